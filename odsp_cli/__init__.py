@@ -1,0 +1,53 @@
+"""Exact origin-destination cost matrices.
+
+The names in ``__all__`` are the public API. Submodules are internal and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
+
+if TYPE_CHECKING:
+    from odsp_cli.matrix.result import Matrix, solve
+    from odsp_cli.matrix.routes import Routes, route
+    from odsp_cli.network.model import Network
+    from odsp_cli.network.prepared import prepare
+    from odsp_cli.network.read import read_network
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "InputError",
+    "Matrix",
+    "Network",
+    "OdspError",
+    "OutputError",
+    "Routes",
+    "UsageError",
+    "prepare",
+    "read_network",
+    "route",
+    "solve",
+]
+
+# Loaded on first use, so that `odsp --help` starts without numba and pyarrow.
+_HOMES = {
+    "Matrix": "matrix.result",
+    "Network": "network.model",
+    "Routes": "matrix.routes",
+    "prepare": "network.prepared",
+    "read_network": "network.read",
+    "route": "matrix.routes",
+    "solve": "matrix.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,59 @@
+"""Between NumPy and Arrow without pandas.
+
+`pa.array`, `pa.scalar`, `Array.to_numpy` and compute functions given a Python value all import pandas,
+which takes longer than solving a regional model.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
+    """Numbers or flags as an Arrow array that shares their memory, and is null where not `valid`."""
+    mask = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    data = np.packbits(values, bitorder="little") if values.dtype == np.bool_ else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, pa.py_buffer(data)])
+
+
+def text_array(texts: Iterable[str | None]) -> pa.Array:
+    cells = list(texts)
+    encoded = [(cell or "").encode("utf-8", "replace") for cell in cells]
+    offsets = np.zeros(len(cells) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(cells)), out=offsets[1:])
+    valid = np.packbits(np.array([cell is not None for cell in cells], np.bool_), bitorder="little")
+    buffers = [pa.py_buffer(valid), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(cells), buffers).cast(pa.string())
+
+
+def text_scalar(text: str | None) -> pa.Scalar:
+    return text_array([text])[0]
+
+
+def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The array in one piece."""
+    if not isinstance(array, pa.ChunkedArray):
+        return array
+    if array.num_chunks == 0:
+        return pa.nulls(0, array.type)
+    return array.chunk(0) if array.num_chunks == 1 else pa.concat_arrays(array.chunks)
+
+
+def to_numpy(array: pa.Array | pa.ChunkedArray, null: Any = 0) -> NDArray[Any]:
+    """Numbers or flags as a NumPy array, which may be a read-only view."""
+    array = whole(array)
+    if pa.types.is_boolean(array.type):
+        return to_numpy(array.cast(pa.uint8()), null).view(np.bool_)
+    kind = "f" if pa.types.is_floating(array.type) else "i" if pa.types.is_signed_integer(array.type) else "u"
+    dtype = np.dtype(f"{kind}{array.type.bit_width // 8}")
+    if len(array) == 0:
+        return np.empty(0, dtype)
+    values = np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+    return np.where(to_numpy(array.is_valid()), values, null) if array.null_count else values
+
+
+def take(array: pa.Array, positions: NDArray[np.integer]) -> pa.Array:
+    return array.take(to_arrow(positions))

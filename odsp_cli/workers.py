@@ -1,0 +1,116 @@
+"""Threads: one pool for kernels, results in order, and a bound on the work in hand."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def spans(count: int, size: int) -> list[slice]:
+    """Cut `range(count)` into slices of at most `size`."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+class Job(Generic[T]):
+    """Tasks that may run side by side. The thread that ends the last one calls `finish` with their results."""
+
+    def __init__(self, tasks: Sequence[Callable[[], Any]], finish: Callable[[list[Any]], T]) -> None:
+        self._tasks = tasks or [lambda: 0]
+        self._finish = finish
+        self._results: list[Any] = [None] * len(self._tasks)
+        self._left = len(self._tasks)
+        self._lock = threading.Lock()
+
+    def run(self) -> T:
+        """Do it all on this thread."""
+        return self._finish([task() for task in self._tasks])
+
+    def start(self, workers: "Workers") -> "Future[T]":
+        outcome: Future[T] = Future()
+        for index in range(len(self._tasks)):
+            workers.submit(self._run_task, index, outcome)
+        return outcome
+
+    def _run_task(self, index: int, outcome: "Future[T]") -> None:
+        try:
+            self._results[index] = self._tasks[index]()
+            with self._lock:
+                self._left -= 1
+                last = self._left == 0
+            if last:
+                outcome.set_result(self._finish(self._results))
+        except BaseException as error:
+            with self._lock:
+                if not outcome.done():
+                    outcome.set_exception(error)
+
+
+class Workers:
+    """A thread pool for one stage of a run. Leaving it drops the tasks that have not begun."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="odsp")
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def submit(self, function: Callable[..., T], *arguments: Any) -> "Future[T]":
+        return self._pool.submit(copy_context().run, function, *arguments)
+
+    def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        if len(items) == 1 or self.threads == 1:
+            return [function(item) for item in items]
+        return [result_of(future) for future in [self.submit(function, item) for item in items]]
+
+    def in_order(self, jobs: Iterable[Job[T]], ahead: int) -> Iterator[T]:
+        """Each job's result. Only `ahead` jobs run ahead of the consumer, so a slow one holds the work back."""
+        started: deque[Future[T]] = deque()
+        for job in jobs:
+            started.append(job.start(self))
+            if len(started) > ahead:
+                yield result_of(started.popleft())
+        while started:
+            yield result_of(started.popleft())
+
+
+def result_of(future: "Future[T]") -> T:
+    while not future.done():
+        wait([future], timeout=0.1)  # On Windows a wait without a timeout ignores Ctrl-C.
+    return future.result()
+
+
+class Scratch(Generic[T]):
+    """Working arrays, one set for each thread that is using them at the moment."""
+
+    def __init__(self, make: Callable[..., T], *sizes: Any) -> None:
+        self._make, self._sizes = make, sizes
+        self._idle: list[T] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scratch, (self._make, *self._sizes)
+
+    @contextmanager
+    def borrow(self) -> Iterator[T]:
+        try:
+            arrays = self._idle.pop()
+        except IndexError:
+            arrays = self._make(*self._sizes)
+        yield arrays
+        self._idle.append(arrays)  # Not after an error, which may leave them dirty.
