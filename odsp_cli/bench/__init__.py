@@ -1,0 +1,1 @@
+"""Generated networks, timings beside other tools, and the claims of the paper."""

@@ -1,0 +1,1 @@
+"""Arrays to costs. Nothing here knows of labels, files, zones or turns."""

@@ -1,0 +1,105 @@
+"""Section 7.1: grow a tree by rounds of Bellman-Ford that keep the K best labels, the set B."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.engine.bidirectional.active import ActiveArcs
+from odsp_cli.engine.bidirectional.trees import Trees
+from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
+from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
+from odsp_cli.jit import kernel, step
+
+
+class Labels(NamedTuple):
+    # By node:
+    cost: Costs
+    parent: Ids
+    arc: Ids
+    improved: Flags
+    entry: Ids
+    # Lists:
+    best: Ids  # B, and during a round the newcomers too.
+    changed: Ids  # The nodes of B whose label the last round changed...
+    changed_cost: Costs  # ...to this. A round reads only these, so that it is one parallel step.
+    heap: Heap
+
+
+def new_labels(nodes: int) -> Labels:
+    by_node = np.full(nodes, INF), new_ids(nodes), new_ids(nodes), np.zeros(nodes, np.bool_), new_ids(nodes)
+    return Labels(*by_node, new_ids(nodes), new_ids(nodes), np.empty(nodes), new_heap(nodes))
+
+
+@step
+def _relax(arcs: ActiveArcs, labels: Labels, size: int, changed: int, bound: float) -> int:
+    for index in range(changed):
+        node = labels.changed[index]
+        for at in range(arcs.first[node], arcs.end[node]):
+            head, cost = arcs.head[at], labels.changed_cost[index] + arcs.weight[at]
+            if cost >= bound:
+                break
+            if cost < labels.cost[head]:
+                if labels.cost[head] == INF:
+                    labels.best[size] = head
+                    size += 1
+                labels.cost[head], labels.parent[head], labels.arc[head] = cost, node, arcs.arc[at]
+                labels.improved[head] = True
+    return size
+
+
+@step
+def _least_left_out(labels: Labels, size: int, most: int) -> float:
+    """The label that follows the `most` best."""
+    queued = np.int64(0)
+    for index in range(size):
+        key = -labels.cost[labels.best[index]]
+        if queued <= most or key > labels.heap.key[1]:
+            queued = push(labels.heap, queued, key, labels.best[index])
+            if queued > most + 1:
+                queued = drop_least(labels.heap, queued)
+    return -labels.heap.key[1]
+
+
+@step
+def _keep_best(labels: Labels, size: int, bound: float) -> tuple[int, int]:
+    """Keep the root and the labels under `bound`. Those that tie with it all go, so no node outlasts its parent."""
+    kept, changed = 1, 0
+    for index in range(1, size):
+        node = labels.best[index]
+        if labels.cost[node] < bound:
+            labels.best[kept] = node
+            kept += 1
+            if labels.improved[node]:
+                labels.changed[changed], labels.changed_cost[changed] = node, labels.cost[node]
+                changed += 1
+        else:
+            labels.cost[node] = INF
+        labels.improved[node] = False
+    return kept, changed
+
+
+@kernel
+def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, labels: Labels) -> None:
+    """Run rounds until neither B nor a label changes. `bound` is the paper's g."""
+    most = trees.node.shape[1]
+    for tree in range(len(roots)):
+        root, bound, barrier = roots[tree], np.nextafter(limit, INF), INF
+        labels.best[0], labels.changed[0], labels.changed_cost[0] = root, root, 0.0
+        labels.cost[root], labels.parent[root] = 0.0, root
+        size, changed, rounds = np.int64(1), np.int64(1), 0
+        while changed:
+            size = _relax(arcs, labels, size, changed, bound)
+            if size > most:
+                bound = _least_left_out(labels, size, most)
+            size, changed = _keep_best(labels, size, bound)
+            rounds += 1
+        for entry in range(size):
+            labels.entry[labels.best[entry]] = entry
+        for entry in range(size):
+            node = labels.best[entry]
+            trees.node[tree, entry], trees.cost[tree, entry] = node, labels.cost[node]
+            trees.parent[tree, entry], trees.arc[tree, entry] = labels.entry[labels.parent[node]], labels.arc[node]
+            barrier = min(barrier, labels.cost[node] + arcs.gamma[node])
+            labels.cost[node] = INF
+        trees.size[tree], trees.work[tree] = size, rounds
+        trees.radius[tree], trees.barrier[tree] = min(bound, barrier), barrier

@@ -1,0 +1,206 @@
+"""The composite algorithm: grow trees, patch, verify each pair, and run Dijkstra for the pairs that fail."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odsp_cli import events
+from odsp_cli.engine.bidirectional import rounds, trees
+from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
+from odsp_cli.engine.bidirectional.patching import Patches, SinkLists, patch, sink_lists
+from odsp_cli.engine.bidirectional.trees import Trees
+from odsp_cli.engine.dijkstra import Dijkstra
+from odsp_cli.engine.graph import INF, NONE, Costs, Flags, Ids, ids
+from odsp_cli.engine.method import TIE, Method, Question, Rows, Task, spread_sample
+from odsp_cli.errors import UsageError
+from odsp_cli.workers import Scratch, Workers, spans
+
+_ENTRIES_A_TASK = 1 << 15
+_SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.
+_PAIRS_A_TASK = 64
+_ROUNDING = 2.0**-48
+
+
+class TreeSizes(NamedTuple):
+    source: int
+    sink: int
+
+
+def default_active_arcs(nodes: int) -> int:
+    """The paper's 20 ln n serves its proofs. Shortest paths on its graphs cost about ln n of the sorted arcs."""
+    return max(16, math.ceil(3 * math.log(nodes)))
+
+
+def default_tree_sizes(nodes: int, sources: int, sinks: int, scale: float = 1.25) -> TreeSizes:
+    """K = `scale` √(n ln n), where the paper has 4. Only the product of the two sizes decides whether trees
+    meet, so the larger set of roots gets the smaller trees."""
+    size = scale * math.sqrt(nodes * math.log(nodes))
+    shrink = min(math.sqrt(sources / sinks), max(0.25, _SINK_ENTRIES / (sinks * size + 1)))
+    shrink = min(max(shrink, 0.125), 8)
+    return TreeSizes(*(min(nodes, math.ceil(size * factor) + 1) for factor in (1 / shrink, shrink)))
+
+
+class Bidirectional(Method):
+    _grow: Callable[..., None] = staticmethod(trees.grow)
+    _new_scratch: Callable[[int], Any] = staticmethod(trees.new_frontier)
+
+    def __init__(self, question: Question, workers: Workers) -> None:
+        self.question = question
+        graph = question.graph
+        self.active_count = question.active_arcs or default_active_arcs(graph.node_count)
+        self.out_of, self.into = active_arcs(graph, self.active_count, workers)
+        self._scratch = Scratch(self._new_scratch, graph.node_count)
+        self._backup = Dijkstra(question)
+        # A pair that rounding leaves in doubt goes to the backup. Sums of whole numbers leave none.
+        whole = all(np.array_equal(weight, np.rint(weight)) for weight in (self.out_of.weight, self.into.weight))
+        self._margin = 1.0 if whole else 1 - _ROUNDING
+
+    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
+        sizes = self._sizes_that_pay(sources, targets)
+        if sizes is None:
+            return _BackupRows(self._backup.rows(sources, targets))
+        sinks = self._new_trees(len(targets), sizes.sink)
+        with events.task("Growing sink trees", len(targets)) as advance:
+
+            def grow(span: slice) -> None:
+                self._fill_trees(self.into, targets[span], sinks.part(span))
+                advance(span.stop - span.start)
+
+            workers.each(grow, spans(len(targets), _ENTRIES_A_TASK // sizes.sink))
+        return _PatchedRows(self, sizes, targets, sink_lists(sinks, self.question.graph.node_count))
+
+    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+        sizes = self._sizes_that_pay(sources, targets, listed=True)
+        if sizes is None:
+            return _counted(self._backup.pairs(sources, targets, out), len(sources))
+
+        def task(chunk: Any) -> int:
+            starts, row = np.unique(sources[chunk], return_inverse=True)
+            ends, column = np.unique(targets[chunk], return_inverse=True)
+            patches = self.join(starts, ends, sizes)[-1]
+            out[:, chunk] = patches.values[:, row, column]
+            failed = chunk[self.unproven(patches)[row, column]]
+            out[:, failed] = self.fall_back(sources[failed], targets[failed])
+            return len(failed)
+
+        order = np.lexsort((targets, sources))
+        return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_TASK)]
+
+    def paths(self, source: int, targets: Ids) -> list[Ids | None]:
+        start = ids([source])
+        source_tree, sinks, lists, patches = self.join(start, targets, self._sizes(1, len(targets)))
+        failed = self.unproven(patches)[0]
+        backups = iter(self._backup.paths(source, targets[failed]) if failed.any() else ())
+
+        def patched(sink: int) -> Ids | None:
+            if patches.values[0, 0, sink] == INF:
+                return None
+            arc = patches.arc[0, sink]
+            before = source_tree.arcs_to_root(0, patches.exit[0, sink])[::-1]
+            after = sinks.arcs_to_root(sink, lists.entry[patches.listing[0, sink]])
+            return ids([*before, *([] if arc == NONE else [arc]), *after])
+
+        return [next(backups) if failed[sink] else patched(sink) for sink in range(len(targets))]
+
+    def grow(self, arcs: ActiveArcs, roots: Ids, size: int) -> Trees:
+        grown = self._new_trees(len(roots), size)
+        self._fill_trees(arcs, roots, grown)
+        return grown
+
+    def join(
+        self, sources: Ids, targets: Ids, sizes: TreeSizes, to_the_letter: bool = False
+    ) -> tuple[Trees, Trees, SinkLists, Patches]:
+        """Both phases, for a few sources and targets."""
+        grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
+        lists = sink_lists(sinks, self.question.graph.node_count)
+        return grown, sinks, lists, patch(self.out_of, self.question.skims, grown, lists, to_the_letter)
+
+    def unproven(self, patches: Patches, nearest: int = 0) -> Flags:
+        """The pairs whose cost is not proven exact, and not proven to lie past the cut-off either."""
+        cutoff, costs = self.question.cutoff, patches.values[0]
+        limit: Any = cutoff.limit
+        if 0 < nearest < costs.shape[1]:
+            last = np.partition(costs, nearest - 1, axis=1)[:, nearest - 1 : nearest]
+            limit = np.minimum(limit, (last + cutoff.slack) * (1 + TIE))
+        proven_to = patches.proven_to * self._margin
+        return (costs > proven_to) & (proven_to <= limit)
+
+    def fall_back(self, sources: Ids, targets: Ids) -> Costs:
+        values = np.empty((self.question.layers, len(sources)))
+        for task in self._backup.pairs(sources, targets, values) if len(sources) else ():
+            task()
+        return values
+
+    def _new_trees(self, count: int, size: int) -> Trees:
+        try:
+            return trees.new_trees(count, size, self.question.layers - 1)
+        except MemoryError:
+            raise UsageError(f"{count:,} trees of {size:,} nodes do not fit in memory. Lower --tree-size.") from None
+
+    def _fill_trees(self, arcs: ActiveArcs, roots: Ids, grown: Trees) -> None:
+        with self._scratch.borrow() as scratch:
+            self._grow(arcs, roots, self.question.cutoff.limit, grown, scratch)
+        if self.question.layers > 1:
+            trees.sum_skims(self.question.skims, grown)
+
+    def _sizes(self, sources: int, sinks: int, **scale: float) -> TreeSizes:
+        nodes, given = self.question.graph.node_count, self.question.tree_size
+        if given:
+            return TreeSizes(min(given, nodes), min(given, nodes))
+        return default_tree_sizes(nodes, sources, sinks, **scale)
+
+    def _sizes_that_pay(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
+        """Try a few pairs. One failed pair costs its root a whole search, so trees must almost always succeed."""
+        counts = len(np.unique(sources)), len(np.unique(targets))
+        usual = self._sizes(*counts)
+        if self.question.tree_size or self.question.active_arcs:
+            return usual
+        trials = max(1, min(8, min(counts) // 4))
+        pairs_a_search = len(sources) / min(counts) if listed else max(counts)
+        for sizes in (usual, self._sizes(*counts, scale=4))[: 1 + (trials > 1)]:
+            patches = self.join(spread_sample(sources, trials), spread_sample(targets[::-1], 4 * trials), sizes)[-1]
+            nearest = -(-self.question.cutoff.nearest * patches.values.shape[2] // len(targets))
+            if (1 - self.unproven(patches, nearest).mean()) ** pairs_a_search > 0.5:
+                return sizes
+        return None
+
+
+class Rounds(Bidirectional):
+    _grow = staticmethod(rounds.grow)
+    _new_scratch = staticmethod(rounds.new_labels)
+
+
+class _PatchedRows(Rows):
+    def __init__(self, method: Bidirectional, sizes: TreeSizes, targets: Ids, lists: SinkLists) -> None:
+        self._method, self._size, self._targets, self._lists = method, sizes.source, targets, lists
+        self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs a node"
+
+    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+        rows = min(32, _ENTRIES_A_TASK // self._size, len(sources) // 4)
+        return [partial(self._fill, sources[span], out[:, span]) for span in spans(len(sources), rows)]
+
+    def _fill(self, sources: Ids, out: Costs) -> int:
+        method = self._method
+        grown = method.grow(method.out_of, sources, self._size)
+        patches = patch(method.out_of, method.question.skims, grown, self._lists)
+        out[...] = patches.values
+        row, column = np.nonzero(method.unproven(patches, method.question.cutoff.nearest))
+        out[:, row, column] = method.fall_back(sources[row], self._targets[column])
+        return len(row)
+
+
+class _BackupRows(Rows):
+    remark = "a trial showed that trees do not pay on this network, so Dijkstra answers"
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self.band = rows, rows.band
+
+    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+        return _counted(self._rows.tasks(sources, out), out[0].size)
+
+
+def _counted(backup: list[Task], pairs: int) -> list[Task]:
+    return [*backup, lambda: pairs]

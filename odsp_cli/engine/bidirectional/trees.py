@@ -1,0 +1,97 @@
+"""Phase 1: a tree of the K nodes nearest each root. Over the arcs into each node, it is a sink tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.engine.bidirectional.active import ActiveArcs
+from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
+from odsp_cli.engine.heap import Heap, drop_least, new_heap, push, replace_least
+from odsp_cli.jit import kernel
+
+
+class Trees(NamedTuple):
+    """Trees × entries. Entry 0 is the root."""
+
+    node: Ids
+    cost: Costs
+    parent: Ids  # An entry.
+    arc: Ids  # The Graph's arc between the entry and its parent.
+    skims: Costs  # Trees × entries × skims.
+    # By tree:
+    size: Ids
+    radius: Costs  # Every node that is nearer than this is in the tree, with its exact cost.
+    barrier: Costs  # No path that leaves the tree by an inactive arc costs less.
+    work: Ids  # Arcs revealed, or rounds run.
+
+    def part(self, span: slice) -> "Trees":
+        return Trees(*(array[span] for array in self))  # type: ignore[arg-type]
+
+    def arcs_to_root(self, tree: int, entry: int) -> list[int]:
+        arcs = []
+        while entry:
+            arcs.append(self.arc[tree, entry])
+            entry = self.parent[tree, entry]
+        return arcs
+
+
+def new_trees(count: int, size: int, skims: int) -> Trees:
+    shape = (count, size)
+    entries = new_ids(shape), np.empty(shape), new_ids(shape), new_ids(shape), np.empty((*shape, skims))
+    return Trees(*entries, new_ids(count), np.empty(count), np.empty(count), new_ids(count))
+
+
+class Frontier(NamedTuple):
+    labelled: Flags  # By node.
+    current_arc: Ids  # By entry: the shortest arc that is not yet revealed.
+    heap: Heap  # Entries, by the cost at the far end of their current arc.
+
+
+def new_frontier(nodes: int) -> Frontier:
+    return Frontier(np.zeros(nodes, np.bool_), new_ids(nodes), new_heap(nodes))
+
+
+@kernel
+def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Frontier) -> None:
+    """Reveal arcs in order of cost. A tree stops at K nodes, past `limit`, or where an inactive arc would be next."""
+    labelled, current_arc, heap = frontier
+    for tree in range(len(roots)):
+        node, cost, barrier = roots[tree], 0.0, INF
+        size = queued = revealed = np.int64(0)
+        while True:
+            if not labelled[node]:
+                labelled[node] = True
+                trees.node[tree, size], trees.cost[tree, size] = node, cost
+                barrier = min(barrier, cost + arcs.gamma[node])
+                current_arc[size] = arcs.first[node]
+                if arcs.first[node] < arcs.end[node]:
+                    queued = push(heap, queued, cost + arcs.weight[arcs.first[node]], np.uint32(size))
+                size += 1
+            if size == trees.node.shape[1] or queued == 0 or heap.key[1] > min(barrier, limit):
+                break
+            cost, entry = heap.key[1], heap.item[1]
+            at = current_arc[entry]
+            node = arcs.head[at]
+            trees.parent[tree, size], trees.arc[tree, size] = entry, arcs.arc[at]
+            revealed += 1
+            current_arc[entry] = at + 1
+            if at + 1 < arcs.end[trees.node[tree, entry]]:
+                replace_least(heap, queued, trees.cost[tree, entry] + arcs.weight[at + 1], entry)
+            else:
+                queued = drop_least(heap, queued)
+        trees.size[tree], trees.work[tree], trees.barrier[tree] = size, revealed, barrier
+        trees.radius[tree] = min(barrier, heap.key[1] if queued else INF)
+        for index in range(size):
+            labelled[trees.node[tree, index]] = False
+
+
+@kernel
+def sum_skims(skims: Costs, trees: Trees) -> None:
+    for tree in range(len(trees.size)):
+        for entry in range(trees.size[tree]):
+            for skim in range(skims.shape[1]):
+                total, at = 0.0, entry
+                while at:
+                    total += skims[trees.arc[tree, at], skim]
+                    at = trees.parent[tree, at]
+                trees.skims[tree, entry, skim] = total

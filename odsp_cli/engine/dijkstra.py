@@ -1,0 +1,200 @@
+"""Dijkstra's algorithm: one search a root, from the smaller of the two sets, stopped once its targets are settled."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli.engine.graph import INF, Adjacency, Costs, Ids, ids, new_ids
+from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
+from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task
+from odsp_cli.jit import kernel, step
+from odsp_cli.workers import Scratch, Workers, spans
+
+# A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
+# and the searches are run again for each band.
+BAND_CELLS = 1 << 23
+_ARCS_A_TASK = 1 << 21
+
+
+class Searches(NamedTuple):
+    """Search i runs from `root[i]` to `targets[first[i]:last[i]]`. Its k-th answer goes to `cell[i] + k * stride`."""
+
+    root: Ids
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    cell: NDArray[np.int64]
+    targets: Ids
+    stride: int
+
+    def part(self, span: slice) -> "Searches":
+        return Searches(self.root[span], self.first[span], self.last[span], self.cell[span], self.targets, self.stride)
+
+
+class Tree(NamedTuple):
+    """Scratch, by node. It holds the latest search until the next begins."""
+
+    cost: Costs
+    parent: Ids
+    via: Ids  # The position in the Adjacency of the arc from the parent.
+    skims: Costs
+    wanted: Ids  # How many of the targets are this node.
+    touched: Ids  # Its length, and then the nodes with a finite cost.
+    heap: Heap
+
+
+def _new_tree(nodes: int, arcs: int, skims: int) -> Tree:
+    zeros = partial(np.zeros, dtype=np.uint32)
+    by_node = np.full(nodes, INF), new_ids(nodes), new_ids(nodes), np.empty((nodes, skims)), zeros(nodes)
+    return Tree(*by_node, touched=zeros(nodes + 2), heap=new_heap(arcs + 1))
+
+
+@step
+def _search(graph: Adjacency, skims: Costs, root: int, wanted: int, cutoff: Cutoff, tree: Tree) -> float:
+    """Settle nodes until `wanted` targets are among them. Costs up to the returned limit are exact."""
+    for index in range(1, tree.touched[0] + 1):
+        tree.cost[tree.touched[index]] = INF
+    tree.cost[root] = 0.0
+    tree.touched[1] = root
+    touched, found, limit = 1, 0, cutoff.limit
+    size = push(tree.heap, np.int64(0), 0.0, root)
+    while size and tree.heap.key[1] <= limit:
+        cost, node = tree.heap.key[1], tree.heap.item[1]
+        size = drop_least(tree.heap, size)
+        if cost > tree.cost[node]:
+            continue  # A cheaper entry has settled it.
+        for skim in range(skims.shape[1]):
+            tree.skims[node, skim] = (
+                0.0 if node == root else tree.skims[tree.parent[node], skim] + skims[graph.arc[tree.via[node]], skim]
+            )
+        if tree.wanted[node]:
+            found += tree.wanted[node]
+            if found == wanted:
+                break
+            if 0 < cutoff.nearest <= found:
+                limit = min(limit, (cost + cutoff.slack) * (1 + TIE))
+        for at in range(graph.first_out[node], graph.first_out[node + 1]):
+            head, total = graph.head[at], cost + graph.weight[at]
+            if total < tree.cost[head]:
+                tree.touched[touched + 1] = head
+                touched += tree.cost[head] == INF
+                tree.cost[head] = total
+                tree.parent[head] = node
+                tree.via[head] = at
+                size = push(tree.heap, size, total, head)
+    tree.touched[0] = touched
+    return limit
+
+
+@kernel
+def _answer(graph: Adjacency, skims: Costs, searches: Searches, cutoff: Cutoff, tree: Tree, out: Costs) -> None:
+    for index in range(len(searches.root)):
+        first, last = searches.first[index], searches.last[index]
+        for at in range(first, last):
+            tree.wanted[searches.targets[at]] += 1
+        limit = _search(graph, skims, searches.root[index], last - first, cutoff, tree)
+        for at in range(first, last):
+            target, cell = searches.targets[at], searches.cell[index] + (at - first) * searches.stride
+            tree.wanted[target] = 0
+            settled = tree.cost[target] <= limit and tree.cost[target] < INF
+            out[0, cell] = tree.cost[target] if settled else INF
+            for skim in range(skims.shape[1]):
+                out[1 + skim, cell] = tree.skims[target, skim] if settled else INF
+
+
+@kernel
+def _trace(graph: Adjacency, tree: Tree, root: int, node: int, arcs: Ids) -> int:
+    count = 0
+    while node != root:
+        arcs[count] = graph.arc[tree.via[node]]
+        node = tree.parent[node]
+        count += 1
+    return count
+
+
+class Dijkstra(Method):
+    def __init__(self, question: Question, workers: Workers | None = None) -> None:
+        self.question = question
+        graph = question.graph
+        self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, question.layers - 1)
+        self.searches_a_task = max(1, _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count))
+
+    def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
+        band = min(len(sources), BAND_CELLS // (len(targets) * self.question.layers))
+        backward = band > len(targets) and not self.question.cutoff.nearest
+        return _Columns(self, targets, band) if backward else _Rows(self, targets)
+
+    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+        backward = len(np.unique(targets)) < len(np.unique(sources))
+        roots, ends = (targets, sources) if backward else (sources, targets)
+        order = np.argsort(roots, kind="stable")
+        root, first, count = np.unique(roots[order], return_index=True, return_counts=True)
+        searches = Searches(root, first, first + count, first, ends[order], 1)
+        answers = np.empty(out.shape)
+
+        def task(span: slice) -> int:
+            part = searches.part(span)
+            self.run(part, answers, backward, self.question.cutoff._replace(nearest=0))
+            cells = slice(part.first[0], part.last[-1])
+            out[:, order[cells]] = answers[:, cells]
+            return 0
+
+        return [partial(task, span) for span in self.task_spans(len(root))]
+
+    def paths(self, source: int, targets: Ids) -> list[Ids | None]:
+        graph, found = self.question.graph.forward(), np.empty((self.question.layers, len(targets)))
+        arcs = new_ids(self.question.graph.node_count)
+        with self._trees.borrow() as tree:
+            _answer(graph, self.question.skims, each_to_all(ids([source]), targets), Cutoff(), tree, found)
+            return [
+                arcs[: _trace(graph, tree, int(source), target, arcs)][::-1].copy() if cost < INF else None
+                for target, cost in zip(targets.tolist(), found[0], strict=True)
+            ]
+
+    def reach(self, source: int, targets: Ids) -> int:
+        """How many nodes one search touches: a measure of its work."""
+        question, searches = self.question, each_to_all(ids([source]), targets)
+        found = np.empty((question.layers, len(targets)))
+        with self._trees.borrow() as tree:
+            _answer(question.graph.forward(), question.skims, searches, question.cutoff, tree, found)
+            return int(tree.touched[0])
+
+    def task_spans(self, count: int) -> list[slice]:
+        return spans(count, min(self.searches_a_task, count // 16))
+
+    def run(self, searches: Searches, out: Costs, backward: bool, cutoff: Cutoff) -> int:
+        graph = self.question.graph.backward() if backward else self.question.graph.forward()
+        with self._trees.borrow() as tree:
+            _answer(graph, self.question.skims, searches, cutoff, tree, out.reshape(len(out), -1))
+        return 0
+
+    def tasks(self, searches: Searches, out: Costs, backward: bool) -> list[Task]:
+        parts = [searches.part(span) for span in self.task_spans(len(searches.root))]
+        return [partial(self.run, part, out, backward, self.question.cutoff) for part in parts]
+
+
+def each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches:
+    """Searches that fill a row for each root, or a column."""
+    index = np.arange(len(roots), dtype=np.int64)
+    first, last = np.zeros_like(index), np.full_like(index, len(targets))
+    cell, stride = (index, len(roots)) if transposed else (index * len(targets), 1)
+    return Searches(roots, first, last, cell, targets, stride)
+
+
+class _Rows(Rows):
+    def __init__(self, method: Dijkstra, targets: Ids) -> None:
+        self._method, self._targets = method, targets
+
+    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+        return self._method.tasks(each_to_all(sources, self._targets), out, backward=False)
+
+
+class _Columns(Rows):
+    remark = "searching backward from the destinations"
+
+    def __init__(self, method: Dijkstra, targets: Ids, band: int) -> None:
+        self._method, self._targets, self.band = method, targets, band
+
+    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+        return self._method.tasks(each_to_all(self._targets, sources, transposed=True), out, backward=True)

@@ -1,0 +1,136 @@
+"""A graph as plain arrays.
+
+Nodes and arcs are numbered from zero, as uint32: the compiler then knows that an index is not negative,
+and drops Python's wrap-around. In a kernel, take `np.int64` of one before subtracting.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli.jit import kernel
+
+Ids = NDArray[np.uint32]
+Costs = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+T = TypeVar("T")
+
+NONE = 0xFFFFFFFF
+INF = np.inf
+
+
+def ids(values: Any) -> Ids:
+    """The one array type that kernels take for nodes and arcs, so that each is compiled once."""
+    return np.require(values, np.uint32, ["C", "W"])
+
+
+def new_ids(shape: int | tuple[int, ...]) -> Ids:
+    return np.empty(shape, np.uint32)
+
+
+class Adjacency(NamedTuple):
+    """Arcs grouped by tail: those of node v stand at `first_out[v]` up to `first_out[v + 1]`."""
+
+    first_out: Ids
+    head: Ids
+    weight: Costs
+    arc: Ids  # The number that each has in its Graph.
+
+    def positions(self, nodes: Ids) -> tuple[Ids, NDArray[np.int64]]:
+        """Where the arcs of `nodes` stand, in that order, with the `first_out` of that selection."""
+        start = self.first_out[nodes].astype(np.int64)
+        degree = self.first_out[nodes + 1] - start
+        first_out = np.concatenate([[0], np.cumsum(degree)])
+        return ids(first_out), np.repeat(start - first_out[:-1], degree) + np.arange(first_out[-1])
+
+
+class Graph:
+    """Arcs with finite weights of zero or more, and whatever the methods have derived from them."""
+
+    def __init__(self, node_count: int, tail: Any, head: Any, weight: Any) -> None:
+        self.node_count = int(node_count)
+        self.tail, self.head = ids(tail), ids(head)
+        self.weight: Costs = np.require(weight, np.float64, ["C", "W"])
+        self.arc_count = len(self.tail)
+        self.derived: dict[Any, Any] = {}
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Graph, (self.node_count, self.tail, self.head, self.weight)
+
+    def keep(self, key: Any, derive: Callable[[], T]) -> T:
+        """Derive something once, however many threads and solves ask for it."""
+        if key not in self.derived:
+            with self._lock:
+                if key not in self.derived:
+                    self.derived[key] = derive()
+        return self.derived[key]
+
+    def forward(self) -> Adjacency:
+        return self.keep("forward", lambda: adjacency(self.node_count, self.tail, self.head, self.weight))
+
+    def backward(self) -> Adjacency:
+        return self.keep("backward", lambda: adjacency(self.node_count, self.head, self.tail, self.weight))
+
+
+def adjacency(node_count: int, tail: Ids, head: Ids, weight: Costs) -> Adjacency:
+    """Group arcs by tail, keeping their order otherwise."""
+    count = len(tail)
+    grouped = Adjacency(np.zeros(node_count + 2, np.uint32), new_ids(count), np.empty(count), new_ids(count))
+    _counting_sort(tail, head, weight, grouped)
+    return grouped._replace(first_out=grouped.first_out[:-1])
+
+
+@kernel
+def _counting_sort(tail: Ids, head: Ids, weight: Costs, grouped: Adjacency) -> None:
+    first_out = grouped.first_out
+    for arc in range(len(tail)):
+        first_out[tail[arc] + 2] += 1
+    for node in range(2, len(first_out)):
+        first_out[node] += first_out[node - 1]
+    for arc in range(len(tail)):
+        at = first_out[tail[arc] + 1]
+        first_out[tail[arc] + 1] = at + 1
+        grouped.head[at] = head[arc]
+        grouped.weight[at] = weight[arc]
+        grouped.arc[at] = arc
+
+
+def reachable(graph: Adjacency, roots: Ids, most: int | None = None) -> Ids:
+    """The nodes that `roots` lead to, breadth first; or the first `most` of them."""
+    node_count = len(graph.first_out) - 1
+    found = new_ids(node_count)
+    count = _spread(graph, ids(roots), node_count if most is None else most, np.zeros(node_count, np.bool_), found)
+    return found[:count]
+
+
+@kernel
+def _spread(graph: Adjacency, roots: Ids, most: int, seen: Flags, found: Ids) -> int:
+    count = 0
+    for root in roots:
+        if not seen[root]:
+            seen[root] = True
+            found[count] = root
+            count += 1
+    done = 0
+    while done < count < most:
+        node = found[done]
+        done += 1
+        for at in range(graph.first_out[node], graph.first_out[node + 1]):
+            head = graph.head[at]
+            if not seen[head]:
+                seen[head] = True
+                found[count] = head
+                count += 1
+    return min(count, most)
+
+
+def strong_components(node_count: int, tail: Ids, head: Ids) -> Ids:
+    """A number for each node, shared by those that can reach each other."""
+    from scipy.sparse import csgraph, csr_matrix  # Slow to import, and most runs do without.
+
+    arcs = csr_matrix((np.ones(len(tail), np.bool_), (tail, head)), shape=(node_count, node_count))
+    return ids(csgraph.connected_components(arcs, connection="strong")[1])

@@ -1,0 +1,50 @@
+"""A binary min-heap in two arrays. The caller keeps its size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.engine.graph import INF, Costs, Ids, new_ids
+from odsp_cli.jit import step
+
+
+class Heap(NamedTuple):
+    key: Costs  # Entries stand at 1 to size, so the least is key[1].
+    item: Ids
+
+
+def new_heap(capacity: int) -> Heap:
+    return Heap(np.empty(capacity + 2), new_ids(capacity + 2))
+
+
+@step
+def push(heap: Heap, size: int, key: float, item: int) -> int:
+    at = np.uint32(size + 1)
+    while at > 1 and heap.key[at >> 1] > key:
+        heap.key[at] = heap.key[at >> 1]
+        heap.item[at] = heap.item[at >> 1]
+        at = np.uint32(at >> 1)
+    heap.key[at] = key
+    heap.item[at] = item
+    return size + 1
+
+
+@step
+def replace_least(heap: Heap, size: int, key: float, item: int) -> None:
+    heap.key[size + 1] = INF  # So that a lone child needs no test.
+    at, child = np.uint32(1), np.uint32(2)
+    while child <= size:
+        child = np.uint32(child + (heap.key[child + 1] < heap.key[child]))
+        if heap.key[child] >= key:
+            break
+        heap.key[at] = heap.key[child]
+        heap.item[at] = heap.item[child]
+        at, child = child, np.uint32(2 * child)
+    heap.key[at] = key
+    heap.item[at] = item
+
+
+@step
+def drop_least(heap: Heap, size: int) -> int:
+    replace_least(heap, size - 1, heap.key[size], heap.item[size])
+    return size - 1

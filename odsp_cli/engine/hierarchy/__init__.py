@@ -1,0 +1,1 @@
+"""A contraction hierarchy, and sweeps over it for many origins at a time."""

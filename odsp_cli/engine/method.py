@@ -1,0 +1,86 @@
+"""The shape that every method has: prepare for a graph and its targets, then answer blocks of sources."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli.engine.graph import INF, Costs, Graph, Ids
+from odsp_cli.workers import Workers
+
+Task = Callable[[], int]
+"""Fills its share of an array, on any thread, and returns how many pairs fell back to Dijkstra."""
+
+TIE = 1e-11
+"""Costs that differ by less than this share may be one cost, summed in two orders."""
+
+
+class Cutoff(NamedTuple):
+    """What a method may leave out, as infinity. It may also return the true cost, so callers still filter."""
+
+    limit: float = INF
+    nearest: int = 0  # If not zero, a source needs only this many targets...
+    slack: float = 0.0  # ...and those that cost up to this much more than the last of them.
+
+    def applies(self) -> bool:
+        return self.limit < INF or self.nearest > 0
+
+
+@dataclass(frozen=True)
+class Question:
+    graph: Graph
+    skims: Costs  # Arcs × skims: values to sum along the cheapest path.
+    cutoff: Cutoff = field(default_factory=Cutoff)
+    tree_size: int | None = None
+    active_arcs: int | None = None
+
+    @property
+    def layers(self) -> int:
+        """An answer holds the cost, and then each skim. Skims mean nothing where the cost is infinite."""
+        return 1 + self.skims.shape[1]
+
+
+def no_skims(graph: Graph) -> Costs:
+    return np.empty((graph.arc_count, 0))
+
+
+class Rows(ABC):
+    """A method that is prepared for its targets. It can be pickled, and sent to another machine."""
+
+    band = 1  # Blocks should hold a multiple of this many sources.
+    remark = ""  # For the summary.
+
+    @abstractmethod
+    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+        """Tasks that fill `out`: layers × sources × targets, contiguous."""
+
+
+class Method(ABC):
+    def __init__(self, question: Question, workers: Workers) -> None:
+        self.question = question
+
+    @abstractmethod
+    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
+        """Prepare to answer any of `sources`."""
+
+    @abstractmethod
+    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+        """Tasks that fill `out`, layers × pairs, from each source to the target beside it."""
+
+    @abstractmethod
+    def paths(self, source: int, targets: Ids) -> list[Ids | None]:
+        """The arcs of a cheapest path to each target, in order; None where there is none."""
+
+
+def runs(keys: NDArray[np.integer]) -> Iterator[slice]:
+    """The stretches of equal neighbours."""
+    edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
+    return map(slice, edges[:-1], edges[1:]) if len(keys) else iter(())
+
+
+def spread_sample(nodes: Ids, count: int) -> Ids:
+    """Up to `count` of the nodes, evenly spaced, for a trial whose outcome must not vary from run to run."""
+    return nodes[np.linspace(0, len(nodes) - 1, min(count, len(nodes))).astype(np.int64)]

@@ -1,0 +1,1 @@
+"""Tables to arrays: labels, direction, expressions, centroids, turns and snapping."""

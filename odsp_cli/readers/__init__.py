@@ -1,0 +1,1 @@
+"""Bytes to tables: text dialects, Parquet, spreadsheets, GraphML, TNTP, GMNS and zone lists."""

@@ -1,0 +1,1 @@
+"""Blocks to files: CSV, Parquet, OMX and GeoJSON."""

@@ -1,0 +1,31 @@
+"""What the writers are given: a matrix's labels, and then its blocks in order."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+class Header(NamedTuple):
+    origins: pa.Array  # Labels. Both sides are int64, or both are strings.
+    destinations: pa.Array
+    layers: tuple[str, ...]  # "cost", and then each skim.
+
+
+class RowBlock(NamedTuple):
+    """Whole rows. Every layer is infinite where there is no path."""
+
+    first: int  # The position of its first origin in the header.
+    values: NDArray[np.float64]  # Layers × origins × destinations.
+
+
+class PairBlock(NamedTuple):
+    """Chosen pairs, by their positions in the header. Only the long layout can hold them."""
+
+    origin: NDArray[np.integer]
+    destination: NDArray[np.integer]
+    values: NDArray[np.float64]  # Layers × pairs.
+
+
+Block = RowBlock | PairBlock
