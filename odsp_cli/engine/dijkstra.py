@@ -121,7 +121,7 @@ class Dijkstra(Method):
         self.searches_a_task = max(1, _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count))
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
-        band = min(len(sources), BAND_CELLS // (len(targets) * self.question.layers))
+        band = min(len(sources), BAND_CELLS // max(1, len(targets) * self.question.layers))
         backward = band > len(targets) and not self.question.cutoff.nearest
         return _Columns(self, targets, band) if backward else _Rows(self, targets)
 

@@ -50,7 +50,7 @@ def no_skims(graph: Graph) -> Costs:
 class Rows(ABC):
     """A method that is prepared for its targets. It can be pickled, and sent to another machine."""
 
-    band = 1  # Blocks should hold a multiple of this many sources.
+    band = 1  # Blocks that hold a multiple of this many sources waste no work, and give the same bits.
     remark = ""  # For the summary.
 
     @abstractmethod

@@ -70,7 +70,7 @@ class Bidirectional(Method):
                 advance(span.stop - span.start)
 
             workers.each(grow, spans(len(targets), _ENTRIES_A_TASK // sizes.sink))
-        return _PatchedRows(self, sizes, targets, sink_lists(sinks, self.question.graph.node_count))
+        return _PatchedRows(self, sizes, len(sources), targets, sink_lists(sinks, self.question.graph.node_count))
 
     def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
         sizes = self._sizes_that_pay(sources, targets, listed=True)
@@ -81,7 +81,7 @@ class Bidirectional(Method):
             starts, row = np.unique(sources[chunk], return_inverse=True)
             ends, column = np.unique(targets[chunk], return_inverse=True)
             patches = self.join(starts, ends, sizes)[-1]
-            out[:, chunk] = patches.values[:, row, column]
+            out[:, chunk] = self.proven(patches)[:, row, column]
             failed = chunk[self.unproven(patches)[row, column]]
             out[:, failed] = self.fall_back(sources[failed], targets[failed])
             return len(failed)
@@ -90,6 +90,8 @@ class Bidirectional(Method):
         return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_TASK)]
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
+        if not len(targets):
+            return []
         start = ids([source])
         source_tree, sinks, lists, patches = self.join(start, targets, self._sizes(1, len(targets)))
         failed = self.unproven(patches)[0]
@@ -117,6 +119,10 @@ class Bidirectional(Method):
         grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
         lists = sink_lists(sinks, self.question.graph.node_count)
         return grown, sinks, lists, patch(self.out_of, self.question.skims, grown, lists, to_the_letter)
+
+    def proven(self, patches: Patches) -> Costs:
+        """The values of the pairs that pass the test, and infinity for the others."""
+        return np.where(patches.values[0] <= patches.proven_to * self._margin, patches.values, INF)
 
     def unproven(self, patches: Patches, nearest: int = 0) -> Flags:
         """The pairs whose cost is not proven exact, and not proven to lie past the cut-off either."""
@@ -155,6 +161,8 @@ class Bidirectional(Method):
     def _sizes_that_pay(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
         """Try a few pairs. One failed pair costs its root a whole search, so trees must almost always succeed."""
         counts = len(np.unique(sources)), len(np.unique(targets))
+        if 0 in counts:
+            return None
         usual = self._sizes(*counts)
         if self.question.tree_size or self.question.active_arcs:
             return usual
@@ -174,19 +182,20 @@ class Rounds(Bidirectional):
 
 
 class _PatchedRows(Rows):
-    def __init__(self, method: Bidirectional, sizes: TreeSizes, targets: Ids, lists: SinkLists) -> None:
+    def __init__(self, method: Bidirectional, sizes: TreeSizes, sources: int, targets: Ids, lists: SinkLists) -> None:
         self._method, self._size, self._targets, self._lists = method, sizes.source, targets, lists
+        # The rows of a task share their backup searches, whose direction decides how a sum is rounded.
+        self.band = 1 << (max(1, min(32, _ENTRIES_A_TASK // sizes.source, sources // 4)).bit_length() - 1)
         self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs a node"
 
     def tasks(self, sources: Ids, out: Costs) -> list[Task]:
-        rows = min(32, _ENTRIES_A_TASK // self._size, len(sources) // 4)
-        return [partial(self._fill, sources[span], out[:, span]) for span in spans(len(sources), rows)]
+        return [partial(self._fill, sources[span], out[:, span]) for span in spans(len(sources), self.band)]
 
     def _fill(self, sources: Ids, out: Costs) -> int:
         method = self._method
         grown = method.grow(method.out_of, sources, self._size)
         patches = patch(method.out_of, method.question.skims, grown, self._lists)
-        out[...] = patches.values
+        out[...] = method.proven(patches)
         row, column = np.nonzero(method.unproven(patches, method.question.cutoff.nearest))
         out[:, row, column] = method.fall_back(sources[row], self._targets[column])
         return len(row)

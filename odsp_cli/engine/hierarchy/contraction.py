@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli import events
-from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, ids, new_ids
+from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, adjacency, ids, new_ids
 from odsp_cli.engine.hierarchy import elimination
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
 from odsp_cli.workers import Scratch, Workers, spans
@@ -61,7 +61,11 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
 
 def _start(graph: Graph) -> _Remaining:
     forward = graph.forward()
-    arcs = Side(*forward, right=np.full(graph.arc_count, NONE, np.uint32))
+    kept = np.flatnonzero(graph.tail != graph.head)
+    if len(kept) < graph.arc_count:  # A loop would make a node its own neighbour.
+        forward = adjacency(graph.node_count, graph.tail[kept], graph.head[kept], graph.weight[kept])
+        forward = forward._replace(arc=ids(kept[forward.arc]))
+    arcs = Side(*forward, right=np.full(len(kept), NONE, np.uint32))
     in_degree = ids(np.bincount(forward.head, minlength=graph.node_count))
     return _Remaining(arcs, np.arange(graph.node_count, dtype=np.uint32), in_degree)
 

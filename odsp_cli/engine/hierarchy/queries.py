@@ -50,7 +50,9 @@ class HierarchyMethod(Method):
         selection = self._select(hierarchy.rank[targets])
         if self.question.cutoff.applies():
             corridor = self._corridor(sources, targets)
-            trials = [corridor.search.reach(s, corridor.node[targets]) for s in corridor.node[spread_sample(sources, 8)]]
+            trials = [
+                corridor.search.reach(s, corridor.node[targets]) for s in corridor.node[spread_sample(sources, 8)]
+            ]
             if np.mean(trials) * _SWEPT_ARCS_A_SEARCHED_NODE < len(selection.tail):
                 return _SearchedRows(corridor, sources, targets, "each search stops at the cut-off")
         return _SweptRows(hierarchy, self._up_skims, selection, self._climbs(hierarchy.up, sources))

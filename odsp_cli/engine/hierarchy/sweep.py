@@ -138,5 +138,3 @@ def meet(sources: Climb, source_count: int, targets: Climb, target_count: int, o
     store(out, 0, 0, best)
     _forget(sources, source_count)
     _forget(targets, target_count)
-
-

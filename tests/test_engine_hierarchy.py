@@ -1,0 +1,113 @@
+"""What is peculiar to the hierarchy: its core, and its defence against a damaged file."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from engine_cases import (
+    ask,
+    assert_close,
+    assert_leads,
+    cases,
+    find_paths,
+    grid,
+    random_graph,
+    solve,
+    solve_pairs,
+    true_costs,
+)
+from hypothesis import given
+
+from odsp_cli.engine.graph import NONE, Graph, ids
+from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
+from odsp_cli.engine.hierarchy.queries import KEY, hierarchy_of
+from odsp_cli.engine.method import Cutoff
+from odsp_cli.errors import OdspError
+from odsp_cli.workers import Workers
+
+
+def contracted(graph, threads=1):
+    with Workers(threads) as workers:
+        return hierarchy_of(graph, workers)
+
+
+def arrays_of(hierarchy):
+    return [hierarchy.rank, *hierarchy.up, *hierarchy.down]
+
+
+def rebuilt(arrays, core):
+    return Hierarchy(arrays[0], core, Side(*arrays[1:6]), Side(*arrays[6:]))
+
+
+def star(points):
+    rim, hub = np.arange(1, points + 1), np.zeros(points, int)
+    return Graph(points + 1, np.append(hub, rim), np.append(rim, hub), np.arange(2 * points) % 7)
+
+
+@given(cases())
+def test_every_hierarchy_is_sound(case):
+    assert is_sound(contracted(case[0]), case[0])
+
+
+def test_threads_do_not_change_the_hierarchy():
+    one, three = (contracted(grid(120, "ties"), threads) for threads in (1, 3))
+    assert one.core_size == three.core_size == 0
+    assert all(map(np.array_equal, arrays_of(one), arrays_of(three)))
+
+
+@pytest.mark.parametrize(
+    ("graph", "has_core"),
+    [
+        (lambda: random_graph(1500, 9000), True),
+        (lambda: random_graph(250, 12_000), True),
+        (lambda: star(3000), False),
+    ],
+)
+def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
+    graph = graph()
+    assert is_sound(contracted(graph), graph)
+    assert bool(contracted(graph).core_size) == has_core
+    question = ask(graph, 2 * graph.weight[:, None])
+    sources, targets = ids([0, 7, 7, 100, 249]), ids([3, 0, 200])
+    expected = true_costs(graph, sources, targets)
+    for found in (
+        solve("hierarchy", question, sources, targets)[0],
+        solve_pairs("hierarchy", question, sources, targets),
+    ):
+        assert_close(found, [expected, 2 * expected])
+    for target, cost, path in zip(targets, expected[0], find_paths("hierarchy", question, 0, targets), strict=True):
+        assert_leads(graph, path, 0, target)
+        assert_close(graph.weight[path].sum(), cost)
+
+
+@pytest.mark.parametrize("field", range(11))
+def test_an_array_of_the_wrong_length_or_range_is_refused(field):
+    graph = grid(5)
+    hierarchy = contracted(graph)
+    array = arrays_of(hierarchy)[field]
+    wild = [np.nan, -1.0, np.inf] if array.dtype == np.float64 else [NONE - 1]
+    for changed in array[:-1], np.append(array, array[-1:]), *(np.append(array[:-1], v) for v in wild):
+        arrays = arrays_of(hierarchy)
+        arrays[field] = changed.astype(array.dtype)
+        assert not is_sound(rebuilt(arrays, hierarchy.core), graph)
+
+
+def test_a_damaged_hierarchy_is_refused_or_harmless():
+    rng = np.random.default_rng(0)
+    graph = grid(5, "ties")
+    sound, nodes, accepted = contracted(graph), ids(range(graph.node_count)), 0
+    for _ in range(600):
+        arrays = [array.copy() for array in arrays_of(sound)]
+        array = arrays[rng.integers(len(arrays))]
+        at = rng.integers(len(array))
+        array[at] = rng.choice([0, 1, int(array[at]) % NONE + 1, rng.choice(array), len(array), NONE])
+        damaged = rebuilt(arrays, int(rng.choice([sound.core] * 6 + [-1, 0, 20, 26])))
+        if is_sound(damaged, graph):
+            accepted += 1
+            graph.derived[KEY] = damaged
+            question = ask(graph, np.ones((graph.arc_count, 1)), Cutoff(nearest=accepted % 2))
+            assert (solve("hierarchy", question, nodes, nodes)[0][0] >= 0).all()
+            assert (solve_pairs("hierarchy", question, nodes[:5], nodes[-5:])[0] >= 0).all()
+            with suppress(OdspError):
+                assert len(find_paths("hierarchy", question, 0, nodes)) == len(nodes)
+    assert 100 < accepted < 500
