@@ -1,0 +1,217 @@
+"""Which columns of a link table are its ends, and which ways each link runs."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .. import events
+from ..arrays import to_numpy
+from ..errors import InputError, UsageError, quote, some
+from .cells import Mask, codes, looks_numeric, one_type
+from .names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
+from .source import Source
+from .table import Table
+
+Sides = dict[str, tuple[str, str]]
+_NOT_COSTS = ("key", "index", "osmid", "dir_flag", "reversed", "geometry_id", "parent_link_id", "ogc_fid")
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    tail: pa.Array
+    head: pa.Array
+    ends: tuple[str, str]
+    forward: Mask  # Whether each row has an arc from tail to head,
+    backward: Mask  # and one from head to tail.
+    sides: Sides  # The forward and backward columns that make one.
+    link_id: str | None
+    structural: frozenset[str]  # Columns that are never the default weight.
+    direction: str
+
+
+class _Ways(NamedTuple):
+    layout: str
+    forward: Mask
+    backward: Mask
+    phrase: str
+
+
+def link_layout(source: Source, from_col: str | None = None, to_col: str | None = None) -> Layout:
+    links = source.links
+    ends = _ends(source, from_col, to_col)
+    if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
+        raise InputError(f"{links.name} has no links.")
+    links.load(ends)
+    tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
+    sides = {} if source.ends else _sides(links)
+    ways = _fixed_ways(source) if source.ends else _table_ways(links, ends, tail, head, sides)
+    spare = [column for column in links.columns if column not in ends]
+    link_id = next((column for name in LINK_IDS for column in spare if key(column) == key(name)), None)
+    keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
+    structural = frozenset([*ends, *(column for column in spare if key(column) in keys or _is_id(column))])
+    return Layout(ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase)
+
+
+def _is_id(column: str) -> bool:
+    return re.search(r"(?i:[_ ]id)$|[a-z]I[dD]$", column) is not None
+
+
+def _ends(source: Source, from_col: str | None, to_col: str | None) -> tuple[str, str]:
+    links = source.links
+    tail = None if from_col is None else links.require(from_col, "--from-col")
+    head = None if to_col is None else links.require(to_col, "--to-col")
+    if tail is None or head is None:
+        tail, head = _usual_ends(links, [source.ends] if source.ends else None, tail, head)
+    if tail == head:
+        raise UsageError(f"--from-col and --to-col are both the column {quote(tail)}. Name one column for each end.")
+    return tail, head
+
+
+def present_pairs(table: Table, pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The table's own spelling of each pair of columns that it has."""
+    both = [pair for pair in pairs if all(map(table.has, pair))]
+    return list(dict.fromkeys((table.require(first, ""), table.require(second, "")) for first, second in both))
+
+
+def _usual_ends(
+    links: Table, fixed: list[tuple[str, str]] | None, tail: str | None, head: str | None
+) -> tuple[str, str]:
+    pairs = fixed or present_pairs(links, USUAL_ENDS) or present_pairs(links, RARER_ENDS)
+    if tail is not None or head is not None:
+        return _other_end(links, pairs, tail, head)
+    if not pairs:
+        headless = " Its first row must name the columns." if all(map(looks_numeric, links.columns[:2])) else ""
+        raise InputError(
+            f"{links.name} has no usual pair of columns for the ends of a link, such as from and to.{headless} "
+            f"Name them with --from-col and --to-col. Its columns are: {some(links.columns)}."
+        )
+    for pair in pairs[1:]:
+        if not all(links.text(one).equals(links.text(other)) for one, other in zip(pairs[0], pair, strict=True)):
+            raise InputError(
+                f"{links.name} has more than one pair of columns that could be the ends of a link: "
+                f"{some('/'.join(pair) for pair in pairs)}. Choose with --from-col and --to-col."
+            )
+    return pairs[0]
+
+
+def _other_end(links: Table, pairs: list[tuple[str, str]], tail: str | None, head: str | None) -> tuple[str, str]:
+    """The end that the user did not name: the partner of the one named, or the only usual name for it."""
+    given, side = (tail, 1) if head is None else (head, 0)
+    partners = [pair[side] for pair in pairs if pair[1 - side] == given]
+    alone = [links.require(pair[side], "") for pair in USUAL_ENDS if links.has(pair[side])]
+    found = set(partners or alone) - {given}
+    if len(found) != 1:
+        raise InputError(
+            f"{links.name}: name the other end of a link too, with {'--to-col' if side else '--from-col'}. "
+            f"Its columns are: {some(links.columns)}."
+        )
+    other = found.pop()
+    return tail or other, head or other
+
+
+def _sides(links: Table) -> Sides:
+    sides = {}
+    if links.has("cost") and links.has("reverse_cost"):
+        for column in links.columns:
+            if links.has(f"reverse_{column}"):
+                sides[column] = column, links.require(f"reverse_{column}", "")
+    for column in links.columns:
+        for pattern, partner in ((r"(?i)(.*[^_ ])[_ ]?ab", "{}_ba"), (r"(?i)ab[_ ]?(.+)", "ba_{}")):
+            found = re.fullmatch(pattern, column[:200])
+            if found is None or not links.has(partner.format(found[1])):
+                continue
+            pair = column, links.require(partner.format(found[1]), "")
+            if links.has(found[1]):
+                events.warn(
+                    f"{links.name} has a column {quote(found[1])}, so {' and '.join(pair)} are not merged into one."
+                )
+            else:
+                sides[found[1]] = pair
+    return sides
+
+
+def _one_way(layout: str, count: int, phrase: str = "each row is one-way") -> _Ways:
+    return _Ways(layout, np.ones(count, np.bool_), np.zeros(count, np.bool_), phrase)
+
+
+def _fixed_ways(source: Source) -> _Ways:
+    name = {"graphml": "GraphML", "tntp": "TNTP", "networkx": "NetworkX"}[source.format]
+    both, count = source.both_ways, len(source.links)
+    if both is None or not both.any():
+        return _one_way(name, count, "each link is one-way")
+    phrase = "each edge is undirected" if both.all() else f"{int(both.sum()):,} undirected, the rest one-way"
+    return _Ways(name, np.ones(count, np.bool_), both, phrase)
+
+
+def _table_ways(links: Table, ends: tuple[str, str], tail: pa.Array, head: pa.Array, sides: Sides) -> _Ways:
+    name = {"fromnodeid": "GMNS", "anode": "AequilibraE"}.get(key(ends[0]), "generic")
+    every = np.ones(len(links), np.bool_)
+    if links.has("cost") and links.has("reverse_cost"):
+        forward, backward = (~(links.numbers(links.require(column, "")) < 0) for column in ("cost", "reverse_cost"))
+        return _Ways("pgRouting", forward, backward, "each way whose cost or reverse_cost is not negative")
+    if (both := _false_flags(links, "directed")) is not None:
+        return _Ways(name, every, both, f"{int(both.sum()):,} two-way by 'directed', the rest one-way")
+    if (signed := _signed_ways(links)) is not None:
+        return signed
+    if (both := _false_flags(links, "oneway")) is not None:
+        added = both & ~_reverse_is_listed(tail, head) if both.any() else both
+        return _Ways(name, every, added, f"one-way rows, and {int(added.sum()):,} reversed where 'oneway' is false")
+    if sides:
+        forward, backward = (_any_filled(links, [pair[side] for pair in sides.values()]) for side in (0, 1))
+        return _Ways(name, forward | ~backward, backward, "each way whose AB or BA columns have a value")
+    return _one_way(name, len(links))
+
+
+def _any_filled(links: Table, columns: list[str]) -> Mask:
+    links.load(columns)
+    return np.any([to_numpy(links.text(column).is_valid()) for column in columns], axis=0)
+
+
+def _warn_unused(links: Table, column: str, expected: str) -> None:
+    values = some(map(quote, links.text(column).drop_null().unique()[:7].to_pylist()), 6)
+    events.warn(
+        f"{links.name}: the column {quote(column)} holds {values}, not just {expected}, so it sets no direction."
+    )
+
+
+def _false_flags(links: Table, name: str) -> Mask | None:
+    column = links.find(name)
+    if column is None:
+        return None
+    flags = links.flags(column)
+    if flags is None:
+        _warn_unused(links, column, "true and false")
+        return None
+    return flags == 0
+
+
+def _signed_ways(links: Table) -> _Ways | None:
+    for name, layout in (("direction", "AequilibraE"), ("dir", "TransCAD")):
+        column = links.find(name)
+        if column is None or not links.is_numeric(column):
+            continue
+        sign = links.numbers(column)
+        if not (np.isin(sign, (-1, 0, 1)) | np.isnan(sign)).all():
+            _warn_unused(links, column, "1, 0 and -1")
+            continue
+        if np.isnan(sign).any():
+            remedy = "Write 1 for A to B, -1 for B to A, or 0 for both ways."
+            links.refuse(column, np.flatnonzero(np.isnan(sign)), "is not a direction", remedy)
+        return _Ways(
+            layout, sign >= 0, sign <= 0, f"{int((sign == 0).sum()):,} two-way by {quote(column)}, the rest one-way"
+        )
+    return None
+
+
+def _reverse_is_listed(tail: pa.Array, head: pa.Array) -> Mask:
+    (start, end), count = codes(tail, head)
+    listed, reverse = np.sort(start * count + end), end * count + start
+    order = np.argsort(reverse)  # Searching in order is several times as fast.
+    found = np.empty(len(reverse), np.bool_)
+    found[order] = listed[np.searchsorted(listed, reverse[order]) % len(listed)] == reverse[order]
+    return found

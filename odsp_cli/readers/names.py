@@ -1,0 +1,65 @@
+"""The column names that odsp knows."""
+
+import re
+
+GMNS_ENDS = (("from_node_id", "to_node_id"), ("from_node_", "to_node_id"))
+USUAL_ENDS = (
+    *GMNS_ENDS,
+    ("from", "to"),
+    ("source", "target"),
+    ("u", "v"),
+    ("tail", "head"),
+    ("from_node", "to_node"),
+    ("init_node", "term_node"),
+    ("fromnodeno", "tonodeno"),
+    ("a_node", "b_node"),
+    ("a", "b"),
+)
+RARER_ENDS = (("from_id", "to_id"), ("start_node", "end_node"), ("source_node", "target_node"), ("src", "dst"))
+LINK_IDS = ("link_id", "edge_id", "id", "link", "link_no", "no", "gid", "fid", "objectid")
+COSTS = ("weight", "cost", "length", "distance", "travel_time", "time", "reverse_cost")
+DIRECTIONS = ("directed", "direction", "dir", "oneway")
+
+NODES = ("node", "node_id", "node_no", "centroid", "centroid_id", "centroid_node", "nearest_node", "osmid")
+ZONES = ("zone", "zone_id", "zone_no", "taz", "taz_id", "label")
+LABELS = ("id", "name", "no")
+PLANE_AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"), ("point_x", "point_y"))
+GLOBE_AXES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
+PAIR_ENDS = (
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("orig", "dest"),
+    ("origin_id", "destination_id"),
+    ("o_zone_id", "d_zone_id"),
+    ("from_zone", "to_zone"),
+    ("o", "d"),
+)
+TURN_NODES = (("from_node", "via_node", "to_node"), ("from", "via", "to"), ("fromnodeno", "vianodeno", "tonodeno"))
+TURN_LINKS = ("ib_link_id", "node_id", "ob_link_id")
+
+
+def key(name: str) -> str:
+    """A name without its case, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", name).casefold()
+
+
+_GROUPS = (
+    *USUAL_ENDS,
+    *RARER_ENDS,
+    *PLANE_AXES,
+    *GLOBE_AXES,
+    *PAIR_ENDS,
+    *TURN_NODES,
+    *(LINK_IDS, COSTS, DIRECTIONS, NODES, ZONES, LABELS, TURN_LINKS),
+    ("penalty", "is_centroid", "nodes", "zones", "origins", "destinations"),
+)
+_KNOWN = frozenset(key(name) for group in _GROUPS for name in group)
+
+
+def is_known(name: str) -> bool:
+    return len(name) < 40 and key(name) in _KNOWN
+
+
+def is_heading(cell: str) -> bool:
+    """Whether a cell is a known name that is unlikely to be an id, as `A` or `x` may well be."""
+    return len(cell.strip()) > 1 and is_known(cell)

@@ -1,0 +1,54 @@
+"""A network in any format, as tables of links and nodes."""
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import gmns
+from .content import open_content
+from .formats import detect_format
+from .graphml import read_graphml
+from .graphs import read_graph
+from .objects import is_instance
+from .parquet import parquet_parts
+from .source import Prepared, Source
+from .table import Dialect, Table
+from .tables import DETECT, content_table, is_folder, is_path, locate, read_table
+from .tntp import read_tntp
+
+__all__ = ["Prepared", "Source", "read_source"]
+
+
+def read_source(source: Any, dialect: Dialect = DETECT) -> Source | Prepared:
+    if is_instance(source, "networkx", "Graph"):
+        return read_graph(source)
+    if not is_path(source):
+        return _link_table("table", read_table(source, dialect), ())
+    path, dialect = locate(source, dialect)
+    if is_folder(path):
+        return _read_folder(path, dialect)
+    content = open_content(path)
+    kind = detect_format(content, dialect)
+    if kind == "prepared":
+        return Prepared(content.name, content.read())
+    if kind == "graphml":
+        return read_graphml(content, dialect)
+    if kind == "tntp":
+        return read_tntp(content, dialect)
+    links = content_table(content, kind, dialect)
+    if dialect.input_format == "gmns" or (dialect.input_format is None and gmns.is_link_file(content.path, links)):
+        return gmns.read_gmns(links, content.path, dialect)
+    return _link_table(kind, links, (content.path,) if content.path else ())
+
+
+def _link_table(kind: str, links: Table, files: tuple[Path, ...]) -> Source:
+    return Source(kind, gmns.restore_names(links) if gmns.has_gmns_ends(links) else links, files=files)
+
+
+def _read_folder(folder: str, dialect: Dialect) -> Source:
+    link_file = gmns.member(folder, "link")
+    if link_file and dialect.input_format != "parquet":
+        return gmns.read_gmns(read_table(link_file, dialect), link_file, dialect)
+    if parts := parquet_parts(folder):
+        return _link_table("parquet", read_table(folder, dialect), tuple(parts))
+    raise InputError(f"{folder} is a folder with neither a GMNS link.csv nor Parquet files. Name the network's file.")

@@ -1,0 +1,67 @@
+"""Coordinates in a table, and tables of nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import text_array
+from ..errors import InputError, some
+from .cells import Mask, among, as_flags, first_rows
+from .layouts import present_pairs
+from .names import GLOBE_AXES, NODES, PLANE_AXES, key
+from .numbers import Floats
+from .table import Table
+
+
+class NodeList(NamedTuple):
+    """One entry for each row of the table. A coordinate is NaN where its cell is empty."""
+
+    table: Table
+    ids: pa.Array
+    x: Floats | None
+    y: Floats | None
+    lonlat: bool
+    is_centroid: Mask | None
+
+
+def axis_pairs(table: Table) -> list[tuple[str, str]]:
+    return present_pairs(table, (*PLANE_AXES, *GLOBE_AXES))
+
+
+def is_lonlat(axes: tuple[str, str]) -> bool:
+    return key(axes[1]).startswith("lat")
+
+
+def read_nodes(table: Table) -> NodeList:
+    column = table.find("node_id", *NODES, "id", "no", "n")
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column of node ids. Name it node_id. Its columns are: {some(table.columns)}."
+        )
+    # A projected OSMnx graph has both pairs, and its crs describes x and y.
+    axes = next(iter(axis_pairs(table)), None)
+    flag = table.find("is_centroid")
+    table.load([column, *(axes or ()), *([flag] if flag else [])])
+    ids, centroids = table.labels(column), _centroids(table, flag) if flag else None
+    x, y = (table.numbers(axes[0]), table.numbers(axes[1])) if axes else (None, None)
+    if len(ids.unique()) < len(ids):
+        first = first_rows(ids)
+        for values in (x, y, centroids):
+            if values is not None and len(rows := np.flatnonzero(differs(values, first))):
+                table.refuse(column, rows, "is listed above with other values", "Keep one row for each node.")
+    return NodeList(table, ids, x, y, axes is not None and is_lonlat(axes), centroids)
+
+
+def differs(values: np.ndarray, first: np.ndarray) -> Mask:
+    return (values != values[first]) & ~(np.isnan(values) & np.isnan(values[first]))
+
+
+def _centroids(table: Table, column: str) -> Mask:
+    flags = table.flags(column)
+    if flags is None:
+        text = table.text(column)
+        odd = [value for value in text.drop_null().unique()[:100].to_pylist() if as_flags(text_array([value])) is None]
+        rows = np.flatnonzero(among(text, tuple(odd)))
+        table.refuse(column, rows, "is neither true nor false", "Write 1 for a centroid, and 0 or nothing otherwise.")
+    return flags == 1

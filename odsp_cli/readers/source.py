@@ -1,0 +1,41 @@
+"""What reading a network gives, whatever its format."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from .cells import Mask
+from .names import key
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Source:
+    format: str
+    links: Table
+    nodes: Table | None = None
+    ends: tuple[str, str] | None = None  # Where the format fixes them.
+    both_ways: Mask | None = None  # A graph's undirected edges.
+    weight: str | None = None  # The format's own default.
+    zone_count: int = 0
+    first_thru: int = 0
+    crs: str | None = None
+    use_groups: dict[str, set[str]] = field(default_factory=dict)
+    movements: Path | None = None
+    files: tuple[Path, ...] = ()
+
+
+class Prepared(NamedTuple):
+    """A file from `odsp prepare`, not yet decoded."""
+
+    name: str
+    data: bytes
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """A name for a column that a reader adds, unlike any of the file's own."""
+    keys = set(map(key, taken))
+    while key(name) in keys:
+        name = f"graph_{name}"
+    return name
