@@ -1,0 +1,161 @@
+"""What is asked for: origins and destinations on the network, and perhaps only some pairs of them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli.errors import InputError, UsageError, counted, did_you_mean
+from odsp_cli.network.labels import Positions, alike, locate
+from odsp_cli.network.model import NO_NODES, Parts, Zones
+from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
+from odsp_cli.readers.lists import PairList, read_pairs, read_zones
+from odsp_cli.readers.table import Dialect
+
+
+@dataclass(frozen=True)
+class Lists:
+    """The options that name zones. Each source is a path, a table or a sequence."""
+
+    origins: Any = None
+    destinations: Any = None
+    pairs: Any = None
+    id_col: str | None = None
+    node_col: str | None = None
+    max_snap: float | None = None
+    block_centroids: bool | None = None
+    encoding: str | None = None
+    decimal_mark: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_snap is not None and not self.max_snap >= 0:
+            raise UsageError(f"--max-snap must be zero or more, not {self.max_snap}.")
+        if not self.has_zones and (self.id_col or self.node_col):
+            raise UsageError("--id-col and --node-col name columns of a zone list, so they need --origins or --dest.")
+
+    @property
+    def has_zones(self) -> bool:
+        return self.origins is not None or self.destinations is not None
+
+    @property
+    def dialect(self) -> Dialect:
+        return Dialect(encoding=self.encoding, decimal_mark=self.decimal_mark)
+
+
+class Demand(NamedTuple):
+    origins: Zones
+    destinations: Zones
+    pairs: tuple[Positions, Positions] | None  # Positions among the origins and the destinations.
+    blocked: Positions  # The nodes that no path passes through.
+    facts: dict[str, str]
+    files: tuple[Path, ...] = ()
+
+    @property
+    def pair_count(self) -> int:
+        return len(self.pairs[0]) if self.pairs else len(self.origins.node) * len(self.destinations.node)
+
+    def twins(self) -> Positions:
+        """For each origin, the destination that is the same zone (one label, one place), or -1."""
+        origins, destinations = self.origins, self.destinations
+        twin = locate(origins.labels, destinations.labels)
+        same = destinations.node[twin] == origins.node
+        if origins.snap is not None and destinations.snap is not None:
+            same &= destinations.snap[twin] == origins.snap
+        return np.where(same, twin, -1)
+
+
+def read_demand(network: Parts, lists: Lists) -> Demand:
+    facts: dict[str, str] = {}
+    listed = None if lists.pairs is None else read_pairs(lists.pairs, lists.dialect)
+    pairs = None
+    if listed and not lists.has_zones and not _has_labelled_zones(network):
+        ends = _positions(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
+        (origin_nodes, origin), (destination_nodes, destination) = (np.unique(e, return_inverse=True) for e in ends)
+        origins, destinations = Zones.at(network.nodes, origin_nodes), Zones.at(network.nodes, destination_nodes)
+        pairs = origin, destination
+    else:
+        origins, destinations = _read_zones(network, lists, facts)
+        if listed:
+            pairs = _positions(listed, (origins.labels, destinations.labels), "is not in the zone list")
+    if listed:
+        facts["Pairs"] = f"{len(listed.origins):,} from {listed.table.name}, as {'zones' if facts else 'node ids'}"
+
+    blocked = network.to_block(lists.block_centroids, np.concatenate([origins.node, destinations.node]))
+    facts["Centroids"] = describe_blocking(network, blocked, lists.block_centroids)
+    first, second = alike(origins.labels, destinations.labels)
+    origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
+    return Demand(
+        origins, destinations, pairs, blocked, facts, paths_among(lists.origins, lists.destinations, lists.pairs)
+    )
+
+
+def paths_among(*sources: Any) -> tuple[Path, ...]:
+    return tuple(Path(source) for source in sources if isinstance(source, str | Path) and source != "-")
+
+
+def describe_blocking(network: Parts, blocked: Positions, asked: bool | None) -> str:
+    if not len(blocked):
+        return "not blocked, so paths may pass through zones"
+    why = "--block-centroids" if asked else "as prepared" if network.centroids.fixed else "as the network asks"
+    return f"{len(blocked):,} blocked to through paths ({why})"
+
+
+def _has_labelled_zones(network: Parts) -> bool:
+    """Whether the network was prepared with zones that are not just nodes. They then stand for the zone lists."""
+    nodes = network.nodes.labels
+    return any(not np.array_equal(locate(zones.labels, nodes), zones.node) for zones in network.zones or ())
+
+
+def _read_zones(network: Parts, lists: Lists, facts: dict[str, str]) -> tuple[Zones, Zones]:
+    snapper = None
+
+    def read(source: Any, title: str) -> Zones:
+        nonlocal snapper
+        labels = network.nodes.labels
+        listed = read_zones(source, lists.dialect, lists.id_col, lists.node_col, lambda ids: locate(ids, labels) >= 0)
+        if not len(listed.labels):
+            raise InputError(f"{listed.table.name} lists no zones.")
+        facts[title] = f"{len(listed.labels):,} from {listed.table.name}: {listed.reading}"
+        if listed.nodes is not None:
+            return Zones(listed.labels, locate(listed.nodes, labels))
+        snapper = snapper or Snapper(network)
+        return snapper.snap(listed, DEFAULT_MAX_SNAP if lists.max_snap is None else lists.max_snap)
+
+    if lists.origins is not None:
+        origins = destinations = read(lists.origins, "Origins")
+    elif network.zones:
+        origins, destinations = network.zones
+        facts["Origins"] = f"the {counted(len(origins.node), 'zone')} of the network"
+    else:
+        raise UsageError(f"{network.name} declares no zones. List them with --origins, or give --pairs.")
+    if lists.destinations is not None:
+        destinations = read(lists.destinations, "Destinations")
+    else:
+        same = destinations is origins
+        facts["Destinations"] = "the origins" if same else f"the {len(destinations.node):,} that were prepared"
+
+    sides = [origins] if destinations is origins else [origins, destinations]
+    if snaps := [zones.snap for zones in sides if zones.snap is not None]:
+        distances = np.concatenate(snaps)
+        unit = (
+            "m on the sphere" if (snapper.lonlat if snapper else network.nodes.lonlat) else "in the coordinates' units"
+        )
+        facts["Snapping"] = f"median {np.median(distances):,.1f}, worst {distances.max():,.1f} {unit}"
+    return origins, destinations
+
+
+def _positions(listed: PairList, known: tuple[pa.Array, pa.Array], complaint: str) -> tuple[Positions, Positions]:
+    found = [NO_NODES, NO_NODES]
+    for side, labels in enumerate((listed.origins, listed.destinations)):
+        found[side] = locate(labels, known[side])
+        unknown = np.flatnonzero(found[side] < 0)
+        if len(unknown):
+            texts = known[side].cast(pa.string()).to_pylist() if len(known[side]) <= 20_000 else []
+            hint = did_you_mean(str(labels[int(unknown[0])].as_py()), texts)
+            remedy = f"Pairs are zone labels where zone lists are given, else node ids.{hint}"
+            listed.table.refuse(listed.columns[side], unknown, complaint, remedy)
+    if not len(found[0]):
+        raise InputError(f"{listed.table.name} lists no pairs.")
+    return found[0], found[1]

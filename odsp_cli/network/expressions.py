@@ -1,0 +1,245 @@
+"""Expressions, evaluated on whole columns.
+
+Each step is told which arcs need its value. So `60*km/speed if speed > 0 else 99` divides by no zero, and a
+cell that decides nothing may be empty.
+"""
+
+import ast
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from odsp_cli import events
+from odsp_cli.arrays import to_numpy
+from odsp_cli.errors import UsageError, did_you_mean, quote
+from odsp_cli.network.columns import Columns, Mask
+from odsp_cli.network.syntax import names_in, parse
+from odsp_cli.readers.table import key
+
+_ARITHMETIC: dict[type, Any] = {
+    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Pow: np.power},
+    **{ast.Div: np.divide, ast.FloorDiv: np.floor_divide, ast.Mod: np.mod},
+}
+_COMPARISONS: dict[type, Any] = {
+    **{ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Lt: np.less, ast.LtE: np.less_equal},
+    **{ast.Gt: np.greater, ast.GtE: np.greater_equal},
+}
+_LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s\[\]]+)""")
+
+
+class Words(NamedTuple):
+    """Text by arc: the distinct values, and which one each arc has."""
+
+    distinct: list[str]
+    code: NDArray[np.integer]
+
+    def test(self, holds: Callable[[str], bool]) -> Mask:
+        return np.array([holds(word) for word in self.distinct], np.bool_)[self.code]
+
+
+class Expression:
+    """One evaluation. Afterwards `empty` holds the arcs that lacked an operand, by its column."""
+
+    def __init__(self, text: str, option: str, columns: Columns) -> None:
+        self.text, self._option, self._columns = text, option, columns
+        self.column = columns.find(text)  # Set if the whole expression is one column.
+        self._tree = ast.Name(self.column, ast.Load()) if self.column else parse(text, option)
+        names = [name for name in names_in(self._tree) if name != "inf" or columns.find(name)]
+        columns.table.load([side for name in names for side in columns.sides(columns.require(name, option))])
+        self.empty: list[tuple[str, Mask]] = []
+
+    def numbers(self, needed: Mask) -> NDArray[np.float64]:
+        with np.errstate(all="ignore"):
+            values = self._number(self._tree, needed)
+        return values if np.ndim(values) else np.full(len(needed), values)
+
+    def truths(self, needed: Mask) -> Mask:
+        with np.errstate(all="ignore"):
+            return self._truth(self._tree, needed) & needed
+
+    def lacking(self) -> Mask:
+        return _any_of(self.empty, len(self._columns))
+
+    def refuse_empty_cells(self, other_remedy: str = "") -> None:
+        for column, arcs in self.empty:
+            name = column if column.isidentifier() else f"`{column}`"
+            remedy = f"Fill it in, or give {self._option} a default, as in coalesce({name}, 30){other_remedy}."
+            self._columns.refuse(column, arcs, "is empty", remedy)
+
+    def _number(self, node: ast.expr, needed: Mask) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return np.float64(value)
+            case ast.Name(id=name):
+                column = self._columns.find(name)
+                return np.float64(np.inf) if column is None else self._cells(column, needed)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return self._number(operand, needed) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(left=left, op=operator, right=right):
+                return self._arithmetic(operator, self._number(left, needed), self._number(right, needed), needed)
+            case ast.IfExp(test=test, body=body, orelse=other):
+                chosen, needed = self._decide(test, needed)
+                return np.where(chosen, self._number(body, needed & chosen), self._number(other, needed & ~chosen))
+            case ast.Call(func=ast.Name(id="coalesce"), args=operands):
+                return self._coalesce(operands, needed)
+            case ast.Call(func=ast.Name(id=name), args=operands):
+                values = [self._number(operand, needed) for operand in operands]
+                return (
+                    np.abs(values[0]) if name == "abs" else reduce(np.minimum if name == "min" else np.maximum, values)
+                )
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp():
+                return self._truth(node, needed).astype(np.float64)
+        raise self._misuse(node, "a number")
+
+    def _cells(self, column: str, needed: Mask) -> NDArray[np.float64]:
+        values = self._columns.numbers(column, needed)
+        self._note_empty(column, np.isnan(values) & needed)
+        return values
+
+    def _note_empty(self, column: str, arcs: Mask) -> None:
+        if arcs.any():
+            self.empty.append((column, arcs))
+
+    def _arithmetic(self, operator: ast.operator, left: Any, right: Any, needed: Mask) -> Any:
+        result = _ARITHMETIC[type(operator)](left, right)
+        suspect = needed & ~np.isfinite(result)
+        if suspect.any():
+            suspect &= ~(np.isnan(left) | np.isnan(right))
+            by_zero = suspect & (right == 0) & isinstance(operator, ast.Div | ast.FloorDiv | ast.Mod)
+            undefined = suspect & (np.isnan(result) | (np.isfinite(left) & np.isfinite(right)))
+            for arcs, fault in ((by_zero, "divides by zero"), (undefined, "has no value")):
+                if arcs.any():
+                    remedy = "Mend the link, leave it out with --where, or choose a value: a/b if b > 0 else inf."
+                    self._columns.refuse(None, arcs, f"{self._option} {quote(self.text)} {fault}", remedy)
+        return result
+
+    def _coalesce(self, operands: list[ast.expr], needed: Mask) -> Any:
+        before = len(self.empty)
+        values = self._number(operands[0], needed)
+        if len(operands) == 1:
+            return values
+        lacking = _any_of(self.empty[before:], len(needed))
+        del self.empty[before:]
+        return np.where(lacking, self._coalesce(operands[1:], lacking), values)
+
+    def _decide(self, test: ast.expr, needed: Mask) -> tuple[Mask, Mask]:
+        """A test's outcome, and the needed arcs for which it has one."""
+        before = len(self.empty)
+        outcome = self._truth(test, needed)
+        return outcome, needed & ~_any_of(self.empty[before:], len(needed))
+
+    def _truth(self, node: ast.expr, needed: Mask) -> Mask:
+        match node:
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return ~self._truth(operand, needed)
+            case ast.BoolOp(op=operator, values=operands):
+                decisive = isinstance(operator, ast.Or)
+                for operand in operands:
+                    outcome, needed = self._decide(operand, needed)
+                    needed = needed & (outcome != decisive)
+                return needed != decisive
+            case ast.Compare(left=left, ops=operators, comparators=rights):
+                steps = zip([left, *rights], operators, rights, strict=False)
+                return reduce(np.logical_and, [self._compare(*step, needed) for step in steps], needed)
+            case ast.Name(id=name) if (column := self._columns.find(name)) is not None:
+                flags = self._columns.flags(column)
+                if flags is not None:
+                    self._note_empty(column, needed & (flags < 0))
+                    return flags > 0
+        return needed & (self._number(node, needed) != 0)
+
+    def _compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr, needed: Mask) -> Any:
+        if isinstance(operator, ast.In | ast.NotIn):
+            return self._contains(left, right, needed) != isinstance(operator, ast.NotIn)
+        compare = _COMPARISONS[type(operator)]
+        if isinstance(operator, ast.Eq | ast.NotEq):
+            if any(isinstance(getattr(side, "value", None), bool) for side in (left, right)):
+                return compare(self._truth(left, needed), self._truth(right, needed))
+            if self._are_text(left, right):
+                return self._equal_text(left, right) == isinstance(operator, ast.Eq)
+        return compare(self._number(left, needed), self._number(right, needed))
+
+    def _are_text(self, *sides: ast.expr) -> bool:
+        """Whether to compare as text. So is a whole number that a float would not hold, being an id."""
+        constants = [side.value for side in sides if isinstance(side, ast.Constant)]
+        if constants:
+            return any(isinstance(value, str) or (isinstance(value, int) and value >= 2**53) for value in constants)
+        columns = [self._columns.find(side.id) for side in sides if isinstance(side, ast.Name)]
+        operands = [operand for side in sides if isinstance(side, ast.Call) for operand in side.args]
+        if any(isinstance(getattr(operand, "value", None), str) for operand in operands):
+            return True
+        return len(columns) == 2 and any(column and not self._columns.is_numeric(column) for column in columns)
+
+    def _equal_text(self, left: ast.expr, right: ast.expr) -> Mask:
+        if isinstance(left, ast.Constant):
+            left, right = right, left
+        ours, theirs = self._words(left), self._words(right)
+        position = {word: index for index, word in enumerate(dict.fromkeys(ours.distinct))}
+        if isinstance(right, ast.Constant) and theirs.distinct[0] not in position:
+            self._warn_of_no_match(left, theirs.distinct[0], ours.distinct)
+        first, second = (np.array([position.get(word, -1) for word in side.distinct]) for side in (ours, theirs))
+        return first[ours.code] == second[theirs.code]
+
+    def _contains(self, item: ast.expr, holder: ast.expr, needed: Mask) -> Any:
+        if isinstance(holder, ast.Tuple | ast.List):
+            return reduce(np.logical_or, [self._compare(item, ast.Eq(), one, needed) for one in holder.elts], ~needed)
+        if isinstance(holder, ast.Constant):  # As in kind in ('toll'), which has no comma.
+            return self._compare(item, ast.Eq(), holder, needed)
+        if not isinstance(item, ast.Constant):
+            raise self._misuse(item, "a single value before `in`")
+        wanted, cells = str(item.value).strip().lower(), self._words(holder)
+        groups = self._columns.use_groups if key(getattr(holder, "id", "")).startswith("allowedus") else {}
+        members = groups.get(wanted, set()) - groups.keys()
+
+        def holds(cell: str) -> bool:
+            items = _items(cell)
+            items = items.union(*(groups.get(item, ()) for item in items))
+            return wanted in items or (bool(members) and members <= items)
+
+        found = cells.test(holds)
+        if not found.any():
+            self._warn_of_no_match(holder, str(item.value), [item for cell in cells.distinct for item in _items(cell)])
+        return found
+
+    def _words(self, node: ast.expr) -> Words:
+        """Text by arc, in which an empty cell is ''."""
+        match node:
+            case ast.Constant(value=value):
+                return Words([str(value)], np.zeros(len(self._columns), np.int8))
+            case ast.Name(id=name):
+                encoded = pc.dictionary_encode(self._columns.text(self._columns.require(name, self._option)))
+                distinct = [*encoded.dictionary.to_pylist(), ""]
+                return Words(distinct, to_numpy(encoded.indices, len(distinct) - 1))
+            case ast.Call(func=ast.Name(id="coalesce"), args=operands):
+                return reduce(_or_else, map(self._words, operands))
+        raise self._misuse(node, "text")
+
+    def _warn_of_no_match(self, column: ast.expr, word: str, words: list[str]) -> None:
+        if isinstance(column, ast.Name):
+            hint = did_you_mean(word, words[:5000])
+            events.warn(f"{self._option}: no link has {quote(word)} in column {quote(column.id)}.{hint}")
+
+    def _misuse(self, node: ast.expr, kind: str) -> UsageError:
+        return UsageError(f"{self._option} {quote(self.text)} needs {kind} where it has {ast.unparse(node)[:80]}.")
+
+
+def _any_of(cells: list[tuple[str, Mask]], count: int) -> Mask:
+    return reduce(np.logical_or, [arcs for _, arcs in cells], np.zeros(count, np.bool_))
+
+
+def _or_else(first: Words, second: Words) -> Words:
+    code = np.where(first.test(bool), first.code, second.code.astype(np.int64) + len(first.distinct))
+    return Words(first.distinct + second.distinct, code)
+
+
+def _items(cell: str) -> set[str]:
+    """The items of `walk;bike`, `WALK, BIKE` or OSMnx's `['30', '50']`, in lower case."""
+    cell = cell.lower()
+    if cell.startswith("[") and cell.endswith("]"):
+        return {"".join(match) for match in _LIST_ITEM.findall(cell)}
+    return {item.strip() for item in re.split("[,;|]", cell)}

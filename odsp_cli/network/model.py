@@ -1,0 +1,127 @@
+"""A network that has been read: nodes, arcs, zones and turns, as arrays."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli.arrays import take
+from odsp_cli.errors import InputError
+from odsp_cli.network.labels import Positions
+from odsp_cli.network.links import Arcs, Attributes, Values
+from odsp_cli.network.rewrite import View, rewrite
+from odsp_cli.network.turns import Turns
+
+NO_NODES: Positions = np.empty(0, np.int64)
+_MOST_VIEWS = 4
+
+
+class Nodes(NamedTuple):
+    labels: pa.Array
+    xy: Values | None  # Nodes × 2, NaN where unknown.
+    lonlat: bool
+
+
+class Zones(NamedTuple):
+    labels: pa.Array
+    node: Positions
+    snap: Values | None = None  # For points, the distance to the node.
+
+    @classmethod
+    def at(cls, nodes: Nodes, positions: Positions) -> "Zones":
+        return cls(take(nodes.labels, positions), positions)
+
+    def pick(self, positions: Positions) -> "Zones":
+        snap = None if self.snap is None else self.snap[positions]
+        return Zones(take(self.labels, positions), self.node[positions], snap)
+
+
+class Centroids(NamedTuple):
+    blocked: Positions  # Unless the user says otherwise.
+    declared: Positions  # Those that --block-centroids blocks. If there are none, it blocks the zones.
+    fixed: bool = False  # A prepared network allows only the blocking that it was prepared with.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parts:
+    """All that odsp knows of a network."""
+
+    name: str
+    nodes: Nodes
+    arcs: Arcs
+    attributes: Attributes
+    turns: Turns | None
+    centroids: Centroids
+    zones: tuple[Zones, Zones] | None  # The default origins and destinations.
+    options: Mapping[str, Any]  # How it was read.
+    facts: Mapping[str, str]  # The same in words, for the summary.
+    left_out: Mapping[str, int]
+    files: tuple[Path, ...]
+    views: dict[bytes, View] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes.labels)
+
+    def to_block(self, block_centroids: bool | None, zone_nodes: Positions) -> Positions:
+        """The nodes that no path may pass through."""
+        blocked, declared, fixed = self.centroids
+        if block_centroids is None:
+            return blocked
+        wanted = NO_NODES if not block_centroids else declared if len(declared) else np.unique(zone_nodes)
+        if fixed and not np.array_equal(wanted, blocked):
+            flag = "--block-centroids" if block_centroids else "--no-block-centroids"
+            raise InputError(
+                f"{self.name} was prepared with {len(blocked):,} centroids blocked, and {flag} would block "
+                f"{len(wanted):,}{' others' if len(wanted) == len(blocked) else ''}. "
+                "Leave the option out, or prepare the network again."
+            )
+        return wanted
+
+    def view(self, blocked: Positions) -> View:
+        """The graph with these centroids blocked. The latest few are kept, with all that methods derive from them."""
+        key = view_key(blocked)
+        with self._lock:
+            view = self.views.pop(key, None) or rewrite(self.node_count, self.arcs, blocked, self.turns)
+            self.views[key] = view
+            if len(self.views) > _MOST_VIEWS:
+                del self.views[next(iter(self.views))]
+        return view
+
+    def afresh(self) -> "Parts":
+        return replace(self, views={})
+
+
+def view_key(blocked: Positions) -> bytes:
+    return blocked.astype(np.int64).tobytes()
+
+
+class Network:
+    """A network, from `read_network`. It never changes, and keeps what a method derives from it."""
+
+    __slots__ = ("_parts", "_seconds", "_warnings")
+
+    def __init__(self, parts: Parts, warnings: tuple[str, ...] = (), seconds: float = 0.0) -> None:
+        self._parts, self._warnings, self._seconds = parts, warnings, seconds
+
+    @property
+    def nodes(self) -> list[int] | list[str]:
+        """The ids of its nodes."""
+        return self._parts.nodes.labels.to_pylist()
+
+    @property
+    def summary(self) -> dict[str, str]:
+        """What was read and how, in words that may change between releases."""
+        return dict(self._parts.facts)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._warnings)
+
+    def __repr__(self) -> str:
+        return f"<odsp Network {self._parts.facts['Network']}>"

@@ -1,0 +1,185 @@
+"""`read_network`: from a file or a table to a Network."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odsp_cli import events, limits
+from odsp_cli.arrays import to_arrow, to_numpy
+from odsp_cli.errors import InputError, UsageError, counted, require_choice
+from odsp_cli.network.columns import Columns
+from odsp_cli.network.coordinates import is_lonlat
+from odsp_cli.network.demand import paths_among
+from odsp_cli.network.labels import Positions, number
+from odsp_cli.network.links import Arcs, TableAttributes, cost_links, default_weight
+from odsp_cli.network.model import NO_NODES, Centroids, Network, Nodes, Parts, Zones
+from odsp_cli.network.prepared import open_prepared
+from odsp_cli.network.turns import FileArcs, Turns, match_turns
+from odsp_cli.readers.layouts import link_layout
+from odsp_cli.readers.lists import NodeList, read_nodes, read_turns
+from odsp_cli.readers.networks import Prepared, Source, read_source
+from odsp_cli.readers.table import Dialect
+from odsp_cli.readers.tables import read_table
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options that shape a network. None or False means that the user did not say."""
+
+    weight: str | None
+    from_col: str | None
+    to_col: str | None
+    undirected: bool
+    where: str | None
+    missing: str | None
+    nodes: Any
+    turns: Any
+    turn_scale: float | None
+    unlisted_turns: str | None
+    ban_u_turns: bool
+
+    def __post_init__(self) -> None:
+        require_choice("--missing", self.missing or "error", ("error", "drop"))
+        require_choice("--unlisted-turns", self.unlisted_turns or "allow", ("allow", "ban"))
+        if self.turn_scale is not None and not 0 <= self.turn_scale < math.inf:
+            raise UsageError(f"--turn-scale must be zero or more, not {self.turn_scale}.")
+
+
+def read_network(
+    source: Any,
+    *,
+    weight: str | None = None,
+    from_col: str | None = None,
+    to_col: str | None = None,
+    undirected: bool = False,
+    where: str | None = None,
+    missing: str | None = None,
+    nodes: Any = None,
+    turns: Any = None,
+    turn_scale: float | None = None,
+    unlisted_turns: str | None = None,
+    ban_u_turns: bool = False,
+    encoding: str | None = None,
+    input_format: str | None = None,
+    sheet: str | None = None,
+    decimal_mark: str | None = None,
+) -> Network:
+    """Read a network from a path, a DataFrame, an Arrow table or a NetworkX graph.
+
+    The keywords are the command's options. `nodes` and `turns` take a path, a DataFrame or an Arrow table.
+    """
+    started, warnings = time.perf_counter(), list[str]()
+    weight = None if weight is None else str(weight)
+    reading = Reading(
+        weight, from_col, to_col, undirected, where, missing, nodes, turns, turn_scale, unlisted_turns, ban_u_turns
+    )
+    with events.recording(warnings), events.task("Reading the network"):
+        found = read_source(source, Dialect(encoding, input_format, sheet, decimal_mark))
+        if isinstance(found, Prepared):
+            parts = open_prepared(found, vars(reading), paths_among(source))
+        else:
+            parts = _build(found, reading, Dialect(encoding=encoding, decimal_mark=decimal_mark))
+    return Network(parts, tuple(warnings), time.perf_counter() - started)
+
+
+def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
+    if reading.turns is None and (reading.unlisted_turns == "ban" or reading.turn_scale is not None):
+        option = "--unlisted-turns ban" if reading.unlisted_turns == "ban" else "--turn-scale"
+        raise UsageError(f"{option} concerns a turn table, so it needs --turns.")
+    layout = link_layout(source, reading.from_col, reading.to_col)
+    columns = Columns.of(source.links, layout, source.use_groups, reading.undirected)
+    node_table = source.nodes if reading.nodes is None else read_table(reading.nodes, dialect)
+    listed = None if node_table is None else read_nodes(node_table)
+
+    numbered_zones = to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
+    labels, (tail, head, zone_nodes, *listed_nodes) = number(
+        [layout.tail, layout.head, numbered_zones, *([listed.ids] if listed else [])]
+    )
+    if len(labels) > limits.MOST_NODES:
+        raise InputError(f"{source.links.name} has {len(labels):,} nodes, and the limit is {limits.MOST_NODES:,}.")
+    tail, head = columns.by_arc(tail), columns.by_arc(head)
+    if columns.reversed.any():
+        tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
+
+    weight = reading.weight or source.weight or default_weight(columns)
+    kept, costs, left_out = cost_links(columns, tail == head, weight, reading.where, reading.missing == "drop")
+    arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
+    nodes = Nodes(labels, None, False)
+    zones = zone_nodes.astype(np.int64)
+    blocked = _below_first_thru(nodes, source.first_thru)
+    if listed:
+        nodes = _with_coordinates(nodes, listed, listed_nodes[0], source.crs if reading.nodes is None else None, arcs)
+        if listed.is_centroid is not None and listed.is_centroid.any():
+            flagged = listed_nodes[0][listed.is_centroid].astype(np.int64)
+            zones = flagged[np.sort(np.unique(flagged, return_index=True)[1])]
+            blocked = np.union1d(blocked, zones)
+
+    turns = Turns.none(True) if reading.ban_u_turns else None
+    if reading.turns is not None:
+        rules, all_arcs = read_turns(reading.turns, dialect), FileArcs(columns, labels, tail, head, kept)
+        turns = match_turns(rules, all_arcs, reading.turn_scale, reading.unlisted_turns == "ban", reading.ban_u_turns)
+
+    facts = {
+        "Network": f"{source.links.name}: {counted(len(labels), 'node')}, {counted(len(source.links), 'link')}",
+        "Read as": f"{source.format}, {layout.name} layout, from {layout.ends[0]} to {layout.ends[1]}",
+        "Direction": "every link runs both ways (--undirected)" if reading.undirected else layout.direction,
+        "Weight": weight + ("" if reading.weight else " (the default; change it with --weight)"),
+        "Left out": ", ".join(f"{counted(count, 'link')} {reason}" for reason, count in left_out.items()),
+        "Turns": _describe_turns(turns, reading, source),
+    }
+    return Parts(
+        name=source.links.name,
+        nodes=nodes,
+        arcs=arcs,
+        attributes=TableAttributes(columns.select(kept)),
+        turns=turns,
+        centroids=Centroids(blocked, np.union1d(blocked, zones)),
+        zones=(Zones.at(nodes, zones),) * 2 if len(zones) else None,
+        options={**vars(reading), "weight": weight, "from_col": layout.ends[0], "to_col": layout.ends[1]},
+        facts={title: text for title, text in facts.items() if text},
+        left_out=left_out,
+        files=(*source.files, *paths_among(reading.nodes, reading.turns)),
+    )
+
+
+def _below_first_thru(nodes: Nodes, first_thru: int) -> Positions:
+    if first_thru <= 1:
+        return NO_NODES
+    if nodes.labels.type == "int64":
+        return np.flatnonzero(to_numpy(nodes.labels) < first_thru)
+    return np.flatnonzero([label.isdecimal() and int(label) < first_thru for label in nodes.labels.to_pylist()])
+
+
+def _with_coordinates(nodes: Nodes, listed: NodeList, positions: Any, crs: str | None, arcs: Arcs) -> Nodes:
+    if listed.x is None or listed.y is None:
+        return nodes
+    given = np.column_stack([listed.x, listed.y])
+    given[~np.isfinite(given).all(axis=1)] = np.nan
+    xy = np.full((len(nodes.labels), 2), np.nan)
+    xy[positions] = given
+    moved = np.flatnonzero((np.abs(xy[positions] - given) > 0).any(axis=1))
+    if len(moved):
+        listed.table.refuse(None, moved, "this node is listed again at another place", "Keep one row for each node.")
+    if np.isnan(given).all():
+        return nodes
+    return Nodes(nodes.labels, xy, is_lonlat(xy, listed.lonlat, crs, arcs))
+
+
+def _describe_turns(turns: Turns | None, reading: Reading, source: Source) -> str:
+    phrases = []
+    if turns and reading.turns is not None:
+        bans = int(np.isinf(turns.penalty).sum())
+        phrases.append(
+            f"{len(turns.penalty):,} listed, {bans:,} banned, {(turns.penalty > 0).sum() - bans:,} at a cost"
+        )
+        if reading.turn_scale is not None:
+            phrases.append(f"penalties times {reading.turn_scale:g}")
+        phrases.append(f"unlisted turns {'banned' if reading.unlisted_turns == 'ban' else 'allowed'}")
+    elif source.movements:
+        phrases.append(f"{source.movements.name} is not used; apply it with --turns {source.movements}")
+    if reading.ban_u_turns:
+        phrases.append("U-turns banned")
+    return "; ".join(phrases)

@@ -1,0 +1,78 @@
+"""Points to nodes: each to the nearest node of the largest strongly connected component."""
+
+import numpy as np
+
+from odsp_cli.engine.graph import strong_components
+from odsp_cli.errors import MOST_PROBLEMS, InputError, problem_list, quote
+from odsp_cli.network.coordinates import could_be_lonlat
+from odsp_cli.network.labels import Positions
+from odsp_cli.network.links import Values
+from odsp_cli.network.model import Parts, Zones
+from odsp_cli.readers.lists import ZoneList
+
+EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
+DEFAULT_MAX_SNAP = 1000.0
+
+
+class Snapper:
+    def __init__(self, network: Parts) -> None:
+        if network.nodes.xy is None:
+            raise InputError(f"The zones are points, but {network.name} has no coordinates. Give them with --nodes.")
+        self._network, self._xy = network, network.nodes.xy
+        component = strong_components(network.node_count, network.arcs.tail, network.arcs.head)
+        in_main = component == np.bincount(component).argmax()
+        self._candidates = np.flatnonzero(in_main & ~np.isnan(self._xy[:, 0]))
+        if not len(self._candidates):
+            raise InputError(f"No node in the main part of {network.name} has coordinates. Give them with --nodes.")
+        self.lonlat = network.nodes.lonlat
+
+    def snap(self, points: ZoneList, max_snap: float) -> Zones:
+        assert points.x is not None and points.y is not None
+        xy = np.column_stack([points.x, points.y])
+        self.lonlat |= points.lonlat and could_be_lonlat(self._xy)
+        node, distance = self._nearest(xy)
+        far = np.flatnonzero(~(distance <= max_snap) | np.isinf(distance))
+        if len(far):
+            raise self._too_far(points, xy, distance, far, max_snap)
+        return Zones(points.labels, node, distance)
+
+    def _nearest(self, xy: Values) -> tuple[Positions, Values]:
+        """Each point's node and distance. The distance is infinite for a point that is no place on the map."""
+        from scipy.spatial import KDTree
+
+        valid = (np.abs(xy) <= ([360, 90] if self.lonlat else 1e100)).all(axis=1)
+        project = _on_sphere if self.lonlat else np.asarray
+        tree = KDTree(project(self._xy[self._candidates]), balanced_tree=False)
+        distance, nearest = tree.query(project(np.where(valid[:, None], xy, 0)))
+        if self.lonlat:
+            distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1))
+        return self._candidates[np.minimum(nearest, tree.n - 1)], np.where(valid, distance, np.inf)
+
+    def _too_far(self, points: ZoneList, xy: Values, distance: Values, far: Positions, max_snap: float) -> InputError:
+        unit, table = " m" if self.lonlat else " units", points.table
+        problems = [
+            f"{table.name}, {table.place(points.rows[at])}: zone {quote(points.labels[at].as_py())} "
+            f"at {xy[at, 0]:.10g}, {xy[at, 1]:.10g} "
+            + (f"is {distance[at]:,.0f}{unit} from the network" if distance[at] < np.inf else "is off the map")
+            for at in far[:MOST_PROBLEMS].tolist()
+        ]
+        swapped = self._nearest(xy[far, ::-1])[1]
+        if ((swapped <= max_snap) & (swapped < np.inf)).mean() > 0.5:
+            remedy = "It would fit with its axes swapped: x is the longitude or easting, y the latitude or northing."
+        elif self.lonlat and not could_be_lonlat(xy[far]):
+            remedy = (
+                "The network is in longitude and latitude, and the zones in another coordinate system. Convert them."
+            )
+        elif not could_be_lonlat(self._xy) and could_be_lonlat(xy):
+            remedy = "The zones look like longitude and latitude, and the network is in another coordinate system."
+        else:
+            remedy = f"The limit is {max_snap:,g}{unit}. Move the point, or raise --max-snap."
+            if len(far) == len(xy) and distance.min() > 20 * max(max_snap, DEFAULT_MAX_SNAP):
+                remedy += " As no point is near, the zones may be in another coordinate system."
+        return InputError(problem_list(problems, len(far), remedy))
+
+
+def _on_sphere(lonlat: Values) -> Values:
+    """Unit vectors. The nearest by the chord between two is the nearest by the great circle."""
+    lon, lat = np.radians(lonlat).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -1,0 +1,86 @@
+"""The grammar of `--weight`, `--skim` and `--where`: a short whitelist of Python's. Nothing here runs code."""
+
+import ast
+import re
+import warnings
+
+from odsp_cli.errors import UsageError, quote
+
+MOST_CHARACTERS = 4000
+MOST_DEPTH = 100
+
+_ARGUMENTS = {"abs": (1, 1), "min": (2, MOST_CHARACTERS), "max": (2, MOST_CHARACTERS), "coalesce": (2, MOST_CHARACTERS)}
+_ALLOWED = (
+    *(ast.Constant, ast.Name, ast.Load, ast.Call, ast.IfExp, ast.Tuple, ast.List, ast.BoolOp, ast.And, ast.Or),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
+    *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not),
+    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+)
+_GRAMMAR = (
+    "It may hold columns, numbers, 'text', arithmetic, comparisons (== for equal), in, and, or, not, "
+    "if and else, min, max, abs and coalesce. Write an awkward column name in `backticks`."
+)
+_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|[#\n\r]""")
+_STAND_IN = "_backticked_"
+
+
+def parse(text: str, option: str) -> ast.expr:
+    """The expression's tree, in which a backticked column is a plain name."""
+    if len(text) > MOST_CHARACTERS:
+        raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}.")
+    backticked: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return {"#": "?", "\n": " ", "\r": " "}.get(match[0], match[0])  # Python would skip all after a #.
+        name = f"{_STAND_IN}{len(backticked)}"
+        backticked[name] = match[1]
+        return f" {name} "
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(_QUOTED.sub(stand_in, text).strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise UsageError(f"{option} {quote(text)} is neither a column nor an expression. {_GRAMMAR}") from None
+    pending: list[tuple[ast.AST, int]] = [(tree, 1)]
+    while pending:
+        node, depth = pending.pop()
+        if depth > MOST_DEPTH:
+            raise UsageError(f"{option} is nested more than {MOST_DEPTH} deep. Simplify it.")
+        if not _is_allowed(node):
+            raise UsageError(f"{option} {quote(text)} holds something that an expression cannot. {_GRAMMAR}")
+        if isinstance(node, ast.Name):
+            node.id = backticked.get(node.id, node.id)
+        pending += [(child, depth + 1) for child in ast.iter_child_nodes(node)]
+    return tree
+
+
+def _is_allowed(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        fewest, most = _ARGUMENTS.get(getattr(node.func, "id", ""), (1, 0))
+        return fewest <= len(node.args) <= most
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, str | float) or (isinstance(node.value, int) and node.value < 10**300)
+    return isinstance(node, _ALLOWED)
+
+
+def names_in(tree: ast.expr) -> list[str]:
+    functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    return [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions]
+
+
+def same_expression(first: str, second: str) -> bool:
+    """Whether two texts differ only in spacing, brackets or the case of a name."""
+
+    def shape(text: str) -> str:
+        try:
+            tree = parse(text, "")
+        except UsageError:
+            return text.strip().lower()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = node.id.lower()
+        return ast.dump(tree)
+
+    return shape(first) == shape(second)

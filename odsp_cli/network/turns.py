@@ -1,0 +1,101 @@
+"""From a turn table to rules between arcs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from odsp_cli import events
+from odsp_cli.errors import InputError, counted
+from odsp_cli.network.columns import Columns, Mask
+from odsp_cli.network.labels import Groups, Positions, locate, number, pair_keys
+from odsp_cli.readers.lists import TurnList
+
+
+class Turns(NamedTuple):
+    """Coming in by arc `into` and leaving by arc `onto` costs `penalty`. Infinity is a ban."""
+
+    into: Positions
+    onto: Positions
+    penalty: NDArray[np.float64]
+    listed_only: Positions  # Nodes at which every other turn is banned.
+    ban_u_turns: bool
+
+    @classmethod
+    def none(cls, ban_u_turns: bool) -> "Turns":
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64), ban_u_turns)
+
+
+class FileArcs(NamedTuple):
+    """All the arcs of the link table, including those that are closed or filtered out."""
+
+    columns: Columns
+    nodes: pa.Array
+    tail: NDArray[np.uint32]
+    head: NDArray[np.uint32]
+    kept: Mask
+
+
+def match_turns(listed: TurnList, arcs: FileArcs, scale: float | None, ban_unlisted: bool, ban_u_turns: bool) -> Turns:
+    via, (rule_in, into), (rule_out, onto) = _by_nodes(listed, arcs) if listed.nodes else _by_links(listed, arcs)
+    which, other = Groups(rule_out).join(rule_in)
+    rule, into, onto = rule_in[which], into[which], onto[other]
+    _report_unknown(listed, arcs, np.setdiff1d(np.arange(len(via)), rule))
+    if listed.links and scale is None and (np.isfinite(listed.penalty) & (listed.penalty > 0)).any():
+        events.warn(
+            f"The penalties of {listed.table.name} are seconds, and are added to the cost as they stand. "
+            "Convert them with --turn-scale (1/60 for minutes), or confirm them with --turn-scale 1."
+        )
+
+    keys = pair_keys(into, onto)
+    order = np.lexsort((listed.penalty[rule], keys))
+    first = np.diff(keys[order], prepend=-1) != 0
+    penalty = listed.penalty[rule[order]]
+    differs = ~first & (penalty != np.roll(penalty, 1))
+    if listed.nodes and differs.any():  # GMNS lists a turn once for each range of lanes, and the cheapest counts.
+        rows = np.unique(rule[order][differs])
+        listed.table.refuse(None, rows, "this turn is also listed with another penalty", "Keep one row for each turn.")
+    into, onto, penalty = into[order][first], onto[order][first], penalty[first]
+    if scale is not None:
+        penalty[np.isfinite(penalty)] *= scale
+
+    usable, position = arcs.kept[into] & arcs.kept[onto], np.cumsum(arcs.kept) - 1
+    listed_only = np.unique(via[(via >= 0) & ban_unlisted])
+    return Turns(position[into[usable]], position[onto[usable]], penalty[usable], listed_only, ban_u_turns)
+
+
+_Matches = tuple[Positions, tuple[Positions, Positions], tuple[Positions, Positions]]
+
+
+def _by_nodes(listed: TurnList, arcs: FileArcs) -> _Matches:
+    assert listed.nodes
+    before, via, after = (locate(labels, arcs.nodes) for labels in listed.nodes)
+    by_ends = Groups(pair_keys(arcs.tail, arcs.head))
+    return via, by_ends.join(pair_keys(before, via)), by_ends.join(pair_keys(via, after))
+
+
+def _by_links(listed: TurnList, arcs: FileArcs) -> _Matches:
+    assert listed.links
+    table, column = arcs.columns.table, arcs.columns.layout.link_id
+    if column is None:
+        raise InputError(f"{listed.table.name} names links by their ids, but {table.name} has no link_id column.")
+    inbound, node, outbound = listed.links
+    _, (link, inbound_link, outbound_link) = number([table.labels(column), inbound, outbound])
+    link, via = arcs.columns.by_arc(link), locate(node, arcs.nodes)
+    arriving, leaving = Groups(pair_keys(link, arcs.head)), Groups(pair_keys(link, arcs.tail))
+    return via, arriving.join(pair_keys(inbound_link, via)), leaving.join(pair_keys(outbound_link, via))
+
+
+def _report_unknown(listed: TurnList, arcs: FileArcs, rows: Positions) -> None:
+    if len(rows):
+        ids = listed.nodes or listed.links or ()
+        shown = [
+            f"{listed.table.place(row)} ({' -> '.join(str(part[row].as_py()) for part in ids)})"
+            for row in rows[:5].tolist()
+        ]
+        events.warn(
+            f"{listed.table.name}: ignored {counted(len(rows), 'turn')} between links that "
+            f"{arcs.columns.table.name} does not have, or that do not meet in that direction: "
+            f"{', '.join(shown)}{', ...' if len(rows) > len(shown) else ''}."
+        )
