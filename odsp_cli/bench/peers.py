@@ -1,0 +1,196 @@
+"""Other libraries, each used in the fastest way that its documentation gives."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli.bench.problem import Answer, Problem, Solver
+from odsp_cli.engine.graph import INF, Costs
+from odsp_cli.workers import spans
+
+Rows = NDArray[np.int64]
+
+_SCIPY_CELLS = 1 << 24  # It returns a column for every node, so it is asked for a few rows at a time.
+_WHOLE_TOTAL = 2**30  # Peers that add 32-bit integers must not overflow on any path.
+_PANDANA_SCALE = 1000
+_PANDANA_NO_PATH = 2**32 - 1
+_ROAD_DEGREE = 12
+
+
+class Peer(NamedTuple):
+    package: str
+    modules: tuple[str, ...]  # Imported before the clock starts.
+    prepare: Callable[[Problem, int], Solver]
+    threaded: bool = False
+    skims: bool = False
+    integers: bool = False  # It is given `rounded` weights.
+    contracts: bool = False
+    samples: bool = True  # It can answer some of the origins alone.
+
+    def objection(self, problem: Problem) -> str | None:
+        if problem.layers > 1 and not self.skims:
+            return "has no skims"
+        if self.contracts and len(problem.tail) > _ROAD_DEGREE * problem.node_count:
+            return "is for roads, and this network is dense"
+        return None
+
+
+def integer_unit(weight: Costs) -> float:
+    """The finest step in which all the weights together fit an integer. Sums of a power of two are exact."""
+    return 2.0 ** math.ceil(math.log2((float(weight.sum()) or 1) / _WHOLE_TOTAL))
+
+
+def _whole_weights(problem: Problem) -> tuple[NDArray[np.int64], float]:
+    unit = integer_unit(problem.weight)
+    return np.maximum(np.rint(problem.weight / unit), 1).astype(np.int64), unit  # Pandana has no zero.
+
+
+def rounded(problem: Problem) -> Problem:
+    """The problem that a peer with integer weights really solves."""
+    steps, unit = _whole_weights(problem)
+    return problem._replace(weight=steps * unit)
+
+
+def _scipy(problem: Problem, threads: int) -> Solver:
+    from scipy.sparse import csgraph, csr_matrix
+
+    # From coordinates SciPy would add parallel arcs together. Given rows, it keeps them apart.
+    order, size = np.argsort(problem.tail, kind="stable"), problem.node_count
+    first_out = np.concatenate([[0], np.cumsum(np.bincount(problem.tail, minlength=size))]).astype(np.int32)
+    graph = csr_matrix((problem.weight[order], problem.head[order].astype(np.int32), first_out), shape=(size, size))
+
+    def answer(rows: Rows) -> Answer:
+        values = np.empty((1, len(rows), len(problem.targets)))
+        for span in spans(len(rows), _SCIPY_CELLS // size):
+            values[0, span] = csgraph.dijkstra(graph, indices=problem.sources[rows[span]])[:, problem.targets]
+        return Answer(values)
+
+    return Solver(answer)
+
+
+def _networkx(problem: Problem, threads: int) -> Solver:
+    import networkx
+
+    order = np.argsort(-problem.weight)  # The last of parallel arcs is the one that stays.
+    graph = networkx.DiGraph()
+    graph.add_nodes_from(range(problem.node_count))
+    arcs = (column[order].tolist() for column in (problem.tail, problem.head, problem.weight))
+    graph.add_weighted_edges_from(zip(*arcs, strict=True))
+    targets = problem.targets.tolist()
+
+    def row(source: int) -> list[float]:
+        costs = networkx.single_source_dijkstra_path_length(graph, source)
+        return [costs.get(target, INF) for target in targets]
+
+    return Solver(lambda rows: Answer(np.array([[row(source) for source in problem.sources[rows].tolist()]], float)))
+
+
+def _igraph(problem: Problem, threads: int) -> Solver:
+    import igraph
+
+    arcs = zip(problem.tail.tolist(), problem.head.tolist(), strict=True)
+    graph = igraph.Graph(problem.node_count, list(arcs), directed=True)
+    weights = problem.weight.tolist()
+    targets, column = np.unique(problem.targets, return_inverse=True)  # It refuses a repeated target.
+
+    def answer(rows: Rows) -> Answer:
+        costs = graph.distances(problem.sources[rows].tolist(), targets.tolist(), weights, algorithm="dijkstra")
+        return Answer(np.array([costs], float)[:, :, column])
+
+    return Solver(answer)
+
+
+def _pandana(problem: Problem, threads: int) -> Solver:
+    """It takes its threads from OMP_NUM_THREADS."""
+    import pandana
+    import pandas as pd
+
+    steps, unit = _whole_weights(problem)
+    weights = pd.DataFrame({"cost": (steps + 0.5) / _PANDANA_SCALE})  # It scales them up, and truncates.
+    nowhere = pd.Series(np.zeros(problem.node_count))
+    tail, head = (pd.Series(ends.astype(np.int64)) for ends in (problem.tail, problem.head))
+    network = pandana.Network(nowhere, nowhere, tail, head, weights, twoway=False)
+    sources, targets = problem.sources.astype(np.int64), problem.targets.astype(np.int64)
+
+    def answer(rows: Rows) -> Answer:
+        costs = network.shortest_path_lengths(np.repeat(sources[rows], len(targets)), np.tile(targets, len(rows)))
+        steps = np.rint(np.array(costs) * _PANDANA_SCALE).reshape(1, len(rows), -1)
+        return Answer(np.where(steps == _PANDANA_NO_PATH, INF, steps * unit))
+
+    return Solver(answer)
+
+
+def _routingkit(problem: Problem, threads: int) -> Solver:
+    """Its Python binding holds the GIL, and has no parallel customisation."""
+    import routingkit_cch as kit
+
+    steps, unit = _whole_weights(problem)
+    tail, head = problem.tail.tolist(), problem.head.tolist()
+    if problem.places is None:
+        order = kit.compute_order_degree(problem.node_count, tail, head)
+    else:
+        x, y = problem.places.T.tolist()
+        order = kit.compute_order_inertial(problem.node_count, tail, head, y, x)
+    metric = kit.CCHMetric(kit.CCH(order, tail, head, False), steps.tolist())
+    query = kit.CCHOneToMany(metric, problem.targets.tolist())
+
+    def answer(rows: Rows) -> Answer:
+        values = np.empty((1, len(rows), len(problem.targets)))
+        for row, source in enumerate(problem.sources[rows].tolist()):
+            values[0, row] = query.distances_from(source)
+        values[np.isnan(values)] = INF
+        return Answer(values * unit)
+
+    return Solver(answer)
+
+
+def _are_split_centroids(problem: Problem) -> bool:
+    """Whether each zone is a node that arcs only leave, with another that they only enter."""
+    return (
+        np.array_equal(problem.own_zone, np.arange(len(problem.targets)))
+        and len(np.union1d(problem.sources, problem.targets)) == 2 * len(problem.targets)
+        and not np.isin(problem.sources, problem.head).any()
+        and not np.isin(problem.targets, problem.tail).any()
+    )
+
+
+def _aequilibrae(problem: Problem, threads: int) -> Solver:
+    """It skims between all of its centroids, and blocks them by itself, so split ones are joined again."""
+    import pandas as pd
+    from aequilibrae.paths import Graph
+
+    node = np.arange(1, problem.node_count + 1)
+    blocked = _are_split_centroids(problem)
+    if blocked:
+        node[problem.targets] = node[problem.sources]
+    centroids = np.union1d(node[problem.sources], node[problem.targets])
+    fields = {"cost": problem.weight, **{f"skim{index}": skim for index, skim in enumerate(problem.skims.T)}}
+    ends = {"a_node": node[problem.tail], "b_node": node[problem.head]}
+    graph = Graph()
+    graph.network = pd.DataFrame({"link_id": np.arange(1, len(problem.tail) + 1), **ends, "direction": 1, **fields})
+    graph.prepare_graph(centroids)
+    graph.set_graph("cost")
+    graph.set_skimming(list(fields))
+    graph.set_blocked_centroid_flows(blocked)
+    sources, targets = (np.searchsorted(centroids, node[side]) for side in (problem.sources, problem.targets))
+
+    def answer(rows: Rows) -> Answer:
+        skims = graph.compute_skims(threads).results.skims.matrix_view
+        values = np.asarray(skims)[np.ix_(sources[rows], targets)].transpose(2, 0, 1)
+        values[np.isnan(values)] = INF
+        return Answer(values)
+
+    return Solver(answer)
+
+
+PEERS = {
+    "SciPy": Peer("scipy", ("scipy.sparse.csgraph",), _scipy),
+    "NetworkX": Peer("networkx", ("networkx",), _networkx),
+    "igraph": Peer("igraph", ("igraph",), _igraph),
+    "Pandana": Peer("pandana", ("pandana",), _pandana, threaded=True, integers=True, contracts=True),
+    "AequilibraE": Peer("aequilibrae", ("aequilibrae.paths",), _aequilibrae, threaded=True, skims=True, samples=False),
+    "routingkit-cch": Peer("routingkit-cch", ("routingkit_cch",), _routingkit, integers=True, contracts=True),
+}
