@@ -1,0 +1,119 @@
+"""One run of the paper's algorithm with the paper's own constants, and what its kernels counted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.arrays import to_numpy
+from odsp_cli.bench.generate import complete_links, random_links, sample_zones
+from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, TreeSizes
+from odsp_cli.engine.bidirectional.trees import Trees
+from odsp_cli.engine.dijkstra import Dijkstra
+from odsp_cli.engine.graph import Costs, Graph, Ids, ids
+from odsp_cli.engine.method import TIE, Question, no_skims
+from odsp_cli.workers import Workers
+
+ROOTS = 16  # Origins, and as many destinations.
+
+
+class Family(NamedTuple):
+    shape: str  # "complete", or "sparse" for section 6's graphs of degree 35 ln n.
+    costs: str
+
+    def __str__(self) -> str:
+        return f"{self.shape}, {self.costs}"
+
+    @property
+    def c_b(self) -> int:
+        """Lemmas 19 and 20."""
+        return 1 if self.costs == "exponential" else 2
+
+
+class Counts(NamedTuple):
+    """A step is one arc looked at, or one potential update."""
+
+    family: Family
+    nodes: int
+    seed: int
+    apart: int  # Pairs whose trees share no node.
+    revealed: float  # Arcs a tree.
+    depth: int  # Of the deepest tree.
+    shared: float  # Nodes a pair: the potential updates to λ₁.
+    patches: float  # The potential updates to λ₂, a pair.
+    unverified: int  # Pairs that fail their own test.
+    whole_test_failed: bool  # Section 4.2's single test of the whole matrix.
+    wrong: int  # Verified pairs that differ from Dijkstra.
+    rounds: float  # A tree.
+    pair_steps: float
+    matrix_steps: int
+    dijkstra_steps: int
+
+
+def run_trial(family: Family, nodes: int, seed: int, workers: Workers) -> Counts:
+    graph = _graph(family, nodes, seed)
+    sources, targets = np.split(ids(sample_zones(np.arange(nodes), 2 * ROOTS, seed)), 2)
+    size = min(nodes, math.ceil(4 * math.sqrt(family.c_b * nodes * math.log(nodes))))
+    question = Question(graph, no_skims(graph), active_arcs=math.ceil(20 * math.log(nodes)))
+    method = Bidirectional(question, workers)
+    grown, sinks, _, patches = method.join(sources, targets, TreeSizes(size, size), to_the_letter=True)
+    found, unverified = patches.values[0], method.unproven(patches)
+    exact, dijkstra_steps = _by_dijkstra(question, sources, targets, workers)
+
+    in_source, in_sink = _members(grown, nodes), _members(sinks, nodes)
+    arcs = method.out_of
+    revealed = int(grown.work.sum() + sinks.work.sum())
+    tree_steps = revealed + int((in_source @ (arcs.end - arcs.first[:-1])).sum())
+    updates = int(patches.updates.sum())
+    return Counts(
+        family,
+        nodes,
+        seed,
+        apart=int((in_source @ in_sink.T == 0).sum()),
+        revealed=revealed / (2 * ROOTS),
+        depth=max(_depth(grown), _depth(sinks)),
+        shared=int(patches.updates[0]) / found.size,
+        patches=int(patches.updates[1]) / found.size,
+        unverified=int(unverified.sum()),
+        whole_test_failed=bool(found.max() > arcs.gamma[in_source.any(axis=0)].min()),
+        wrong=int((~np.isclose(found, exact, rtol=TIE, atol=0) & ~unverified).sum()),
+        rounds=float(Rounds(question, workers).grow(arcs, sources, size).work.mean()),
+        pair_steps=tree_steps / ROOTS + updates / found.size,
+        matrix_steps=tree_steps + updates,
+        dijkstra_steps=dijkstra_steps,
+    )
+
+
+def _graph(family: Family, nodes: int, seed: int) -> Graph:
+    make = complete_links if family.shape == "complete" else random_links
+    links = make(nodes, costs=family.costs, seed=seed)
+    return Graph(nodes, *(to_numpy(links[name]) for name in ("from", "to", "cost")))
+
+
+def _by_dijkstra(question: Question, sources: Ids, targets: Ids, workers: Workers) -> tuple[Costs, int]:
+    """The true costs, and the arcs that searches scan before they settle their last target."""
+    graph = question.graph
+    costs = np.empty((1, len(sources), graph.node_count))
+    rows = Dijkstra(question).rows(sources, ids(np.arange(graph.node_count)))
+    workers.each(lambda task: task(), rows.tasks(sources, costs))
+    exact = costs[0][:, targets]
+    scanned = costs[0] < exact.max(axis=1, keepdims=True)
+    return exact, int(scanned.sum(axis=0) @ np.diff(graph.forward().first_out))
+
+
+def _members(trees: Trees, nodes: int) -> Costs:
+    """Trees × nodes: 1 where the tree holds the node."""
+    held = np.zeros((len(trees.size), nodes))
+    for tree, size in enumerate(trees.size):
+        held[tree, trees.node[tree, :size]] = 1
+    return held
+
+
+def _depth(trees: Trees) -> int:
+    deepest = 0
+    for parent, size in zip(trees.parent, trees.size, strict=True):
+        entries, depth = np.arange(1, size), 0
+        while len(entries):
+            entries, depth = parent[entries][parent[entries] > 0], depth + 1
+        deepest = max(deepest, depth)
+    return deepest
