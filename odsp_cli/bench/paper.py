@@ -56,7 +56,7 @@ _BOUNDS: dict[str, Callable[[int], float]] = {
 
 def measure_claims(threads: int, seed: int = 0, sizes: Mapping[str, Sequence[int]] = SIZES) -> list[Claim]:
     plan = [(Family(shape, costs), nodes) for shape in sizes for costs in COSTS for nodes in sizes[shape]]
-    trials = []
+    trials: list[Counts] = []
     with Workers(threads) as workers, events.task("Testing the paper's claims", SEEDS * len(plan)) as advance:
         for family, nodes in plan:
             for _ in range(SEEDS):
