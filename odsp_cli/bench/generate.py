@@ -13,6 +13,7 @@ from odsp_cli.errors import UsageError, byte_size, require_choice
 
 COSTS = ("exponential", "uniform")
 
+_DECIMALS = 10  # Few enough for CSV to hold, so that every format gives the same network.
 _MOST_LINKS = 2**32 - 2
 _BYTES_A_LINK = 48  # While it is made; a road's takes three times as much.
 
@@ -122,7 +123,7 @@ def _costed(nodes: int, pairs: Numbers, costs: str, random: np.random.Generator)
     tail, head = np.divmod(pairs, nodes - 1)
     head += head >= tail
     cost = random.exponential(size=len(tail)) if costs == "exponential" else random.random(len(tail))
-    return _table({"from": tail, "to": head, "cost": cost})
+    return _table({"from": tail, "to": head, "cost": cost.round(_DECIMALS)})
 
 
 def _table(columns: dict[str, NDArray[np.generic]]) -> pa.Table:

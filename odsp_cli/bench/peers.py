@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.bench.problem import Answer, Problem, Solver
+from odsp_cli.bench.machine import physical_memory
+from odsp_cli.bench.problem import Answer, Positions, Problem, Solver
 from odsp_cli.engine.graph import INF, Costs
 from odsp_cli.workers import spans
 
-Rows = NDArray[np.int64]
-
-_SCIPY_CELLS = 1 << 24  # It returns a column for every node, so it is asked for a few rows at a time.
+_MOST_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
 _WHOLE_TOTAL = 2**30  # Peers that add 32-bit integers must not overflow on any path.
 _PANDANA_SCALE = 1000
 _PANDANA_NO_PATH = 2**32 - 1
@@ -35,7 +34,14 @@ class Peer(NamedTuple):
             return "has no skims"
         if self.contracts and len(problem.tail) > _ROAD_DEGREE * problem.node_count:
             return "is for roads, and this network is dense"
+        if not self.samples and _square_bytes(problem) > physical_memory() / 2:
+            return "answers from every zone to every other, which would not fit in memory"
         return None
+
+
+def _square_bytes(problem: Problem) -> int:
+    zones = len(problem.sources) + len(problem.targets) - int((problem.own_zone >= 0).sum())
+    return 8 * problem.layers * zones**2
 
 
 def integer_unit(weight: Costs) -> float:
@@ -54,6 +60,23 @@ def rounded(problem: Problem) -> Problem:
     return problem._replace(weight=steps * unit)
 
 
+def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Costs], most: int = _MOST_CELLS) -> Solver:
+    """For a peer that gives layers × sources × targets. Listed pairs are picked from those."""
+
+    def answer(rows: Positions) -> Answer:
+        if not problem.pairs:
+            return Answer(whole_rows(rows))
+        listed = problem.cells(rows)[1]
+        origin, destination = problem.pairs[0][listed], problem.pairs[1][listed]
+        values, rows = np.empty((problem.layers, 1, len(listed))), np.sort(rows)
+        for span in spans(len(rows), most // len(problem.targets)):
+            here = np.flatnonzero(np.isin(origin, rows[span]))
+            values[:, 0, here] = whole_rows(rows[span])[:, np.searchsorted(rows[span], origin[here]), destination[here]]
+        return Answer(values)
+
+    return Solver(answer)
+
+
 def _scipy(problem: Problem, threads: int) -> Solver:
     from scipy.sparse import csgraph, csr_matrix
 
@@ -62,13 +85,14 @@ def _scipy(problem: Problem, threads: int) -> Solver:
     first_out = np.concatenate([[0], np.cumsum(np.bincount(problem.tail, minlength=size))]).astype(np.int32)
     graph = csr_matrix((problem.weight[order], problem.head[order].astype(np.int32), first_out), shape=(size, size))
 
-    def answer(rows: Rows) -> Answer:
+    def whole_rows(rows: Positions) -> Costs:
         values = np.empty((1, len(rows), len(problem.targets)))
-        for span in spans(len(rows), _SCIPY_CELLS // size):
-            values[0, span] = csgraph.dijkstra(graph, indices=problem.sources[rows[span]])[:, problem.targets]
-        return Answer(values)
+        for span in spans(len(rows), _MOST_CELLS // size):
+            costs = csgraph.dijkstra(graph, indices=problem.sources[rows[span]], limit=problem.limit)
+            values[0, span] = costs[:, problem.targets]
+        return values
 
-    return Solver(answer)
+    return _by_rows(problem, whole_rows)
 
 
 def _networkx(problem: Problem, threads: int) -> Solver:
@@ -79,13 +103,13 @@ def _networkx(problem: Problem, threads: int) -> Solver:
     graph.add_nodes_from(range(problem.node_count))
     arcs = (column[order].tolist() for column in (problem.tail, problem.head, problem.weight))
     graph.add_weighted_edges_from(zip(*arcs, strict=True))
-    targets = problem.targets.tolist()
+    targets, cutoff = problem.targets.tolist(), problem.limit if problem.limit < INF else None
 
     def row(source: int) -> list[float]:
-        costs = networkx.single_source_dijkstra_path_length(graph, source)
+        costs = networkx.single_source_dijkstra_path_length(graph, source, cutoff)
         return [costs.get(target, INF) for target in targets]
 
-    return Solver(lambda rows: Answer(np.array([[row(source) for source in problem.sources[rows].tolist()]], float)))
+    return _by_rows(problem, lambda rows: np.array([[row(source) for source in problem.sources[rows].tolist()]], float))
 
 
 def _igraph(problem: Problem, threads: int) -> Solver:
@@ -96,11 +120,11 @@ def _igraph(problem: Problem, threads: int) -> Solver:
     weights = problem.weight.tolist()
     targets, column = np.unique(problem.targets, return_inverse=True)  # It refuses a repeated target.
 
-    def answer(rows: Rows) -> Answer:
+    def whole_rows(rows: Positions) -> Costs:
         costs = graph.distances(problem.sources[rows].tolist(), targets.tolist(), weights, algorithm="dijkstra")
-        return Answer(np.array([costs], float)[:, :, column])
+        return np.array([costs], float)[:, :, column]
 
-    return Solver(answer)
+    return _by_rows(problem, whole_rows)
 
 
 def _pandana(problem: Problem, threads: int) -> Solver:
@@ -113,11 +137,10 @@ def _pandana(problem: Problem, threads: int) -> Solver:
     nowhere = pd.Series(np.zeros(problem.node_count))
     tail, head = (pd.Series(ends.astype(np.int64)) for ends in (problem.tail, problem.head))
     network = pandana.Network(nowhere, nowhere, tail, head, weights, twoway=False)
-    sources, targets = problem.sources.astype(np.int64), problem.targets.astype(np.int64)
 
-    def answer(rows: Rows) -> Answer:
-        costs = network.shortest_path_lengths(np.repeat(sources[rows], len(targets)), np.tile(targets, len(rows)))
-        steps = np.rint(np.array(costs) * _PANDANA_SCALE).reshape(1, len(rows), -1)
+    def answer(rows: Positions) -> Answer:
+        costs = network.shortest_path_lengths(*(nodes.astype(np.int64) for nodes in problem.ends(rows)))
+        steps = np.rint(np.array(costs) * _PANDANA_SCALE).reshape(1, *map(len, problem.cells(rows)))
         return Answer(np.where(steps == _PANDANA_NO_PATH, INF, steps * unit))
 
     return Solver(answer)
@@ -135,12 +158,16 @@ def _routingkit(problem: Problem, threads: int) -> Solver:
         x, y = problem.places.T.tolist()
         order = kit.compute_order_inertial(problem.node_count, tail, head, y, x)
     metric = kit.CCHMetric(kit.CCH(order, tail, head, False), steps.tolist())
-    query = kit.CCHOneToMany(metric, problem.targets.tolist())
+    query = kit.CCHQuery(metric) if problem.pairs else kit.CCHOneToMany(metric, problem.targets.tolist())
 
-    def answer(rows: Rows) -> Answer:
-        values = np.empty((1, len(rows), len(problem.targets)))
-        for row, source in enumerate(problem.sources[rows].tolist()):
-            values[0, row] = query.distances_from(source)
+    def answer(rows: Positions) -> Answer:
+        values = np.empty((1, *map(len, problem.cells(rows))))
+        if problem.pairs:
+            ends = zip(*(nodes.tolist() for nodes in problem.ends(rows)), strict=True)
+            values[0, 0] = [query.run(source, target).distance for source, target in ends]
+        else:
+            for row, source in enumerate(problem.sources[rows].tolist()):
+                values[0, row] = query.distances_from(source)
         values[np.isnan(values)] = INF
         return Answer(values * unit)
 
@@ -177,13 +204,13 @@ def _aequilibrae(problem: Problem, threads: int) -> Solver:
     graph.set_blocked_centroid_flows(blocked)
     sources, targets = (np.searchsorted(centroids, node[side]) for side in (problem.sources, problem.targets))
 
-    def answer(rows: Rows) -> Answer:
+    def whole_rows(rows: Positions) -> Costs:
         skims = graph.compute_skims(threads).results.skims.matrix_view
         values = np.asarray(skims)[np.ix_(sources[rows], targets)].transpose(2, 0, 1)
         values[np.isnan(values)] = INF
-        return Answer(values)
+        return values
 
-    return Solver(answer)
+    return _by_rows(problem, whole_rows, most=len(sources) * len(targets))
 
 
 PEERS = {

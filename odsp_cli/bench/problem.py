@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.engine.choice import METHODS, choose
-from odsp_cli.engine.graph import Costs, Graph, Ids
-from odsp_cli.engine.method import Question
+from odsp_cli.engine.graph import INF, Costs, Graph, Ids
+from odsp_cli.engine.method import Cutoff, Question
 from odsp_cli.workers import Workers
+
+Positions = NDArray[np.int64]
 
 
 class Problem(NamedTuple):
@@ -22,26 +24,46 @@ class Problem(NamedTuple):
     skims: Costs  # Arcs × skims.
     sources: Ids
     targets: Ids
-    own_zone: NDArray[np.int64]  # For each source, the position of the target that is the same zone, or -1.
+    own_zone: Positions  # For each source, the position of the target that is the same zone, or -1.
     places: Costs | None = None  # Nodes × (x, y).
     tree_size: int | None = None
     active_arcs: int | None = None
+    limit: float = INF  # A pair that costs more may be answered with infinity.
+    pairs: tuple[Positions, Positions] | None = None  # Only these, as positions among the sources and the targets.
 
     @property
     def layers(self) -> int:
         return 1 + self.skims.shape[1]
 
+    @property
+    def pair_count(self) -> int:
+        return len(self.pairs[0]) if self.pairs else len(self.sources) * len(self.targets)
+
+    def cells(self, rows: Positions) -> tuple[Positions, Positions]:
+        """Which rows and columns of the whole answer these sources fill. Listed pairs make one long row."""
+        if self.pairs:
+            return np.zeros(1, np.int64), np.flatnonzero(np.isin(self.pairs[0], rows))
+        return rows, np.arange(len(self.targets))
+
+    def ends(self, rows: Positions) -> tuple[Ids, Ids]:
+        """The source and the target of each of those cells."""
+        if self.pairs:
+            listed = self.cells(rows)[1]
+            return self.sources[self.pairs[0][listed]], self.targets[self.pairs[1][listed]]
+        return np.repeat(self.sources[rows], len(self.targets)), np.tile(self.targets, len(rows))
+
     def question(self) -> Question:
         """On a graph from which nothing has been derived."""
         graph = Graph(self.node_count, self.tail, self.head, self.weight)
-        return Question(graph, self.skims, tree_size=self.tree_size, active_arcs=self.active_arcs)
+        return Question(graph, self.skims, Cutoff(self.limit), tree_size=self.tree_size, active_arcs=self.active_arcs)
 
     def flipped(self) -> "Problem":
         """The problem whose answer is this one's transpose."""
         own_zone = np.full(len(self.targets), -1, np.int64)
         own_zone[self.own_zone[self.own_zone >= 0]] = np.flatnonzero(self.own_zone >= 0)
+        pairs = (self.pairs[1], self.pairs[0]) if self.pairs else None
         return self._replace(
-            tail=self.head, head=self.tail, sources=self.targets, targets=self.sources, own_zone=own_zone
+            tail=self.head, head=self.tail, sources=self.targets, targets=self.sources, own_zone=own_zone, pairs=pairs
         )
 
     def best_method(self) -> str:
@@ -49,24 +71,29 @@ class Problem(NamedTuple):
 
 
 class Answer(NamedTuple):
-    values: Costs  # Layers × the sources asked for × targets.
+    values: Costs  # Layers × the rows × the columns of `Problem.cells`.
     fallback_pairs: int = 0
 
 
 class Solver(NamedTuple):
     """A contender that is prepared."""
 
-    answer: Callable[[NDArray[np.int64]], Answer]  # Takes positions among the problem's sources.
+    answer: Callable[[Positions], Answer]  # Takes positions among the problem's sources.
     band: int = 1  # A sample of sources is a fair one only if it holds a multiple of this many.
 
 
 def prepare_method(name: str, problem: Problem, threads: int) -> Solver:
     with Workers(threads) as workers:
-        prepared = METHODS[name](problem.question(), workers).rows(problem.sources, problem.targets, workers)
+        method = METHODS[name](problem.question(), workers)
+        prepared = None if problem.pairs else method.rows(problem.sources, problem.targets, workers)
 
-    def answer(rows: NDArray[np.int64]) -> Answer:
-        values = np.empty((problem.layers, len(rows), len(problem.targets)))
+    def answer(rows: Positions) -> Answer:
+        values = np.empty((problem.layers, *map(len, problem.cells(rows))))
+        if prepared is None:
+            tasks = method.pairs(*problem.ends(rows), values[:, 0])
+        else:
+            tasks = prepared.tasks(problem.sources[rows], values)
         with Workers(threads) as workers:
-            return Answer(values, sum(workers.each(lambda task: task(), prepared.tasks(problem.sources[rows], values))))
+            return Answer(values, sum(workers.each(lambda task: task(), tasks)))
 
-    return Solver(answer, prepared.band)
+    return Solver(answer, prepared.band if prepared else 1)

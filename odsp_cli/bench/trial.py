@@ -17,12 +17,11 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from odsp_cli import events
 from odsp_cli.bench.machine import peak_memory
 from odsp_cli.bench.peers import PEERS
-from odsp_cli.bench.problem import Problem, Solver, prepare_method
+from odsp_cli.bench.problem import Positions, Problem, Solver, prepare_method
 from odsp_cli.engine.graph import Costs
 
 _TELLING_SECONDS = 0.05  # A trial run that takes this long tells how long the whole would take.
@@ -39,7 +38,7 @@ class Effort(NamedTuple):
 class Trial(NamedTuple):
     preparations: list[float]  # Seconds, a repeat each.
     queries: list[float]  # Already scaled up.
-    rows: NDArray[np.int64]  # The positions of the sources that were answered.
+    rows: Positions  # The positions of the sources that were answered.
     values: Costs
     fallback_pairs: int
     peak_memory: int
@@ -67,10 +66,12 @@ def _in_new_process(name: str, problem: Problem, effort: Effort) -> Trial | Abse
     with tempfile.TemporaryDirectory(prefix="odsp-bench-") as folder:
         Path(folder, "request").write_bytes(pickle.dumps((name, problem, effort)))
         settings = {"OMP_NUM_THREADS": str(effort.threads), "AEQ_SHOW_PROGRESS": "FALSE", "TMPDIR": folder}
+        settings["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path if path)
         try:
             done = subprocess.run(
                 [sys.executable, "-m", __name__, folder],
                 env={**os.environ, **settings},
+                cwd=folder,  # Python would import a stray igraph.py, say, from the user's folder.
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=limit,
@@ -116,7 +117,7 @@ def _measure(prepare: Callable[[], Solver], sources: int, effort: Effort, sample
     return Trial(preparations, queries, rows, answer.values, answer.fallback_pairs, peak_memory(), watch.compiled)
 
 
-def _affordable_rows(solver: Solver, sources: int, effort: Effort, warm_up: bool) -> NDArray[np.int64]:
+def _affordable_rows(solver: Solver, sources: int, effort: Effort, warm_up: bool) -> Positions:
     """All the sources, or a sample that fits the budget. A larger sample holds every smaller one."""
     shuffled = np.random.default_rng(0).permutation(sources)
     count = step = solver.band * effort.threads
