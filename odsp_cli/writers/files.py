@@ -1,0 +1,148 @@
+"""Output files that appear whole or not at all."""
+
+import errno
+import os
+import re
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, BinaryIO, TypeAlias
+
+from odsp_cli.errors import OutputError
+
+Target: TypeAlias = "str | os.PathLike[str] | IO[bytes]"
+
+COMPRESSORS = (".gz", ".bz2", ".zst")
+TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
+
+_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
+_temporaries: set[Path] = set()
+
+
+def is_folder(target: Target) -> bool:
+    if not isinstance(target, str | os.PathLike):
+        return False
+    return os.fspath(target).endswith(("/", os.sep)) or os.path.isdir(target)
+
+
+def check_output(target: Target, inputs: Iterable[Path]) -> None:
+    """Refuse an output that cannot be written, or that is also an input."""
+    if not isinstance(target, str | os.PathLike):
+        return
+    name = os.fspath(target)
+    if not name or "\0" in name:
+        raise OutputError("The output needs a file name.")
+    with reporting(name):
+        if not _is_device(name):
+            for path in inputs:
+                if os.path.exists(name) and os.path.exists(path) and os.path.samefile(name, path):
+                    raise OutputError(f"{name} is also an input. Give the output another name.")
+        if is_folder(name):
+            path = Path(os.path.realpath(name))
+            nearest = next(folder for folder in (path, *path.parents) if folder.exists())
+            if not nearest.is_dir():
+                raise OutputError(f"Cannot write {name}: {nearest.name} is a file, not a folder.")
+            _try_beside(nearest / "part")
+        elif not _is_device(name):
+            _try_beside(_real_file(name))
+        elif not os.access(name, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+
+
+@contextmanager
+def reporting(name: object) -> Iterator[None]:
+    """Turn the system's refusals to write into errors for the user. A closed pipe is no error."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise OutputError(f"Cannot write {name}: the disk is full. Free some space, or write elsewhere.") from error
+        raise OutputError(f"Cannot write {name}: {(error.strerror or str(error)).rstrip('.')}.") from error
+
+
+@contextmanager
+def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the target's place if the block ends well. Streams and devices are written directly.
+
+    It reaches the disk before it takes an older file's place, and before it appears at all if `durable`.
+    """
+    if not isinstance(target, str | os.PathLike):
+        with reporting("the output"):
+            yield target  # type: ignore[misc]
+            target.flush()
+        return
+    name = os.fspath(target)
+    with reporting(name):
+        if _is_device(name):
+            with open(name, "ab") as device:
+                yield device
+            return
+        path = _real_file(name)
+        with _temporary_beside(path) as (temporary, file):
+            older = path.exists()
+            if older:
+                with suppress(OSError):  # Some file systems have no permissions.
+                    os.chmod(temporary, stat.S_IMODE(path.stat().st_mode))
+            yield file
+            file.flush()
+            if older or durable:
+                os.fsync(file.fileno())
+            file.close()
+            os.replace(temporary, path)
+
+
+def discard_temporaries() -> None:
+    """Remove the unfinished files, for a process that is about to end without unwinding."""
+    for path in list(_temporaries):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _is_device(name: str) -> bool:
+    """Whether this is a pipe, a device or an open descriptor, none of which may be replaced."""
+    if _DESCRIPTOR.fullmatch(os.path.abspath(name)):
+        return True
+    try:
+        mode = os.stat(name).st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+
+
+def _real_file(name: str) -> Path:
+    """The file to replace. A symbolic link stays, and the file that it names changes."""
+    if is_folder(name):
+        raise OutputError(f"Cannot write {name}: it is a folder, and this output is one file.")
+    path = Path(os.path.realpath(name))
+    if not path.parent.is_dir():
+        raise OutputError(f"Cannot write {name}: its folder does not exist.")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise OutputError(f"Cannot write {name}: the file is read-only.")
+    return path
+
+
+def _try_beside(path: Path) -> None:
+    with _temporary_beside(path):
+        pass
+
+
+@contextmanager
+def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    # The leading dot hides it from whatever reads a folder of parts.
+    temporary = path.with_name(f".{path.name[:50]}.odsp-{secrets.token_hex(4)}.tmp")
+    _temporaries.add(temporary)
+    file: Any = None
+    try:
+        file = open(temporary, "x+b")  # noqa: SIM115
+        yield temporary, file
+    finally:
+        if file is not None:
+            with suppress(OSError):  # After a full disk, closing fails too.
+                file.close()
+        with suppress(OSError):
+            temporary.unlink()
+        _temporaries.discard(temporary)

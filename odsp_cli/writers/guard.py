@@ -1,0 +1,46 @@
+"""Text as CSV cells: quoted where it must be, and never run by a spreadsheet as a formula."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from odsp_cli import events
+from odsp_cli.arrays import text_scalar
+from odsp_cli.errors import quote
+
+_FORMULA = r"^(\s*[-=+@\x{ff0d}\x{ff1d}\x{ff0b}\x{ff20}]|[\t\r])"  # Some spreadsheets take the full-width signs too.
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+
+
+def is_formula(texts: pa.Array) -> pa.Array:
+    return pc.and_not(pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _NUMBER))
+
+
+def quoted(texts: pa.Array) -> pa.Array:
+    awkward = pc.match_substring_regex(texts, '[",\r\n]')
+    if not awkward.true_count:
+        return texts
+    mark = text_scalar('"')
+    inside = pc.replace_substring(texts, '"', '""')
+    return pc.if_else(awkward, pc.binary_join_element_wise(mark, inside, mark, text_scalar("")), texts)
+
+
+class Guard:
+    """Makes the text cells of one file, and warns of the first that it changes."""
+
+    def __init__(self, raw_labels: bool) -> None:
+        self._raw = raw_labels
+        self._warned = False
+
+    def cells(self, labels: pa.Array) -> pa.Array:
+        texts = pc.fill_null(labels.cast(pa.string()), text_scalar(""))
+        if pa.types.is_integer(labels.type):
+            return texts
+        if not self._raw and (risky := is_formula(texts)).true_count:
+            if not self._warned:
+                self._warned = True
+                events.warn(
+                    f"A spreadsheet would run a label such as {quote(texts.filter(risky)[0].as_py())} as a formula, "
+                    "so in the CSV it has a leading apostrophe. --raw-labels writes labels as they are."
+                )
+            texts = pc.if_else(risky, pc.binary_join_element_wise(text_scalar("'"), texts, text_scalar("")), texts)
+        return quoted(texts)

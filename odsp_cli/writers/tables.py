@@ -1,0 +1,48 @@
+"""Any stream of Arrow tables, such as routes or changes, as CSV or Parquet."""
+
+import os
+from collections.abc import Iterable
+
+import pyarrow as pa
+
+from odsp_cli.arrays import to_arrow, to_numpy
+from odsp_cli.errors import UsageError
+from odsp_cli.writers.cells import rounded
+from odsp_cli.writers.files import Target, is_folder, replacing
+from odsp_cli.writers.sinks import text_output
+from odsp_cli.writers.style import Style
+
+
+def table_style(target: Target, style: Style) -> Style:
+    """As `Style.for_target`, for an output that is not a matrix."""
+    if isinstance(target, str | os.PathLike) and is_folder(target):
+        raise UsageError(f"{os.fspath(target)} is a folder. Name a .csv or .parquet file.")
+    style = style.for_target(target)
+    if style.format == "omx":
+        raise UsageError("OMX holds only matrices. Name a .csv or .parquet file.")
+    return style
+
+
+def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], style: Style) -> None:
+    """A null is an empty cell in CSV. Of the style, only `format`, `decimals` and `raw_labels` count."""
+    style = table_style(target, style)
+    if style.format == "csv":
+        from odsp_cli.writers.text import write_csv_tables
+
+        with text_output(target) as sink:
+            write_csv_tables(sink, schema, tables, style)
+        return
+    from odsp_cli.writers.parquet import RowGroups, parquet_file
+
+    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with replacing(target) as file, parquet_file(file, schema, use_dictionary=repeating) as writer:
+        groups = RowGroups(writer)
+        for table in tables:
+            groups.write(pa.Table.from_arrays([_rounded(column, style) for column in table.columns], schema=schema))
+        groups.finish()
+
+
+def _rounded(column: pa.ChunkedArray, style: Style) -> pa.ChunkedArray | pa.Array:
+    if style.decimals is None or column.type != pa.float64():
+        return column
+    return to_arrow(rounded(to_numpy(column), style.decimals), to_numpy(column.is_valid()))

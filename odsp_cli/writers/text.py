@@ -1,0 +1,124 @@
+"""Matrices and tables as CSV."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from odsp_cli.arrays import text_array, text_scalar, to_numpy, whole
+from odsp_cli.writers.blocks import Block, Header
+from odsp_cli.writers.cells import Floats, as_pairs, as_rows
+from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
+from odsp_cli.writers.guard import Guard, quoted
+from odsp_cli.writers.sinks import Sink
+from odsp_cli.writers.style import Style
+
+_BUFFER_BYTES = 1 << 22
+_TABLE_ROWS = 1 << 16
+
+
+class _Lines:
+    """Makes lines of labels and then numbers. The first of the `pieces` stands for a missing number."""
+
+    def __init__(self, pieces: pa.Array, decimals: int | None) -> None:
+        self._text, self._starts = _text_and_starts(pieces)
+        self._widths = np.diff(self._starts)
+        self._longest_piece = int(self._widths.max())
+        self._decimals = -1 if decimals is None else int(decimals)
+
+    def __call__(self, keys: NDArray[np.int32], values: Floats) -> list[Bytes]:
+        values = np.require(values, np.float64, ["C", "W"])
+        longest_number = max(LONGEST_NUMBER, int(self._widths[0]))
+        longest = len(keys) * (self._longest_piece + 1) + values.shape[1] * (longest_number + 1)
+        digits = np.zeros(SCRATCH_DIGITS, np.uint8)
+        buffers, line = [], 0
+        while line < len(values):
+            out = np.empty(min(_BUFFER_BYTES + longest, longest * (len(values) - line)), np.uint8)
+            line, used = format_lines(
+                keys, self._text, self._starts, values, self._decimals, line, longest, digits, out
+            )
+            buffers.append(out[:used])
+        return buffers
+
+
+class CsvMatrix:
+    def __init__(self, sink: Sink, header: Header, style: Style) -> None:
+        self._sink, self._style = sink, style
+        guard = Guard(style.raw_labels)
+        origins, destinations = guard.cells(header.origins), guard.cells(header.destinations)
+        if style.layout == "wide":
+            names = ["origin", *destinations.to_pylist()]
+        else:
+            names = guard.cells(text_array(["origin", "destination", *header.layers])).to_pylist()
+        self._heading = _heading(names)
+        missing = quoted(text_array([_missing_text(style)]))
+        self._lines = _Lines(pa.concat_arrays([missing, origins, destinations]), style.decimals)
+        self._first_destination = 1 + len(origins)
+
+    def encode(self, block: Block) -> list[Bytes]:
+        if self._style.layout == "wide":
+            first, values = as_rows(block)
+            return self._lines(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
+        pairs = as_pairs(block, self._style)
+        keys = np.empty((2, len(pairs.origin)), np.int32)
+        keys[0], keys[1] = pairs.origin, pairs.destination
+        keys[0] += 1
+        keys[1] += self._first_destination
+        return self._lines(keys, pairs.values.T)
+
+    def write(self, payload: list[Bytes]) -> None:
+        # The heading waits for the first block, so that a run that fails before then prints nothing.
+        heading, self._heading = self._heading, b""
+        for buffer in (heading, *payload):
+            self._sink.write(buffer)
+
+    def finish(self) -> None:
+        self.write([])
+
+
+def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], style: Style) -> None:
+    guard = Guard(style.raw_labels)
+    heading = _heading(guard.cells(text_array(schema.names)).to_pylist())
+    for table in tables:
+        sink.write(heading)
+        heading = b""
+        for start in range(0, len(table), _TABLE_ROWS):
+            cells = [
+                _number_cells(column, style) if pa.types.is_floating(column.type) else guard.cells(column)
+                for column in map(whole, table.slice(start, _TABLE_ROWS).columns)
+            ]
+            cells[-1] = pc.binary_join_element_wise(cells[-1], text_scalar(""), text_scalar("\n"))
+            sink.write(_text_and_starts(pc.binary_join_element_wise(*cells, text_scalar(",")))[0])
+    sink.write(heading)
+
+
+def _number_cells(column: pa.Array, style: Style) -> pa.Array:
+    values = to_numpy(column, null=np.nan)
+    lines = _Lines(text_array([""]), style.decimals)
+    text = np.concatenate(lines(np.empty((0, len(values)), np.int32), values[:, None]))
+    ends = text == ord("\n")
+    starts = np.zeros(len(values) + 1, np.int32)
+    starts[1:] = np.flatnonzero(ends) - np.arange(len(values))
+    cells = pa.Array.from_buffers(pa.string(), len(values), [None, pa.py_buffer(starts), pa.py_buffer(text[~ends])])
+    if np.isinf(values).any():
+        cells = pc.if_else(pc.fill_null(pc.is_inf(column), column.is_valid()), column.cast(pa.string()), cells)
+    return pc.fill_null(cells, text_scalar(""))
+
+
+def _missing_text(style: Style) -> str:
+    if style.unreachable is None or style.drops:
+        return ""
+    return style.unreachable if isinstance(style.unreachable, str) else number_text(style.unreachable)
+
+
+def _heading(names: Sequence[str]) -> bytes:
+    return (",".join(names) + "\n").encode()
+
+
+def _text_and_starts(texts: pa.Array) -> tuple[Bytes, NDArray[np.int64]]:
+    """A copy of the strings' bytes, end to end, and where each begins."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
+    return np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]].copy(), starts - starts[0]
