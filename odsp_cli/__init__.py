@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from odsp_cli.matrix.prepare import prepare
     from odsp_cli.matrix.result import Matrix, solve
     from odsp_cli.matrix.routes import Routes, route
     from odsp_cli.network.model import Network
-    from odsp_cli.network.prepared import prepare
     from odsp_cli.network.read import read_network
 
 __version__ = "1.0.0"
@@ -36,7 +36,7 @@ _HOMES = {
     "Matrix": "matrix.result",
     "Network": "network.model",
     "Routes": "matrix.routes",
-    "prepare": "network.prepared",
+    "prepare": "matrix.prepare",
     "read_network": "network.read",
     "route": "matrix.routes",
     "solve": "matrix.result",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.errors import InputError, UsageError, counted, did_you_mean
+from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote
 from odsp_cli.network.labels import Positions, alike, locate
 from odsp_cli.network.model import NO_NODES, Parts, Zones
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
@@ -51,6 +51,7 @@ class Demand(NamedTuple):
     blocked: Positions  # The nodes that no path passes through.
     facts: dict[str, str]
     files: tuple[Path, ...] = ()
+    has_zones: bool = True  # If not, the origins and destinations are just the nodes that the pairs name.
 
     @property
     def pair_count(self) -> int:
@@ -79,16 +80,43 @@ def read_demand(network: Parts, lists: Lists) -> Demand:
         origins, destinations = _read_zones(network, lists, facts)
         if listed:
             pairs = _positions(listed, (origins.labels, destinations.labels), "is not in the zone list")
+    has_zones = bool(facts)
     if listed:
-        facts["Pairs"] = f"{len(listed.origins):,} from {listed.table.name}, as {'zones' if facts else 'node ids'}"
+        facts["Pairs"] = f"{len(listed.origins):,} from {listed.table.name}, as {'zones' if has_zones else 'node ids'}"
+    _check_max_snap(origins, destinations, lists.max_snap)
 
     blocked = network.to_block(lists.block_centroids, np.concatenate([origins.node, destinations.node]))
     facts["Centroids"] = describe_blocking(network, blocked, lists.block_centroids)
-    first, second = alike(origins.labels, destinations.labels)
-    origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
-    return Demand(
-        origins, destinations, pairs, blocked, facts, paths_among(lists.origins, lists.destinations, lists.pairs)
-    )
+    if origins.labels.type != destinations.labels.type:
+        first, second = alike(origins.labels, destinations.labels)
+        origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
+    files = paths_among(lists.origins, lists.destinations, lists.pairs)
+    return Demand(origins, destinations, pairs, blocked, facts, files, has_zones)
+
+
+def read_demand_if_any(network: Parts, lists: Lists) -> Demand:
+    """For the commands that can do without zones."""
+    if lists.has_zones or lists.pairs is not None or network.zones:
+        return read_demand(network, lists)
+    if lists.block_centroids and not len(network.centroids.declared):
+        raise UsageError(f"{network.name} declares no centroids, so --block-centroids needs --origins to name them.")
+    nowhere, blocked = Zones.at(network.nodes, NO_NODES), network.to_block(lists.block_centroids, NO_NODES)
+    _check_max_snap(nowhere, nowhere, lists.max_snap)
+    facts = {"Zones": "none declared or given", "Centroids": describe_blocking(network, blocked, lists.block_centroids)}
+    return Demand(nowhere, nowhere, None, blocked, facts, has_zones=False)
+
+
+def _check_max_snap(origins: Zones, destinations: Zones, max_snap: float | None) -> None:
+    if max_snap is None:
+        return
+    if origins.snap is None and destinations.snap is None:
+        raise UsageError("--max-snap limits the way from a point to its node, but no zone list has coordinates.")
+    for zones in (origins, destinations):  # Only those of a prepared network can be further off.
+        if zones.snap is not None and zones.snap.max() > max_snap:
+            zone = quote(zones.labels[int(zones.snap.argmax())].as_py())
+            raise InputError(
+                f"Zone {zone} was prepared {zones.snap.max():,.1f} from its node, which is past --max-snap."
+            )
 
 
 def paths_among(*sources: Any) -> tuple[Path, ...]:

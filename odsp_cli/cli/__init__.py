@@ -1,0 +1,33 @@
+"""The `odsp` command: parse, call the library, show."""
+
+import io
+import os
+import signal
+import sys
+from contextlib import suppress
+from types import FrameType
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # For tables and help. Data is written as UTF-8 bytes.
+        sys.stdout.reconfigure(errors="replace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads take long to start, and odsp has no use for them.
+
+    from odsp_cli.cli.app import app
+
+    app(prog_name="odsp", windows_expand_args=False)  # Or the * of an expression would be taken for a wildcard.
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Leave at once. Unwinding would wait for the compiler, or for a thread inside a library."""
+    try:
+        if files := sys.modules.get("odsp_cli.writers.files"):
+            files.discard_temporaries()
+        with suppress(OSError):
+            clear_bars = b"\r\x1b[2K\x1b[?25h" if os.isatty(2) else b""
+            os.write(2, clear_bars + b"Interrupted.\n")
+    finally:
+        os._exit(128 + number)

@@ -1,0 +1,19 @@
+"""The commands, under one name."""
+
+import click
+
+from odsp_cli import __version__
+from odsp_cli.cli.command import Group
+from odsp_cli.cli.prepare import prepare
+from odsp_cli.cli.solve import solve
+
+
+@click.group(
+    cls=Group,
+    commands=[solve, prepare],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve --help"],
+)
+@click.version_option(__version__, prog_name="odsp", message="%(prog)s %(version)s")
+def app() -> None:
+    """Exact origin-destination cost matrices (skims) from the network files that you have."""

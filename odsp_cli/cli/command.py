@@ -1,0 +1,103 @@
+"""What every command shares: help by topic that ends with examples, and one handler for errors."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from odsp_cli.errors import OdspError, UsageError
+
+
+class Option(click.Option):
+    topic = "Other"
+
+
+class Topic:
+    """Options under one heading of the help. It decorates a command, and picks their values out for the library."""
+
+    def __init__(self, title: str, *options: Option) -> None:
+        self.title, self.options = title, options
+        for member in options:
+            member.topic = title
+
+    def __call__(self, function: Callable[..., None]) -> Callable[..., None]:
+        vars(function).setdefault("__click_params__", []).extend(reversed(self.options))
+        return function
+
+    def only(self, *names: str) -> "Topic":
+        return Topic(self.title, *(member for member in self.options if member.name in names))
+
+    def pick(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The keyword arguments for those that the user gave."""
+        names = [str(member.name) for member in self.options]
+        return {name: given[name] for name in names if given.get(name) not in (None, ())}
+
+
+def option(*names: str, **settings: Any) -> Option:
+    return Option(names, **settings)
+
+
+class Command(click.Command):
+    def __init__(self, *arguments: Any, examples: Sequence[str] = (), **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.examples = examples
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topics: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                topics.setdefault(getattr(parameter, "topic", Option.topic), []).append(record)
+        for title in sorted(topics, key=lambda title: title == Option.topic):
+            with formatter.section(title):
+                formatter.write_dl(topics[title], col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in self.examples:
+                formatter.write(f"  {example}\n")
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            inputs = [p for p in self.params if isinstance(p.type, InputPath) and ctx.params.get(str(p.name)) == "-"]
+            if len(inputs) > 1:
+                raise UsageError("Only one input can be read from stdin (-). Save the others as files.")
+            result = super().invoke(ctx)
+            if sys.stdout:
+                sys.stdout.flush()
+            return result
+        except BrokenPipeError:
+            with suppress(OSError, ValueError):  # Or Python would complain as it flushes on the way out.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+        except OdspError as error:
+            _fail(ctx, str(error), 2 if isinstance(error, UsageError) else 1)
+        except MemoryError:
+            _fail(ctx, "There is not enough memory for this run. Close other programs, or lower --threads.", 1)
+        except OSError as error:
+            _fail(ctx, f"{error.filename or 'The system refused'}: {error.strerror or error}.", 1)
+
+
+class Group(Command, click.Group):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_commands(ctx, formatter)
+        super().format_options(ctx, formatter)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+class InputPath(click.Path):
+    """A name that the shell can complete. The readers say what is wrong with it, if anything is."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
+def _fail(ctx: click.Context, message: str, status: int) -> NoReturn:
+    from odsp_cli.cli.console import print_error
+
+    print_error(message)
+    ctx.exit(status)

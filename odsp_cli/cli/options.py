@@ -1,0 +1,145 @@
+"""The options that commands share, by topic. Each has the name of the library's keyword."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from odsp_cli.cli.command import InputPath, Option, Topic, option
+from odsp_cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from odsp_cli.network.model import Network
+
+METHOD_NAMES = ("auto", "bidirectional", "dijkstra", "hierarchy", "rounds")
+OUTPUT_PATH = click.Path(readable=False)
+COUNT = click.IntRange(min=1)
+
+
+class _Ratio(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        above, slash, below = str(value).partition("/")
+        try:
+            return float(above) / float(below if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            self.fail(f"{value!r} is neither a number nor a fraction such as 1/60.", param, ctx)
+
+
+def input_file(*names: str, help: str) -> Option:
+    return option(*names, type=InputPath(), metavar="FILE", help=help)
+
+
+def output_file(*names: str, help: str, required: bool = False) -> Option:
+    return option(*names, type=OUTPUT_PATH, metavar="FILE", help=help, required=required)
+
+
+def output_option(help: str, required: bool = False) -> Option:
+    return output_file("-o", "--output", help=help, required=required)
+
+
+network_argument = click.argument("network", type=InputPath())
+
+NETWORK = Topic(
+    "Network",
+    option(
+        "--weight", metavar="EXPR", help="The cost to minimise: a column, or arithmetic such as 'time + 0.02*toll'."
+    ),
+    option("--where", metavar="EXPR", help="Keep only these links, as in 'lanes >= 2'."),
+    option("--undirected", is_flag=True, help="Every link runs both ways."),
+    option("--from-col", metavar="COLUMN", help="The column of each link's first node."),
+    option("--to-col", metavar="COLUMN", help="The column of each link's last node."),
+    option("--missing", type=click.Choice(["error", "drop"]), help="For a link with an empty cost. Default: error."),
+    input_file("--nodes", help="A node table: coordinates, is_centroid."),
+)
+
+TURNS = Topic(
+    "Turns",
+    input_file("--turns", help="from_node,via_node,to_node,penalty; or a GMNS movement.csv."),
+    option("--turn-scale", type=_Ratio(), metavar="F", help="Multiply the penalties: 1/60 turns seconds to minutes."),
+    option(
+        "--unlisted-turns", type=click.Choice(["allow", "ban"]), help="At nodes that --turns names. Default: allow."
+    ),
+    option("--ban-u-turns", is_flag=True, help="No path doubles straight back."),
+)
+
+READING = Topic(
+    "When detection cannot tell",
+    option("--input-format", metavar="NAME", help="The network's format: csv, parquet, xlsx, graphml, tntp or gmns."),
+    option("--sheet", metavar="NAME", help="The network's sheet in a workbook. For any input: 'book.xlsx#Sheet'."),
+    option("--encoding", metavar="NAME", help="Of text inputs, such as cp1252."),
+    option("--decimal-mark", metavar="MARK", help="'.' or ',': settles whether 1,250 is 1250 or 1.25."),
+)
+
+ZONES = Topic(
+    "Origins and destinations",
+    input_file("--origins", help="Node ids; or zone,node; or zone,x,y. Default: the network's own zones."),
+    input_file("--dest", "--destinations", "destinations", help="Default: the origins."),
+    input_file("--pairs", help="Only these origin,destination pairs, in this order."),
+    option("--id-col", metavar="COLUMN", help="The zone lists' column of labels."),
+    option("--node-col", metavar="COLUMN", help="The zone lists' column of nodes."),
+    option(
+        "--block-centroids/--no-block-centroids",
+        default=None,
+        help="No path passes through a centroid. Default: on where the network asks for it.",
+    ),
+    option("--max-snap", type=float, metavar="DIST", help="How far a point may lie from its node. Default: 1000."),
+)
+
+COSTS = Topic(
+    "Costs",
+    option(
+        "--skim", multiple=True, metavar="COLUMN", help="Sum this column, or NAME=EXPR, along the path. Repeatable."
+    ),
+    option(
+        "--access-cost", type=_Ratio(), metavar="RATE", help="Cost for each unit of snapping distance, at both ends."
+    ),
+    option("--intrazonal", type=_Ratio(), metavar="F", help="A zone to itself costs F times its nearest other zone."),
+    option("--max-cost", type=float, metavar="C", help="Leave out pairs that cost more than C."),
+    option("--nearest", type=COUNT, metavar="K", help="Only each origin's K cheapest destinations."),
+)
+
+METHOD = Topic(
+    "Method",
+    option("--method", type=click.Choice(METHOD_NAMES), help="All are exact. Default: auto."),
+    option("--tree-size", type=COUNT, metavar="K", help="Nodes in a tree of bidirectional or rounds."),
+    option("--active-arcs", type=COUNT, metavar="A", help="Active arcs a node, for bidirectional or rounds."),
+    option("--threads", type=COUNT, metavar="N", help="Default: the cores that this process may use."),
+    option("--verify", type=click.IntRange(min=0), metavar="N", help="Check N random origins against plain Dijkstra."),
+)
+
+STYLE = Topic(
+    "Output",
+    option("--format", type=click.Choice(["csv", "parquet", "omx"]), help="Default: by the extension of -o, else csv."),
+    option("--layout", type=click.Choice(["long", "wide"]), help="A row a pair, or a row an origin. Default: long."),
+    option("--unreachable", metavar="VALUE|drop", help="For pairs with no path. Default: an empty cell."),
+    option("--decimals", type=click.IntRange(min=0), metavar="N", help="Default: up to 12 significant digits."),
+    option("--raw-labels", is_flag=True, help="Do not guard CSV labels that a spreadsheet would run as formulas."),
+)
+
+QUIET = Topic(Option.topic, option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."))
+
+
+def read_given_network(given: dict[str, Any]) -> "Network":
+    from odsp_cli.network.read import read_network
+
+    return read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
+
+
+def given_lists(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that name the zones, and say how to read their files."""
+    return {**ZONES.pick(given), **READING.only("encoding", "decimal_mark").pick(given)}
+
+
+def check_outputs(given: dict[str, Any], *outputs: str | None) -> None:
+    """Refuse, before anything is read, an output that cannot be written or that the command line also names."""
+    from odsp_cli.writers.files import check_output
+
+    names = [given.get(name) for name in ("network", "nodes", "turns", "origins", "destinations", "pairs")]
+    files = [output for output in outputs if output not in (None, "-")]
+    for output in files:
+        check_output(str(output), [Path(name) for name in names if name not in (None, "-")])
+    if len({os.path.normcase(os.path.realpath(str(output))) for output in files}) < len(files):
+        raise UsageError(f"{files[-1]} is named for two outputs. Give each a file of its own.")

@@ -1,0 +1,83 @@
+"""What a terminal gets in place of the data: its first rows and columns, and how to save the whole."""
+
+import math
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from odsp_cli.cli.console import new_console, new_table, plain
+from odsp_cli.matrix.result import Matrix
+from odsp_cli.writers.blocks import Block, PairBlock
+from odsp_cli.writers.digits import number_text
+from odsp_cli.writers.style import Style
+
+MOST_ROWS = 15
+_MOST_COLUMNS = 30
+_WIDEST_LABEL = 20
+
+
+def show_matrix(matrix: Matrix, style: Style) -> None:
+    plan = matrix._plan
+    header, as_list = plan.header, bool(plan.demand.pairs or plan.settings.nearest)
+    rows: list[list[object]] = []
+    corner: list[list[list[float]]] = []  # Origins × layers × destinations.
+
+    def first_part(span: slice, block: Block) -> Block:
+        if isinstance(block, PairBlock):
+            return PairBlock(block.origin[:MOST_ROWS], block.destination[:MOST_ROWS], block.values[:, :MOST_ROWS])
+        return block._replace(values=block.values[:, :MOST_ROWS, :_MOST_COLUMNS])
+
+    for block in matrix._stream(first_part, thin=as_list):
+        if not isinstance(block, PairBlock):
+            corner += block.values.swapaxes(0, 1)[: MOST_ROWS - len(corner)].tolist()
+        elif len(rows) < MOST_ROWS:
+            ends = zip(block.origin.tolist(), block.destination.tolist(), block.values.T.tolist(), strict=True)
+            for origin, destination, values in ends:
+                rows.append([header.origins[origin].as_py(), header.destinations[destination].as_py(), *values])
+
+    if as_list:
+        show_rows(["origin", "destination", *header.layers], rows[:MOST_ROWS], style, "The first pairs", "pairs.csv")
+        return
+    console, corner = new_console(stderr=False), corner[: max(5, MOST_ROWS // len(header.layers))]
+    origins = header.origins[: len(corner)].to_pylist()
+    for layer, name in enumerate(header.layers):
+        cells = [[origin, *values[layer]] for origin, values in zip(origins, corner, strict=True)]
+        columns = _print_fitting(console, [name, *header.destinations[:_MOST_COLUMNS].to_pylist()], cells, style, 1) - 1
+    part = (
+        f"{len(corner):,} of {len(header.origins):,} origins, {columns:,} of {len(header.destinations):,} destinations"
+    )
+    console.print(plain(f"{part}. Save it all with -o matrix.csv\n", "dim"))
+
+
+def show_rows(headings: Sequence[str], rows: Sequence[Sequence[object]], style: Style, what: str, file: str) -> None:
+    console = new_console(stderr=False)
+    _print_fitting(console, headings, rows, style, 2)
+    console.print(plain(f"{what}. Save them all with -o {file}\n", "dim"))
+
+
+def _print_fitting(
+    console: Console, headings: Sequence[object], rows: Sequence[Sequence[object]], style: Style, labels: int
+) -> int:
+    """Print as many columns as fit, so that no number is ever cut, and return how many that is."""
+    texts = [[_cell(value, style) for value in row] for row in [headings, *rows]]
+    shown, used = 0, -2
+    for column in zip(*texts, strict=True):
+        used += 2 + max(map(cell_len, column))
+        if used > console.width and shown > labels:
+            break
+        shown += 1
+    console.print()
+    console.print(new_table(texts[0][:shown], [row[:shown] for row in texts[1:]], labels))
+    return shown
+
+
+def _cell(value: object, style: Style) -> str:
+    if not isinstance(value, float):
+        text = plain("" if value is None else value).plain.replace("\n", " ")
+        return text if len(text) <= _WIDEST_LABEL else text[: _WIDEST_LABEL - 3] + "..."
+    if math.isinf(value):
+        return "-" if style.unreachable in (None, "drop") else str(style.unreachable)
+    if style.decimals is not None:
+        return number_text(value, style.decimals)
+    return f"{value:.0f}" if abs(value) >= 1e5 else f"{value:.6g}"

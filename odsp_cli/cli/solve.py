@@ -1,0 +1,74 @@
+"""`odsp solve`."""
+
+import json
+from typing import Any
+
+import click
+
+from odsp_cli.cli import options
+from odsp_cli.cli.command import Command, Topic, option
+
+_FILES = Topic(
+    "Output",
+    options.output_option("A .csv, .parquet or .omx file, or DIR/ for Parquet parts. Default: stdout."),
+    options.output_file("--report", help="Save the summary as JSON."),
+)
+_DATASET = Topic(
+    "Very large runs",
+    option("--resume", is_flag=True, help="Finish a broken run into -o DIR/."),
+    option("--scheduler", metavar="ADDRESS", help="Compute the parts of -o DIR/ on this Dask cluster."),
+)
+
+
+@click.command(
+    cls=Command,
+    short_help="The cost from each origin to each destination.",
+    examples=[
+        "odsp solve network.graphml --origins o.csv --dest d.csv",
+        "odsp solve links.csv --origins z.csv --weight time --skim length -o s.omx",
+    ],
+)
+@options.network_argument
+@options.NETWORK
+@options.ZONES
+@options.COSTS
+@options.TURNS
+@_FILES
+@options.STYLE
+@options.METHOD
+@_DATASET
+@options.READING
+@options.QUIET
+def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> None:
+    """Compute the exact cost from each origin to each destination.
+
+    NETWORK is a link table (CSV, Parquet, xlsx), GraphML, a TNTP network, a GMNS folder, a file from odsp prepare,
+    or - for stdin.
+    """
+    from odsp_cli.cli.console import data_target, showing, wants_preview
+    from odsp_cli.cli.preview import show_matrix
+    from odsp_cli.matrix import result
+    from odsp_cli.matrix.settings import Settings, require_fitting_style
+    from odsp_cli.writers.files import check_output, replacing
+    from odsp_cli.writers.style import Style
+
+    target, solving = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
+    style = Style(**options.STYLE.pick(given)).for_target(target)
+    require_fitting_style(style, Settings(**solving), given["pairs"] is not None)
+    result.require_folder(target, given["resume"], given["scheduler"])
+    options.check_outputs(given, output, report)
+    with showing(quiet) as screen:
+        matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)
+        if report:
+            check_output(data_target(report), matrix._request.files)
+        screen.summary(shown := matrix._plan.facts)
+        if wants_preview(output):
+            show_matrix(matrix, style)
+        else:
+            matrix.write(target, **options.STYLE.pick(given), **_DATASET.pick(given))
+        outcome = matrix.report
+        written = {"Output": f"{output} ({style.format})"} if isinstance(target, str) else {}
+        screen.summary({**written, **{title: text for title, text in outcome["summary"].items() if title not in shown}})
+    if report:
+        with replacing(data_target(report)) as file:
+            file.write(json.dumps(outcome, indent=2).encode() + b"\n")

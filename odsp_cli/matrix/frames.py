@@ -1,0 +1,66 @@
+"""A matrix in memory, as an array or a DataFrame; and the refusal of one that would not fit."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli.arrays import take, to_arrow
+from odsp_cli.engine.graph import Costs
+from odsp_cli.errors import OdspError, byte_size
+from odsp_cli.matrix.plan import Plan
+from odsp_cli.memory import usable_memory
+from odsp_cli.writers.blocks import Block, Header, RowBlock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALWAYS_FITS = 1 << 25  # Cells.
+
+
+def labels(plan: Plan, side: int) -> pa.Array:
+    zones = plan.header[side]
+    return take(zones, plan.demand.pairs[side]) if plan.demand.pairs else zones
+
+
+def require_memory(cells: int) -> None:
+    if cells > _ALWAYS_FITS and 8 * cells > usable_memory():
+        raise _too_large(cells)
+
+
+def allocate(shape: tuple[int, ...]) -> Costs:
+    require_memory(math.prod(shape))
+    try:
+        return np.empty(shape)
+    except MemoryError:
+        raise _too_large(math.prod(shape)) from None
+
+
+def _too_large(cells: int) -> OdspError:
+    return OdspError(
+        f"The matrix needs {byte_size(8 * cells)}, which is more memory than is free. "
+        "Use write() or blocks(), which hold only a few rows at a time."
+    )
+
+
+def wide(header: Header, values: Costs) -> "pd.DataFrame":
+    import pandas as pd
+
+    index, columns = pd.Index(header.origins.to_pylist()), pd.Index(header.destinations.to_pylist())
+    return pd.DataFrame(values, index.rename("origin"), columns.rename("destination"), copy=False)
+
+
+def long(header: Header, blocks: Iterable[Block]) -> "pd.DataFrame":
+    def table(block: Block) -> pa.Table:
+        if isinstance(block, RowBlock):
+            origin, destination = np.divmod(np.arange(block.values[0].size), len(header.destinations))
+            origin += block.first
+        else:
+            origin, destination = block.origin, block.destination
+        ends = [take(header.origins, origin), take(header.destinations, destination)]
+        columns = [*ends, *(to_arrow(layer.ravel()) for layer in block.values)]
+        return pa.table(columns, names=["origin", "destination", *header.layers])
+
+    return pa.concat_tables(map(table, blocks)).to_pandas()

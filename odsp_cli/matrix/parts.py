@@ -1,0 +1,149 @@
+"""A matrix as a dataset: how it is cut into parts, what identifies its inputs, and the work for one part.
+
+The cut and the fingerprint belong to the dataset's format. Change either, and stored runs no longer resume.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli import events
+from odsp_cli.arrays import take, text_buffers, to_numpy
+from odsp_cli.matrix.plan import Plan
+from odsp_cli.matrix.rules import access_costs
+from odsp_cli.matrix.solver import Solver
+from odsp_cli.matrix.stream import Tally, solving_tasks
+from odsp_cli.workers import Job, Workers, spans
+from odsp_cli.writers.blocks import Header
+from odsp_cli.writers.style import Style
+
+Part = tuple[bytes, dict[str, int]]
+
+_PART_CELLS = 1 << 22
+_FEWEST_PARTS = 16
+_LEAST_PAIRS = 1 << 12
+_WHOLE_LANES = 64
+
+
+def write_parts(
+    plan: Plan,
+    prepared: Callable[[], Solver],
+    folder: str | PathLike[str],
+    style: Style,
+    resume: bool,
+    scheduler: str | None,
+    tally: Tally,
+) -> None:
+    from odsp_cli.matrix.cluster import check_cluster, computed_parts
+    from odsp_cli.writers.dataset import open_dataset
+
+    if scheduler:
+        check_cluster(scheduler)
+    cuts = _cut(plan)
+    with open_dataset(folder, _fingerprint(plan, style), len(cuts), resume) as dataset:
+        missing = list(dataset.missing)
+        if len(missing) < len(cuts):
+            events.note(f"Resuming: {len(cuts) - len(missing):,} of {len(cuts):,} parts are done.")
+        if missing:
+            work = PartWork(prepared(), plan.header, style, cuts)
+            with events.task("Solving", sum(cuts[index].stop - cuts[index].start for index in missing)) as advance:
+                if scheduler:
+                    parts = computed_parts(scheduler, work, missing)
+                else:
+                    parts = _local_parts(work, missing, plan.settings.thread_count, tally, advance)
+                for index, data, counts in parts:
+                    with tally.busy("write"):
+                        dataset.put(index, data, counts)
+                    advance(cuts[index].stop - cuts[index].start if scheduler else 0)
+        for counts in dataset.tallies.values():
+            tally.add(**counts)
+
+
+@dataclass(frozen=True)
+class PartWork:
+    solver: Solver
+    header: Header
+    style: Style
+    cuts: list[slice]
+
+    def __call__(self, index: int) -> Part:
+        """One part on one thread, as a cluster's worker makes it."""
+        with Workers(1) as workers:
+            return self.job(index, workers, Tally(), lambda amount: None).run()
+
+    def job(self, index: int, workers: Workers, tally: Tally, advance: events.Advance) -> Job[Part]:
+        from odsp_cli.writers.dataset import encode_part
+
+        span, thin = self.cuts[index], not self.style.needs_rows
+        values = self.solver.new_values(span)
+
+        def finish(fallbacks: list[int]) -> Part:
+            finished = [self.solver.finish(*piece, thin) for piece in self.solver.pieces(span, values)]
+            with tally.busy("write"):
+                data = encode_part(self.header, self.style, [block for block, _ in finished])
+            return data, {"empty": sum(empty for _, empty in finished), "fallback_pairs": int(sum(fallbacks))}
+
+        return Job(solving_tasks(self.solver, span, values, workers, tally, advance), finish)
+
+
+def _local_parts(
+    work: PartWork, indices: list[int], threads: int, tally: Tally, advance: events.Advance
+) -> Iterator[tuple[int, bytes, dict[str, int]]]:
+    with Workers(threads) as workers:
+        jobs = (work.job(index, workers, tally, advance) for index in indices)
+        for index, part in zip(indices, workers.in_order(jobs, min(threads, 8)), strict=True):
+            yield index, *part
+
+
+def _cut(plan: Plan) -> list[slice]:
+    """Stretches of the origins, or of the listed pairs."""
+    demand, layers = plan.demand, len(plan.header.layers)
+    if demand.pairs:
+        count = demand.pair_count
+        return spans(count, min(_PART_CELLS // (4 * layers), max(_LEAST_PAIRS, -(-count // _FEWEST_PARTS))))
+    count = len(plan.sources)
+    size = max(1, min(_PART_CELLS // (len(plan.targets) * layers), -(-count // _FEWEST_PARTS)))
+    return spans(count, size - size % _WHOLE_LANES if size > _WHOLE_LANES else 1 << (size.bit_length() - 1))
+
+
+def _fingerprint(plan: Plan, style: Style) -> str:
+    """A digest of what decides the output. It goes by labels and values, never by file names or node numbers."""
+    settings, turns = plan.settings, plan.network.turns
+    numbers = [settings.intrazonal, settings.max_cost, settings.nearest, settings.tree_size, settings.active_arcs]
+    options = [
+        [None if number is None else float(number) for number in numbers],
+        [settings.method, *plan.header.layers],
+        [style.layout, None if style.unreachable is None else str(style.unreachable), style.decimals],
+        bool(turns and turns.ban_u_turns),
+    ]
+    digest = hashlib.sha256(json.dumps(options).encode())
+    for array in _decisive_arrays(plan):
+        for values in _plain_arrays(array):
+            digest.update(len(values).to_bytes(8, "little"))
+            digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
+
+
+def _decisive_arrays(plan: Plan) -> Iterator[Any]:
+    labels, arcs, turns, demand = plan.network.nodes.labels, plan.network.arcs, plan.network.turns, plan.demand
+    yield from (take(labels, arcs.tail), take(labels, arcs.head), arcs.weight, take(labels, demand.blocked).sort())
+    yield from (skim.values for skim in plan.skims)
+    if turns:
+        yield from (turns.into, turns.onto, turns.penalty, take(labels, turns.listed_only).sort())
+    for zones in (demand.origins, demand.destinations):
+        access = access_costs(zones, plan.settings.access_cost).astype(np.float32)  # Trigonometry varies by machine.
+        yield from (zones.labels, take(labels, zones.node), access)
+    if demand.pairs:
+        yield from (take(demand.origins.labels, demand.pairs[0]), take(demand.destinations.labels, demand.pairs[1]))
+
+
+def _plain_arrays(array: Any) -> Iterable[np.ndarray]:
+    if not isinstance(array, pa.Array):
+        return [array.astype(np.int64) if array.dtype.kind in "iu" else array]
+    return [to_numpy(array)] if array.type == pa.int64() else text_buffers(array)

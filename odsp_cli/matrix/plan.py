@@ -1,0 +1,86 @@
+"""A solve before any work is done: the question for the engine, and the method that will answer it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odsp_cli.engine.choice import Choice, choose
+from odsp_cli.engine.graph import Ids, ids
+from odsp_cli.engine.loops import without_free_loops
+from odsp_cli.engine.method import Cutoff, Question
+from odsp_cli.errors import UsageError
+from odsp_cli.matrix.rules import Rules
+from odsp_cli.matrix.settings import Settings
+from odsp_cli.network.demand import Demand
+from odsp_cli.network.links import Skim
+from odsp_cli.network.model import Parts
+from odsp_cli.network.rewrite import View
+from odsp_cli.writers.blocks import Header
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    network: Parts
+    demand: Demand
+    settings: Settings
+    skims: list[Skim]
+    view: View
+    question: Question
+    sources: Ids  # The graph's node for each origin.
+    targets: Ids
+    rules: Rules
+    choice: Choice
+
+    @property
+    def header(self) -> Header:
+        layers = ("cost", *(skim.name for skim in self.skims))
+        return Header(self.demand.origins.labels, self.demand.destinations.labels, layers)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        settings = self.settings
+        skims = [s.name if s.name == s.expression else f"{s.name} = {s.expression}" for s in self.skims]
+        cuts = [f"the {settings.nearest:,} nearest"] if settings.nearest else []
+        cuts += [] if settings.max_cost is None else [f"costs up to {settings.max_cost:.12g}"]
+        own = {
+            "Skims": ", ".join(skims),
+            "Access": f"{settings.access_cost:g} for each unit of snapping distance" if settings.access_cost else "",
+            "Intrazonal": f"{settings.intrazonal:g} of the nearest other zone" if settings.intrazonal else "",
+            "Cut-off": ", ".join(cuts),
+            "Method": f"{self.choice.method}: {self.choice.reason}",
+        }
+        return {title: text for title, text in {**self.network.facts, **self.demand.facts, **own}.items() if text}
+
+
+def make_plan(network: Parts, demand: Demand, settings: Settings, for_paths: bool = False) -> Plan:
+    _require_meaning(demand, settings)
+    skims, view, rules = network.attributes.skims(settings.skim), network.view(demand.blocked), Rules(demand, settings)
+    graph, cutoff = view.graph, rules.cutoff()
+    carried = [] if for_paths else [view.along(skim.values) for skim in skims]
+    if carried or for_paths:
+        matters = np.any(carried, axis=0) if carried else np.ones(graph.arc_count, np.bool_)
+        graph = without_free_loops(graph, matters)
+        if graph is not view.graph and carried:  # Its weights are a trifle off, so the true cost goes as a skim.
+            carried, cutoff = [view.graph.weight, *carried], Cutoff()
+    columns = np.column_stack(carried) if carried else np.empty((graph.arc_count, 0))
+    tree_size, active_arcs = (size and min(int(size), 2**31) for size in (settings.tree_size, settings.active_arcs))
+    question = Question(graph, columns, cutoff, tree_size, active_arcs)
+
+    sources, targets = ids(demand.origins.node), view.end[demand.destinations.node]
+    if settings.method != "auto":
+        choice = Choice(settings.method, "as asked")
+    elif settings.sizes_trees:
+        choice = Choice("bidirectional", "--tree-size or --active-arcs asks for its trees")
+    else:
+        ends = (sources[demand.pairs[0]], targets[demand.pairs[1]]) if demand.pairs else (sources, targets)
+        choice = choose(question, *(len(np.unique(nodes)) for nodes in ends))
+    return Plan(network, demand, settings, skims, view, question, sources, targets, rules, choice)
+
+
+def _require_meaning(demand: Demand, settings: Settings) -> None:
+    if settings.nearest and demand.pairs:
+        raise UsageError("--nearest chooses each origin's destinations, and --pairs lists them. Use one or the other.")
+    if settings.intrazonal and not demand.has_zones:
+        raise UsageError("--intrazonal needs each zone's nearest other zone, so with --pairs give --origins too.")
+    if settings.access_cost and demand.origins.snap is None and demand.destinations.snap is None:
+        raise UsageError("--access-cost prices the way from a point to its node, but no zone list has coordinates.")

@@ -1,0 +1,75 @@
+"""What a solve came to: the summary's last lines, and `--report`."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odsp_cli import __version__, events
+from odsp_cli.errors import counted
+from odsp_cli.matrix.request import Request
+from odsp_cli.network.connectivity import Connectivity
+
+
+class Outcome(NamedTuple):
+    counts: Counter[str]
+    preparation: float  # Seconds.
+    passing: float  # Solving and writing, which overlap.
+    writing: float
+    remark: str
+
+
+def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
+    plan, settings = request.plan, request.plan.settings
+    pairs, empty, fallbacks = plan.demand.pair_count, outcome.counts["empty"], outcome.counts["fallback_pairs"]
+    with events.recording(request.warnings):
+        unreachable = _explain_empty_pairs(request, empty)
+    prepare = request.plan_seconds + outcome.preparation
+    seconds = {"read": request.read_seconds, "solve": prepare + outcome.passing - outcome.writing}
+    seconds |= {"write": outcome.writing, "total": request.read_seconds + prepare + outcome.passing, "prepare": prepare}
+
+    result = [counted(pairs, "pair"), f"{unreachable:,} unreachable"]
+    if settings.cuts_off:
+        result.append(f"{empty - unreachable:,} past the cut-off, {pairs - empty:,} kept")
+    search = [outcome.remark] if outcome.remark else []
+    if plan.choice.method in ("bidirectional", "rounds"):
+        search.append(f"{counted(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
+    origins = len(np.unique(plan.demand.pairs[0])) if plan.demand.pairs else len(plan.sources)
+    verified = min(settings.verify or 0, origins)
+    lines = {
+        "Search": "; ".join(search),
+        "Result": ", ".join(result),
+        "Verified": f"{counted(verified, 'origin')} against plain Dijkstra: no difference" if verified else "",
+        "Seconds": "read {read:.2f}, solve {solve:.2f}, write {write:.2f}, total {total:.2f}".format(**seconds)
+        + f", on {counted(settings.thread_count, 'thread')}",
+    }
+    return {
+        "odsp": __version__,
+        "method": plan.choice.method,
+        "origins": len(plan.sources),
+        "destinations": len(plan.targets),
+        "pairs": pairs,
+        "unreachable": unreachable,
+        "cut_off": empty - unreachable,
+        "fallback_pairs": fallbacks,
+        "verified_origins": int(verified),
+        "threads": settings.thread_count,
+        "seconds": seconds,
+        "summary": {**plan.facts, **{title: text for title, text in lines.items() if text}},
+        "warnings": list(request.warnings),
+    }
+
+
+def _explain_empty_pairs(request: Request, empty: int) -> int:
+    """Warn of the pairs with no path, and return their number. Other empty pairs are past a cut-off."""
+    if not empty:
+        return 0
+    plan = request.plan
+    connectivity = Connectivity(plan.network, plan.demand)
+    if connectivity.unreachable:
+        events.warn(connectivity.explanation())
+    if plan.settings.cuts_off:
+        return connectivity.unreachable
+    if plan.settings.intrazonal and (alone := empty - connectivity.unreachable):
+        events.warn(f"--intrazonal leaves the own cost of {counted(alone, 'zone')} empty: no other zone is in reach.")
+    return empty

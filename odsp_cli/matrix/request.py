@@ -1,0 +1,37 @@
+"""The first step of every command: read the zone lists, and plan the work."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from odsp_cli import events
+from odsp_cli.matrix.plan import Plan, make_plan
+from odsp_cli.matrix.settings import Settings
+from odsp_cli.network.demand import Lists, read_demand
+from odsp_cli.network.model import Network
+from odsp_cli.network.read import read_network
+
+
+class Request(NamedTuple):
+    plan: Plan
+    warnings: list[str]  # Later steps add theirs.
+    read_seconds: float
+    plan_seconds: float
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return *self.plan.network.files, *self.plan.demand.files
+
+
+def as_network(source: Any) -> Network:
+    return source if isinstance(source, Network) else read_network(source)
+
+
+def read_request(source: Any, lists: Lists, settings: Settings, for_paths: bool = False) -> Request:
+    network = as_network(source)
+    started, warnings = time.perf_counter(), network.warnings
+    with events.recording(warnings):
+        demand = read_demand(network._parts, lists)
+        read = time.perf_counter()
+        plan = make_plan(network._parts, demand, settings, for_paths)
+    return Request(plan, warnings, network._seconds + read - started, time.perf_counter() - read)

@@ -1,0 +1,94 @@
+"""From costs between nodes to costs between zones, a block at a time: access, intrazonal costs and cut-offs."""
+
+import numpy as np
+
+from odsp_cli.engine.graph import INF, Costs
+from odsp_cli.engine.method import TIE, Cutoff
+from odsp_cli.matrix.settings import Settings
+from odsp_cli.network.demand import Demand
+from odsp_cli.network.labels import Groups, Positions
+from odsp_cli.network.model import Zones
+from odsp_cli.writers.blocks import PairBlock
+
+_SAME = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
+
+
+class Rules:
+    def __init__(self, demand: Demand, settings: Settings) -> None:
+        self._origin_node, self._destination_node = demand.origins.node, demand.destinations.node
+        self._by_node = Groups(self._destination_node)
+        self._departure = access_costs(demand.origins, settings.access_cost)
+        self._arrival = access_costs(demand.destinations, settings.access_cost)
+        self._has_access, self._intrazonal = bool(settings.access_cost), float(settings.intrazonal)
+        self._limit = INF if settings.max_cost is None else float(settings.max_cost) * _SAME
+        self._nearest = min(int(settings.nearest or 0), len(self._destination_node))
+        self.twin = demand.twins() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
+
+    def cutoff(self) -> Cutoff:
+        """What the engine may leave out. An intrazonal cost needs the nearest other zone, even if that is cut."""
+        limit = self._limit * (1 + TIE) / min(self._intrazonal or 1, 1)
+        nearest = self._nearest + bool(self._nearest and self._intrazonal)
+        return Cutoff(limit, nearest, float(np.ptp(self._arrival)))
+
+    def apply_to_rows(self, origins: Positions, values: Costs) -> None:
+        """`values` are layers × those origins × all destinations."""
+        row, column = self._by_node.join(self._origin_node[origins])
+        values[:, row, column] = 0  # The engine would leave a blocked centroid and come back.
+        if self._has_access:
+            values[0] += self._departure[origins, None] + self._arrival
+        row = np.flatnonzero(self.twin[origins] >= 0)
+        if len(row):
+            column = self.twin[origins[row]]
+            values[:, row, column] = self._own_values(values, row, column) if self._intrazonal else 0
+
+    def _own_values(self, values: Costs, row: Positions, column: Positions) -> Costs:
+        values[0, row, column] = INF
+        costs = values[0]
+        closest = (costs <= costs.min(axis=1, keepdims=True) * _SAME).argmax(axis=1)
+        return values[:, row, closest[row]] * self._intrazonal
+
+    def apply_to_pairs(self, origin: Positions, destination: Positions, values: Costs, own: Costs | None) -> None:
+        """`values` are layers × pairs. With --intrazonal, `own` holds the origins' values to themselves."""
+        values[:, self._origin_node[origin] == self._destination_node[destination]] = 0
+        if self._has_access:
+            values[0] += self._departure[origin] + self._arrival[destination]
+        within = np.flatnonzero(self.twin[origin] == destination)
+        values[:, within] = 0 if own is None else own[:, origin[within]]
+
+    def blank(self, values: Costs) -> int:
+        """Make every layer infinite where there is no path or the cost is past --max-cost. Returns how often."""
+        costs = values[0]
+        if self._limit == INF and costs.max(initial=0) < INF:
+            return 0
+        empty = ~self.within_limit(costs)
+        if self._limit < INF or len(values) > 1:
+            np.copyto(values, INF, where=empty)
+        return int(np.count_nonzero(empty))
+
+    def within_limit(self, costs: Costs) -> np.ndarray:
+        return costs < INF if self._limit == INF else costs <= self._limit
+
+    def select(self, first: int, values: Costs) -> PairBlock:
+        """The pairs of these rows that --max-cost and --nearest keep, in the order of the output."""
+        costs, count = values[0], self._nearest
+        wanted = self.within_limit(costs)
+        if count:
+            wanted &= costs <= np.partition(costs, count - 1, axis=1)[:, count - 1 : count] * (1 + TIE)
+        row, column = np.divmod(np.flatnonzero(wanted), costs.shape[1])
+        if count and len(row):
+            order = _cheapest_first(row, column, costs[row, column])
+            order = order[np.arange(len(row)) - np.searchsorted(row, row) < count]
+            row, column = row[order], column[order]
+        return PairBlock(first + row, column, np.ascontiguousarray(values[:, row, column]))
+
+
+def access_costs(zones: Zones, rate: float) -> Costs:
+    return np.zeros(len(zones.node)) if zones.snap is None else zones.snap * float(rate)
+
+
+def _cheapest_first(row: Positions, column: Positions, cost: Costs) -> Positions:
+    """The order by row and then cost, with ties in the order of the list."""
+    order = np.lexsort((cost, row))
+    cost = cost[order]
+    tier = np.cumsum(np.append(True, (cost[1:] > cost[:-1] * _SAME) | (row[1:] != row[:-1])))
+    return order[np.lexsort((column[order], tier))]

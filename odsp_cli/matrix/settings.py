@@ -1,0 +1,75 @@
+"""The options of a solve, and the combinations that have no meaning."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from odsp_cli.engine.choice import METHODS
+from odsp_cli.errors import UsageError, quote, require_choice
+from odsp_cli.workers import usable_cores
+from odsp_cli.writers.style import Style
+
+_MOST_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Settings:
+    skim: tuple[str, ...] = ()
+    access_cost: float = 0.0
+    intrazonal: float = 0.0
+    max_cost: float | None = None
+    nearest: int | None = None
+    method: str = "auto"
+    tree_size: int | None = None
+    active_arcs: int | None = None
+    threads: int | None = None
+    verify: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("--method", self.method, ("auto", *METHODS))
+        for name in ("nearest", "tree_size", "active_arcs", "threads", "verify"):
+            count, least = getattr(self, name), int(name != "verify")
+            if count is not None and not (isinstance(count, Integral) and int(count) >= least):
+                raise UsageError(f"{_flag(name)} must be a whole number of {least} or more, not {quote(count)}.")
+        for name in ("access_cost", "intrazonal", "max_cost"):
+            value = getattr(self, name)
+            if name == "max_cost" and value in (None, math.inf):
+                continue
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+                raise UsageError(f"{_flag(name)} must be a number of zero or more, not {quote(value)}.")
+        if self.sizes_trees and self.method in ("dijkstra", "hierarchy"):
+            raise UsageError(
+                f"--tree-size and --active-arcs are for bidirectional and rounds. {self.method} grows no such trees."
+            )
+
+    @property
+    def sizes_trees(self) -> bool:
+        return bool(self.tree_size or self.active_arcs)
+
+    @property
+    def cuts_off(self) -> bool:
+        return self.max_cost is not None or self.nearest is not None
+
+    @property
+    def thread_count(self) -> int:
+        return min(int(self.threads or usable_cores()), _MOST_THREADS)
+
+
+def skim_requests(skim: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (skim,) if isinstance(skim, str) else tuple(map(str, () if skim is None else skim))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def require_fitting_style(style: Style, settings: Settings, listed_pairs: bool) -> None:
+    if style.needs_rows and (listed_pairs or settings.nearest):
+        option, form = "--pairs" if listed_pairs else "--nearest", "OMX" if style.format == "omx" else "--layout wide"
+        raise UsageError(f"{option} gives a list of pairs, and {form} holds whole rows. Write long CSV or Parquet.")
+    if settings.cuts_off and style.unreachable not in (None, "drop") and not style.needs_rows:
+        raise UsageError(
+            "--max-cost and --nearest leave pairs with no path out of the long layout, "
+            "so --unreachable has no cell to fill."
+        )

@@ -1,0 +1,172 @@
+"""A prepared method with a plan's rules. It answers any stretch of the origins, or of the listed pairs.
+
+A solver holds only arrays, so it can be sent to another machine.
+"""
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.engine.choice import METHODS
+from odsp_cli.engine.graph import INF, Costs, Ids
+from odsp_cli.engine.method import Method, Rows, Task
+from odsp_cli.matrix.plan import Plan
+from odsp_cli.matrix.verify import Verifier
+from odsp_cli.network.labels import Positions
+from odsp_cli.workers import Workers, spans
+from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
+
+BLOCK_CELLS = 1 << 19
+_PAIRS_AT_ONCE = 1 << 20  # Pairs that share an origin share its search, if they are answered together.
+_CELLS_A_LISTED_PAIR = 200  # One pair on its own costs more than this many cells of a matrix.
+
+
+class Finished(NamedTuple):
+    block: Block
+    empty: int  # Pairs with no path, or past a cut-off.
+
+
+class Solver(ABC):
+    """Its items are origins, or listed pairs."""
+
+    count: int
+    width: int  # Pairs an item.
+    batch: int  # Items to answer at once.
+    remark = ""
+
+    def __init__(self, plan: Plan) -> None:
+        self.layers = plan.question.layers
+        self._spare_layers = self.layers - len(plan.header.layers)
+        self._rules, self._cuts_off, self._nearest = plan.rules, plan.settings.cuts_off, plan.settings.nearest
+        self._sources, self._targets = plan.sources, plan.targets
+        self._verifier = Verifier(plan) if plan.settings.verify else None
+
+    @abstractmethod
+    def new_values(self, span: slice) -> Costs: ...
+
+    @abstractmethod
+    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+        """Tasks that fill `values` with the engine's answer."""
+
+    @abstractmethod
+    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+        """Apply the rules. A thin block leaves out the pairs that are cut off; any other has infinity there."""
+
+    def pieces(self, span: slice, values: Costs) -> list[tuple[slice, Costs]]:
+        """An answer cut into blocks of the size that writers like."""
+        size = span.stop - span.start
+        cuts = spans(size, size if values.size <= 2 * BLOCK_CELLS else BLOCK_CELLS // (self.width * self.layers))
+        return [(slice(span.start + cut.start, span.start + cut.stop), values[:, cut]) for cut in cuts]
+
+
+def new_solver(plan: Plan, workers: Workers) -> Solver:
+    method = METHODS[plan.choice.method](plan.question, workers)
+    if plan.demand.pairs:
+        return _PairSolver(plan, method, workers)
+    return _RowSolver(plan, method.rows(plan.sources, plan.targets, workers))
+
+
+def _rows_at_once(rows: Rows, row_cells: int) -> int:
+    return rows.band * max(1, BLOCK_CELLS // (row_cells * rows.band))
+
+
+class _RowSolver(Solver):
+    def __init__(self, plan: Plan, rows: Rows) -> None:
+        super().__init__(plan)
+        self._rows, self.remark = rows, rows.remark
+        self.count, self.width = len(plan.sources), len(plan.targets)
+        self.batch = _rows_at_once(rows, self.width * self.layers)
+
+    def new_values(self, span: slice) -> Costs:
+        return np.empty((self.layers, span.stop - span.start, self.width))
+
+    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+        return self._rows.tasks(self._sources[span], values)
+
+    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+        origins = np.arange(span.start, span.stop)
+        if self._verifier:
+            self._verifier.check_rows(origins, values[0])
+        values = _true_layers(values, self._spare_layers)
+        self._rules.apply_to_rows(origins, values)
+        if not (self._nearest or (thin and self._cuts_off)):
+            return Finished(RowBlock(span.start, values), self._rules.blank(values))
+        kept = self._rules.select(span.start, values)
+        if not thin:
+            values[...] = INF
+            values[:, kept.origin - span.start, kept.destination] = kept.values
+        return Finished(kept if thin else RowBlock(span.start, values), values[0].size - len(kept.origin))
+
+
+class _PairSolver(Solver):
+    width, batch = 1, _PAIRS_AT_ONCE
+
+    def __init__(self, plan: Plan, method: Method, workers: Workers) -> None:
+        super().__init__(plan)
+        assert plan.demand.pairs
+        self._method, self._shares_rows = method, plan.choice.method != "dijkstra"
+        self._origin, self._destination = plan.demand.pairs
+        self.count = len(self._origin)
+        self._own = self._own_values(workers) if plan.settings.intrazonal else None
+
+    def new_values(self, span: slice) -> Costs:
+        return np.empty((self.layers, span.stop - span.start))
+
+    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+        sources, targets = self._sources[self._origin[span]], self._targets[self._destination[span]]
+        (starts, row), (ends, column) = (np.unique(nodes, return_inverse=True) for nodes in (sources, targets))
+        if not self._shares_rows or len(starts) * len(ends) > _CELLS_A_LISTED_PAIR * len(sources):
+            return self._method.pairs(sources, targets, values)
+        rows, order = self._method.rows(starts, ends, workers), np.argsort(row, kind="stable")
+
+        def pick(band: slice, listed: Positions) -> int:
+            matrix, fallbacks = self._answer(rows, starts[band], len(ends))
+            values[:, listed] = matrix[:, row[listed] - band.start, column[listed]]
+            return min(fallbacks, len(listed))
+
+        bands = spans(len(starts), min(_rows_at_once(rows, len(ends) * self.layers), 4 * rows.band))
+        groups = np.split(order, np.searchsorted(row[order], [band.stop for band in bands[:-1]]))
+        return [partial(pick, band, listed) for band, listed in zip(bands, groups, strict=True)]
+
+    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+        origin, destination = self._origin[span], self._destination[span]
+        if self._verifier:
+            self._verifier.check_pairs(origin, destination, values[0])
+        values = _true_layers(values, self._spare_layers)
+        self._rules.apply_to_pairs(origin, destination, values, self._own)
+        empty = self._rules.blank(values)
+        if thin and self._cuts_off:
+            kept = values[0] < INF
+            origin, destination, values = origin[kept], destination[kept], values[:, kept]
+        return Finished(PairBlock(origin, destination, np.ascontiguousarray(values)), empty)
+
+    def _answer(self, rows: Rows, sources: Ids, width: int) -> tuple[Costs, int]:
+        matrix = np.empty((self.layers, len(sources), width))
+        return matrix, sum(task() for task in rows.tasks(sources, matrix))
+
+    def _own_values(self, workers: Workers) -> Costs:
+        """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
+        twin, own = self._rules.twin, np.zeros((self.layers - self._spare_layers, len(self._sources)))
+        origins = np.unique(self._origin[twin[self._origin] == self._destination])
+
+        def fill(rows: Rows, span: slice) -> None:
+            some = origins[span]
+            values = _true_layers(self._answer(rows, self._sources[some], len(self._targets))[0], self._spare_layers)
+            self._rules.apply_to_rows(some, values)
+            own[:, some] = values[:, np.arange(len(some)), twin[some]]
+
+        if len(origins):
+            rows = self._method.rows(self._sources[origins], self._targets, workers)
+            workers.each(
+                partial(fill, rows), spans(len(origins), _rows_at_once(rows, len(self._targets) * self.layers))
+            )
+        return own
+
+
+def _true_layers(values: Costs, spare: int) -> Costs:
+    """Without the cost that only steered paths clear of free loops. The true cost is the layer after it."""
+    if spare:
+        np.copyto(values[1], INF, where=values[0] == INF)
+    return values[spare:]

@@ -1,0 +1,52 @@
+"""`--verify`: some origins again, by SciPy's Dijkstra, which shares no code with the engine."""
+
+import numpy as np
+
+from odsp_cli.engine.graph import INF, Costs
+from odsp_cli.engine.method import TIE
+from odsp_cli.errors import OdspError, quote
+from odsp_cli.matrix.plan import Plan
+from odsp_cli.network.labels import Positions, pair_keys
+
+
+class Verifier:
+    def __init__(self, plan: Plan) -> None:
+        from scipy.sparse import csr_matrix
+
+        graph = plan.question.graph
+        keys = pair_keys(graph.tail, graph.head)
+        order = np.lexsort((graph.weight, keys))
+        arcs = order[np.diff(keys[order], prepend=-1) != 0]  # SciPy would add parallel arcs together.
+        first_out = np.searchsorted(graph.tail[arcs], np.arange(graph.node_count + 1)).astype(np.int32)
+        shape = graph.node_count, graph.node_count
+        self._graph = csr_matrix((graph.weight[arcs], graph.head[arcs].astype(np.int32), first_out), shape)
+        self._sources, self._targets, self._cutoff = plan.sources, plan.targets, plan.question.cutoff
+        self._header, self._method = plan.header, plan.choice.method
+
+        origins = np.unique(plan.demand.pairs[0]) if plan.demand.pairs else np.arange(len(plan.sources))
+        self.chosen = np.random.default_rng(0).permutation(origins)[: plan.settings.verify]
+
+    def check_rows(self, origins: Positions, costs: Costs) -> None:
+        for row in np.flatnonzero(np.isin(origins, self.chosen)):
+            self._check(int(origins[row]), np.arange(len(self._targets)), costs[row])
+
+    def check_pairs(self, origin: Positions, destination: Positions, costs: Costs) -> None:
+        for chosen in np.intersect1d(origin, self.chosen).tolist():
+            self._check(chosen, destination[origin == chosen], costs[origin == chosen])
+
+    def _check(self, origin: int, destinations: Positions, costs: Costs) -> None:
+        from scipy.sparse.csgraph import dijkstra
+
+        expected = dijkstra(self._graph, indices=int(self._sources[origin]))[self._targets[destinations]]
+        limit, nearest, slack = self._cutoff
+        if 0 < nearest <= len(expected):
+            limit = min(limit, np.partition(expected, nearest - 1)[nearest - 1] + slack)
+        cut_off = (costs == INF) & (expected > limit * (1 - TIE / 2 * (limit == self._cutoff.limit)))
+        wrong = np.flatnonzero(~(np.isclose(costs, expected, rtol=TIE, atol=0) | cut_off))
+        if len(wrong):
+            at, header = int(wrong[0]), self._header
+            raise OdspError(
+                f"--verify failed: from {quote(header.origins[origin].as_py())} to "
+                f"{quote(header.destinations[int(destinations[at])].as_py())}, {self._method} gives {costs[at]:.15g} "
+                f"and plain Dijkstra {expected[at]:.15g}. Please report it, and use another --method meanwhile."
+            )

@@ -1,0 +1,185 @@
+"""Which pairs have no path, and which zones are to blame. It needs no matrix.
+
+An origin that reaches the main component reaches every destination that the main component does. So each
+pair without a path has a stranded zone at one end, and only those zones need a search of their own.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.engine.graph import Graph, ids, reachable, strong_components
+from odsp_cli.engine.method import runs
+from odsp_cli.errors import counted, quote
+from odsp_cli.network.columns import Mask
+from odsp_cli.network.demand import Demand
+from odsp_cli.network.labels import Groups, Positions, pair_keys
+from odsp_cli.network.model import NO_NODES, Parts
+from odsp_cli.network.rewrite import View, rewrite
+
+CAUSES = {
+    "no_link": "has no link at all",
+    "island": "is on an island, which no link joins to the main network",
+    "no_way_in": "has no way in from the main network",
+    "no_way_out": "has no way out to the main network",
+    "no_way_in_or_out": "has no way in from the main network, and no way out to it",
+    "through_centroid": "is joined to the main network only through another centroid, which is blocked",
+    "turns": "is cut off from the main network by banned turns",
+}
+_MOST_NAMED = 5
+
+
+class Stranded(NamedTuple):
+    zone: int | str
+    node: int | str
+    cause: str  # A key of CAUSES.
+    pairs: int  # Those to or from it that have no path.
+
+    def __str__(self) -> str:
+        at = "" if str(self.zone) == str(self.node) else f" (node {self.node})"
+        return f"zone {self.zone if isinstance(self.zone, int) else quote(self.zone)}{at} {CAUSES[self.cause]}"
+
+
+class Components:
+    """A graph's strong components, and the arcs between them."""
+
+    def __init__(self, view: View, node_count: int) -> None:
+        graph = view.graph
+        component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
+        self.sizes = np.bincount(component)
+        self.main = int(self.sizes.argmax())
+        self.at = component[:node_count], component[view.end]  # Where paths from a node start, and paths to it end.
+        tail, head = component[graph.tail], component[graph.head]
+        between = np.unique(pair_keys(tail, head)[tail != head])
+        self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
+        self.leaves, self.arrives = self.spread(1, self.main)[self.at[0]], self.spread(0, self.main)[self.at[1]]
+
+    def spread(self, side: int, component: int) -> Mask:
+        """The components that this one leads to (side 0), or that lead to it (side 1)."""
+        found = np.zeros(len(self.sizes), np.bool_)
+        found[reachable(self._graph.backward() if side else self._graph.forward(), ids([component]))] = True
+        return found
+
+
+class Connectivity:
+    def __init__(self, network: Parts, demand: Demand) -> None:
+        self._network, self._demand = network, demand
+        self._components = components = Components(network.view(demand.blocked), network.node_count)
+        self._nodes = demand.origins.node, demand.destinations.node
+        self._component = [at[nodes] for at, nodes in zip(components.at, self._nodes, strict=True)]
+        self._stranded = ~components.leaves[self._nodes[0]], ~components.arrives[self._nodes[1]]
+
+    @property
+    def unreachable(self) -> int:
+        return int(self._counts[0].sum())
+
+    @cached_property
+    def plain(self) -> Components:
+        """Of the links alone, with no blocking and no turn rules."""
+        if not len(self._demand.blocked) and self._network.turns is None:
+            return self._components
+        return self._without_turns(NO_NODES)
+
+    def stranded(self) -> list[Stranded]:
+        """The zones outside the main component, worst first."""
+        zones, pairs = (self._demand.origins, self._demand.destinations), dict[tuple[int | str, int], int]()
+        at_fault = np.union1d(*(nodes[stranded] for nodes, stranded in zip(self._nodes, self._stranded, strict=True)))
+        for side, counts in zip(zones, self._counts, strict=True):
+            chosen = np.flatnonzero(np.isin(side.node, at_fault))
+            listed = zip(side.pick(chosen).labels.to_pylist(), side.node[chosen].tolist(), strict=True)
+            for zone, count in zip(listed, counts[chosen].tolist(), strict=True):
+                pairs[zone] = pairs.get(zone, 0) + count
+        labels = self._network.nodes.labels
+        found = [
+            Stranded(zone, labels[node].as_py(), self._cause(node), count) for (zone, node), count in pairs.items()
+        ]
+        return sorted(found, key=lambda zone: -zone.pairs)
+
+    def explanation(self, noun: str = "path") -> str:
+        """A warning that names the few zones that account for the pairs with no path."""
+        total, zones = self.unreachable, [zone for zone in self.stranded() if zone.pairs]
+        start = f"{counted(total, 'pair')} {'has' if total == 1 else 'have'} no {noun}"
+        if zones[0].pairs == total:
+            lines = [f"{start}{'' if total == 1 else ', all to or from one zone'}: {zones[0]}."]
+        else:
+            lines = [f"{start}, all to or from {len(zones):,} zones:"]
+            lines += [f"  {zone} ({counted(zone.pairs, 'pair')})" for zone in zones[:_MOST_NAMED]]
+            if len(zones) > _MOST_NAMED:
+                lines.append(f"  and {len(zones) - _MOST_NAMED:,} more, which odsp check lists")
+        if looks_one_way(self._network):
+            lines.append("The links look as if each was listed one way only. If they run both ways, add --undirected.")
+        return "\n".join(lines)
+
+    @cached_property
+    def _counts(self) -> list[Positions]:
+        """For each origin, and for each destination: its pairs that have no path."""
+        if self._demand.pairs:
+            origin, destination = self._demand.pairs
+            return self._tally(origin, destination, self._nodes[0][origin] != self._nodes[1][destination])
+        same_node = Groups(self._nodes[1]).join(self._nodes[0])  # Those cost nothing, whatever the links.
+        counts = [-count for count in self._tally(*same_node, np.ones(len(same_node[0]), np.bool_))]
+        for side in (0, 1):
+            for zones, reached in self._searches(side, np.flatnonzero(self._stranded[side]), self._component[side]):
+                missed = ~reached[self._component[1 - side]] & (~self._stranded[0] if side else True)
+                counts[side][zones] += missed.sum()
+                counts[1 - side] += missed * len(zones)
+        return counts
+
+    def _tally(self, origin: Positions, destination: Positions, counted: Mask) -> list[Positions]:
+        ends, cut = (origin, destination), np.zeros(len(origin), np.bool_)
+        component = [self._component[side][ends[side]] for side in (0, 1)]
+        for side in (0, 1):
+            suspects = np.flatnonzero(self._stranded[side][ends[side]] & counted)
+            for pairs, reached in self._searches(side, suspects, component[side]):
+                cut[pairs] = ~reached[component[1 - side][pairs]]
+        return [np.bincount(ends[side][cut], minlength=len(self._nodes[side])) for side in (0, 1)]
+
+    def _searches(self, side: int, items: Positions, component: np.ndarray) -> Iterator[tuple[Positions, Mask]]:
+        """The items that share a component, with what a search from it finds."""
+        items = items[np.argsort(component[items], kind="stable")]
+        for run in runs(component[items]):
+            yield items[run], self._components.spread(side, int(component[items[run.start]]))
+
+    def _cause(self, node: int) -> str:
+        if not self._linked[node]:
+            return "no_link"
+        lacks_out, lacks_in = not self._components.leaves[node], not self._components.arrives[node]
+        no_out, no_in = lacks_out and not self.plain.leaves[node], lacks_in and not self.plain.arrives[node]
+        if no_out and no_in:
+            return "island" if self._off_the_mainland[node] else "no_way_in_or_out"
+        if no_out or no_in:
+            return "no_way_out" if no_out else "no_way_in"
+        blocked = self._blocked_only
+        by_blocking = (lacks_out and not blocked.leaves[node]) or (lacks_in and not blocked.arrives[node])
+        return "through_centroid" if by_blocking else "turns"
+
+    def _without_turns(self, blocked: Positions) -> Components:
+        network = self._network
+        return Components(rewrite(network.node_count, network.arcs, blocked, None), network.node_count)
+
+    @cached_property
+    def _blocked_only(self) -> Components:
+        return self._without_turns(self._demand.blocked) if self._network.turns else self._components
+
+    @cached_property
+    def _linked(self) -> Mask:
+        linked = np.zeros(self._network.node_count, np.bool_)
+        linked[self._network.arcs.tail] = linked[self._network.arcs.head] = True
+        return linked
+
+    @cached_property
+    def _off_the_mainland(self) -> Mask:
+        tail, head, _ = self._network.arcs
+        land = strong_components(self._network.node_count, np.append(tail, head), np.append(head, tail))
+        return land != land[np.argmax(self.plain.at[0] == self.plain.main)]
+
+
+def looks_one_way(network: Parts) -> bool:
+    """Whether hardly any link has a reverse. On real streets most do."""
+    tail, head, _ = network.arcs
+    sample = slice(None, None, len(tail) // 2000 + 1)
+    near = np.isin(tail, head[sample])
+    reversed_too = np.isin(pair_keys(head[sample], tail[sample]), pair_keys(tail[near], head[near]))
+    return len(tail) > 0 and float(reversed_too.mean()) < 0.05

@@ -1,0 +1,82 @@
+"""The bytes of an `.odsp` file: a JSON header and plain arrays, each with a checksum. See docs/outputs.md."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli import __version__
+from odsp_cli.errors import InputError
+from odsp_cli.workers import Workers, usable_cores
+
+MAGIC = b"\x89ODSP\r\n\x1a"
+VERSION = 1
+
+_PREAMBLE = struct.Struct("<8sIII")  # The magic, the version, and the header's length and CRC-32.
+_ALIGNMENT = 64
+_TYPES = ("|u1", "<i4", "<u4", "<i8", "<f8")
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Damage(Exception):
+    """The file is not as odsp wrote it. The message says what is wrong."""
+
+
+def pack(about: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryview]:
+    """The file's bytes, in pieces. An array that goes by two names is stored once."""
+    entries: dict[int, dict[str, Any]] = {}
+    pieces: list[bytes | memoryview] = []
+    offset = 0
+    for array in arrays.values():
+        if id(array) not in entries:
+            flat = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1)
+            data = flat.view(np.uint8).data
+            entries[id(array)] = {"type": flat.dtype.str, "count": len(flat), "offset": offset, "crc": zlib.crc32(data)}
+            pieces += [data, bytes(-len(data) % _ALIGNMENT)]
+            offset += len(data) + len(pieces[-1])
+    listing = {name: entries[id(array)] for name, array in arrays.items()}
+    header = json.dumps({**about, "odsp": __version__, "bytes": offset, "arrays": listing}).encode()
+    header += b" " * (-(_PREAMBLE.size + len(header)) % _ALIGNMENT)
+    yield _PREAMBLE.pack(MAGIC, VERSION, len(header), zlib.crc32(header)) + header
+    yield from pieces
+
+
+def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
+    whole = np.require(np.frombuffer(data, np.uint8), requirements="W")  # Kernels are compiled for writable arrays.
+    if len(whole) < _PREAMBLE.size:
+        raise Damage("it is cut off")
+    magic, version, length, crc = _PREAMBLE.unpack(whole[: _PREAMBLE.size].tobytes())
+    if magic != MAGIC or version == 0:
+        raise Damage("it does not begin as an .odsp file does")
+    if version > VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and odsp {__version__} reads up to version {VERSION}. "
+            "Upgrade odsp, or prepare the network again."
+        )
+    header, body = whole[_PREAMBLE.size :][:length], whole[_PREAMBLE.size + length :]
+    if zlib.crc32(header.data) != crc:
+        raise Damage("it is cut off" if len(header) < length else "its header fails its checksum")
+    about = json.loads(header.tobytes())
+    if len(body) != about["bytes"]:
+        raise Damage("it is cut off" if len(body) < about["bytes"] else "it has bytes after its end")
+
+    def checked(place: tuple[str, int, int, int]) -> NDArray[Any]:
+        kind, count, offset, crc = place
+        if kind not in _TYPES or count < 0 or offset % _ALIGNMENT:
+            raise Damage("its list of arrays is unsound")
+        array = np.frombuffer(body, kind, count, offset)
+        padding = body[offset + array.nbytes :][: -array.nbytes % _ALIGNMENT]
+        if zlib.crc32(array.data) != crc or padding.any():
+            raise Damage("it fails its checksum")
+        return np.require(array, array.dtype.newbyteorder("="), "A")
+
+    places = {key: (e["type"], e["count"], e["offset"], e["crc"]) for key, e in about["arrays"].items()}
+    distinct = list(dict.fromkeys(places.values()))
+    with Workers(min(4, usable_cores())) as workers:
+        found = dict(zip(distinct, workers.each(checked, distinct), strict=True))
+    return about, {key: found[place] for key, place in places.items()}

@@ -1,0 +1,220 @@
+"""What an `.odsp` file stores of a network, and the checks that it passes before any kernel sees it."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from odsp_cli.arrays import text_buffers, to_arrow, to_numpy
+from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
+from odsp_cli.engine.hierarchy.queries import KEY
+from odsp_cli.errors import InputError, some
+from odsp_cli.network.columns import Mask
+from odsp_cli.network.container import Arrays, Damage, pack, unpack
+from odsp_cli.network.contradictions import portable_options, require_agreement
+from odsp_cli.network.links import Arcs, Skim, require_distinct_names, split_skim
+from odsp_cli.network.model import Centroids, Nodes, Parts, Zones, view_key
+from odsp_cli.network.rewrite import View
+from odsp_cli.network.syntax import same_expression
+from odsp_cli.network.turns import Turns
+from odsp_cli.readers.networks import Prepared
+
+_ZONE_SIDES = ("origins", "destinations")
+
+
+def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
+    """`hierarchy` belongs to the network's graph with its usual centroids blocked."""
+    view, shapes = network.view(network.centroids.blocked), network.attributes.shapes()
+    named: dict[str, Any] = {
+        "nodes.labels": network.nodes.labels,
+        "nodes.xy": network.nodes.xy,
+        **_fields("arcs", network.arcs),
+        "arcs.id": network.attributes.link_ids(),
+        "arcs.shape": shapes and shapes[0],
+        "arcs.against": shapes and shapes[1].astype(np.uint8),
+        **{f"skims.{index}": skim.values for index, skim in enumerate(skims)},
+        **_fields("centroids", network.centroids),
+        **_fields("turns", network.turns),
+        **{f"graph.{name}": getattr(view.graph, name) for name in ("tail", "head", "weight")},
+        "graph.end": view.end,
+        "graph.link": view.link,
+        "hierarchy.rank": hierarchy.rank,
+        **_fields("up", hierarchy.up),
+        **_fields("down", hierarchy.down),
+    }
+    one_list = network.zones is not None and network.zones[0] is network.zones[1]
+    for side, zones in zip(_ZONE_SIDES[: 2 - one_list], network.zones or (), strict=False):
+        named |= _fields(side, zones)
+    about = {
+        "options": portable_options(network.options),
+        "facts": dict(network.facts),
+        "left_out": dict(network.left_out),
+        "lonlat": bool(network.nodes.lonlat),
+        "ban_u_turns": bool(network.turns and network.turns.ban_u_turns),
+        "skims": [[skim.name, skim.expression] for skim in skims],
+        "graph_nodes": view.graph.node_count,
+        "core": int(hierarchy.core),
+    }
+    return pack(about, dict(entry for name, array in named.items() for entry in _plain(name, array)))
+
+
+def _fields(prefix: str, record: Any) -> dict[str, Any]:
+    return {f"{prefix}.{name}": array for name, array in record._asdict().items()} if record else {}
+
+
+def _plain(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+    if isinstance(array, np.ndarray):
+        yield name, array
+    elif isinstance(array, pa.Array) and array.type == pa.int64():
+        yield name, to_numpy(array)
+    elif isinstance(array, pa.Array):
+        yield from zip((f"{name}.offsets", f"{name}.text"), text_buffers(array), strict=True)
+        if array.null_count:
+            yield f"{name}.valid", to_numpy(array.is_valid()).astype(np.uint8)
+
+
+def open_prepared(file: Prepared, given: dict[str, Any], files: tuple[Path, ...]) -> Parts:
+    try:
+        about, arrays = unpack(file.name, file.data)
+        network = _network(file.name, about, _Checked(arrays), files)
+    except (Damage, KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        reason = error if isinstance(error, Damage) else "its contents do not fit together"
+        raise InputError(f"{file.name} is damaged: {reason}. Copy it again, or run odsp prepare again.") from None
+    require_agreement(file.name, network.options, given)
+    return network
+
+
+class _Checked:
+    """Hands an array over only if it has the type, length and range that its user relies on."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._arrays = arrays
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays or f"{name}.text" in self._arrays
+
+    def get(self, name: str, kind: Any, count: int | None = None, within: tuple[float, float] | None = None) -> Any:
+        """`within` is a half-open range."""
+        array = self._arrays[name]
+        sound = array.dtype == kind and count in (None, len(array))
+        if sound and within and len(array):
+            sound = array.max() < within[1] and (array.dtype.kind == "u" or array.min() >= within[0])
+        if not sound:
+            raise Damage(f"its array {name} is unsound")
+        return array
+
+    def maybe(self, name: str, *checks: Any) -> Any:
+        return self.get(name, *checks) if name in self else None
+
+    def labels(self, name: str, count: int | None = None) -> pa.Array:
+        if name in self._arrays:
+            return to_arrow(self.get(name, np.int64, count))
+        text = self.get(f"{name}.text", np.uint8)
+        offsets = self.get(f"{name}.offsets", np.int64, None if count is None else count + 1, (0, len(text) + 1))
+        valid = self.maybe(f"{name}.valid", np.uint8, len(offsets) - 1) if name.startswith("arcs") else None
+        mask = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+        if not len(offsets):
+            raise Damage(f"its array {name} is unsound")
+        buffers = [mask, pa.py_buffer(offsets), pa.py_buffer(text)]
+        array = pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+        array.validate(full=True)
+        return array.cast(pa.string())
+
+    def arcs(self, prefix: str, nodes: int) -> Arcs:
+        weight = self.get(f"{prefix}.weight", np.float64, None, (0, np.inf))
+        tail, head = (self.get(f"{prefix}.{end}", np.uint32, len(weight), (0, nodes)) for end in ("tail", "head"))
+        return Arcs(tail, head, weight)
+
+
+def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Path, ...]) -> Parts:
+    labels = stored.labels("nodes.labels")
+    xy, any_node = stored.maybe("nodes.xy", np.float64, 2 * len(labels)), (0, len(labels))
+    arcs = stored.arcs("arcs", len(labels))
+    blocked, declared = (stored.get(f"centroids.{kind}", np.int64, None, any_node) for kind in ("blocked", "declared"))
+    turns = None
+    if "turns.penalty" in stored:
+        penalty = stored.get("turns.penalty", np.float64)
+        into, onto = (stored.get(f"turns.{e}", np.int64, len(penalty), (0, len(arcs.tail))) for e in ("into", "onto"))
+        listed_only = stored.get("turns.listed_only", np.int64, None, any_node)
+        turns = Turns(into, onto, penalty, listed_only, bool(about["ban_u_turns"]))
+    zones = [_zones(side, stored, len(labels)) for side in _ZONE_SIDES if f"{side}.node" in stored]
+    facts = {str(title): str(text) for title, text in about["facts"].items()}
+    return Parts(
+        name=name,
+        nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(about["lonlat"])),
+        arcs=arcs,
+        attributes=_StoredAttributes(name, about["skims"], stored, len(arcs.tail)),
+        turns=turns,
+        centroids=Centroids(blocked, declared, fixed=True),
+        zones=(zones[0], zones[-1]) if zones else None,
+        options=dict(about["options"]),
+        facts={**facts, "Network": f"{name}, prepared from {facts['Network']}"},
+        left_out={str(reason): int(count) for reason, count in about["left_out"].items()},
+        files=files,
+        views={view_key(blocked): _view(about, stored, len(labels), arcs)},
+    )
+
+
+def _zones(side: str, stored: _Checked, nodes: int) -> Zones:
+    node = stored.get(f"{side}.node", np.int64, None, (0, nodes))
+    if not len(node):
+        raise Damage("a list of zones is empty")
+    snap = stored.maybe(f"{side}.snap", np.float64, len(node), (0, np.inf))
+    return Zones(stored.labels(f"{side}.labels", len(node)), node, snap)
+
+
+def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> View:
+    rank = stored.get("hierarchy.rank", np.uint32, about["graph_nodes"])
+    graph = Graph(len(rank), *stored.arcs("graph", len(rank)))
+    link = stored.maybe("graph.link", np.int32, graph.arc_count, (-1, len(arcs.tail)))
+    up, down = (
+        Side(*(stored.get(f"{side}.{field}", np.float64 if field == "weight" else np.uint32) for field in Side._fields))
+        for side in ("up", "down")
+    )
+    hierarchy = graph.derived[KEY] = Hierarchy(rank, int(about["core"]), up, down)
+    if len(rank) < nodes or (link is None and graph.arc_count != len(arcs.tail)) or not is_sound(hierarchy, graph):
+        raise Damage("its hierarchy is unsound")
+    return View(graph, stored.get("graph.end", np.uint32, nodes, (0, len(rank))), link)
+
+
+class _StoredAttributes:
+    def __init__(self, file: str, skims: list[list[str]], stored: _Checked, arcs: int) -> None:
+        self._file = file
+        self._skims = [
+            Skim(str(name), str(text), stored.get(f"skims.{index}", np.float64, arcs, (-1e300, 1e300)))
+            for index, (name, text) in enumerate(skims)
+        ]
+        self._ids = stored.labels("arcs.id", arcs) if "arcs.id" in stored else None
+        self._shapes = None
+        if "arcs.shape" in stored:
+            self._shapes = stored.labels("arcs.shape", arcs), stored.get("arcs.against", np.uint8, arcs) > 0
+
+    def skims(self, requests: Sequence[str]) -> list[Skim]:
+        """All that were prepared, unless some are asked for."""
+        found = [self._find(request) for request in requests] or self._skims
+        require_distinct_names([skim.name for skim in found])
+        return found
+
+    def _find(self, request: str) -> Skim:
+        name, text = split_skim(request)
+        for field in ("name", "expression"):
+            for skim in self._skims:
+                if same_expression(request, getattr(skim, field)):
+                    return skim._replace(name=request.strip().strip("`"))
+        for skim in self._skims:
+            if same_expression(text, skim.expression):
+                return skim._replace(name=name)
+        held = f"only the skims {some(skim.name for skim in self._skims)}" if self._skims else "no skims"
+        raise InputError(
+            f"{self._file} holds {held}. For --skim {request}, prepare the network again with that option."
+        )
+
+    def link_ids(self) -> pa.Array | None:
+        return self._ids
+
+    def shapes(self) -> tuple[pa.Array, Mask] | None:
+        return self._shapes
