@@ -64,8 +64,8 @@ def plain(array: pa.Array) -> pa.Array:
         return array
     if pa.types.is_decimal(kind):
         return text_array(None if cell is None else f"{cell:f}" for cell in array.to_pylist())
-    if pa.types.is_duration(kind):  # With its unit, so that it is not taken for a number.
-        return pc.binary_join_element_wise(array.cast(pa.int64()).cast(pa.string()), *text_array([kind.unit, " "]))
+    if pa.types.is_duration(kind):  # Marked, so that it is not taken for a number.
+        return pc.binary_join_element_wise(array.cast(pa.int64()).cast(pa.string()), *text_array([str(kind), " "]))
     text = try_cast(array, pa.string())
     return text_array(None if cell is None else str(cell) for cell in array.to_pylist()) if text is None else text
 

@@ -16,21 +16,24 @@ from .. import events, limits
 from ..arrays import to_arrow
 from ..errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
 from .cells import Mask, blank
-from .content import Content
-from .formats import one_string, utf8_text
+from .formats import one_string
 from .header import clean_header, first_table_row, numbered_columns, used_width, usual
 from .names import is_known
-from .records import Record, records, sample
+from .records import Record, check_lines, records, sample
 from .table import Dialect, Table, check_size
 
 _FEW_COLUMNS = 6
+_BLANK = b",;|\t \r\n"
 _DECIMAL_COMMA = re.compile(r"\s*-?(\d+,(\d\d?|\d{4,})|0,\d+|[\d.]+\.\d{3},\d+)\s*")
 
 
 def parse_strings(
-    data: bytes | memoryview, separator: str, width: int, positions: Sequence[int], quoted: bool
+    data: bytes | memoryview, separator: str, width: int, positions: Sequence[int], quoted: bool, measured: bool = False
 ) -> list[pa.ChunkedArray]:
-    """Some columns of rows that all have `width` cells. Raises ArrowInvalid if they do not."""
+    """Some columns of rows that all have `width` cells. Raises ArrowInvalid if they do not.
+
+    It also raises for a row near the limit or past it, unless the caller has `measured` the rows.
+    """
     if len(data) == 0:
         return [pa.chunked_array([], pa.string()) for _ in positions]
     names = [str(position) for position in range(width)]
@@ -49,7 +52,8 @@ def parse_strings(
     except pa.ArrowInvalid as error:
         if "straddl" not in str(error):
             raise
-        return read(limits.MOST_CELL_BYTES // 2)  # A row may span two blocks, so none past the limit gets through.
+        # A row may span two blocks, and tidying may add quotes to it.
+        return read(limits.MOST_CELL_BYTES * 4 if measured else limits.MOST_CELL_BYTES // 2)
 
 
 def squeezed(data: bytes) -> bytes:
@@ -76,6 +80,7 @@ class _Body:
     header: list[str]
     width: int
     length: int = 0
+    _tidied: bool = False
     _lines: Sequence[int] | None = None  # Of each row, once they are known.
     _kept: Mask | None = None  # The parsed rows that are not blank, if any are.
     _parsed: dict[int, pa.ChunkedArray] = field(default_factory=dict)
@@ -86,7 +91,8 @@ class _Body:
 
     def _parse(self, positions: Sequence[int]) -> list[pa.ChunkedArray]:
         quoted = self.data.find(b'"', self.start) >= 0
-        return parse_strings(memoryview(self.data)[self.start :], self.separator, self.width, positions, quoted)
+        rows = memoryview(self.data)[self.start :]
+        return parse_strings(rows, self.separator, self.width, positions, quoted, self._tidied)
 
     def fetch(self, positions: list[int]) -> list[pa.ChunkedArray]:
         if absent := [position for position in positions if position not in self._parsed]:
@@ -154,7 +160,7 @@ class _Body:
             raise InputError(problem_list(problems, total, remedy))
         out.flush()
         self.data, self.separator, self.start, self.width = buffer.getvalue(), ",", 0, named
-        self.length, self._lines, self._parsed = len(lines), lines, {}
+        self.length, self._lines, self._parsed, self._tidied = len(lines), lines, {}, True
 
     def _fits(self, cells: list[str], named: int) -> bool:
         """Notes may stand in columns that have no name; digits there are the tail of a number like 1,5."""
@@ -186,12 +192,16 @@ class _Body:
         return f"line {self._lines[row]}" if row < len(self._lines) else f"row {row + 1}"
 
 
-def read_delimited(content: Content, dialect: Dialect) -> Table:
-    data, guessed_encoding = utf8_text(content, dialect.encoding)
-    return text_table(content.name, data, dialect, guessed_encoding)
+def _without_blank_end(data: bytes) -> bytes:
+    """A spreadsheet may save a million empty rows below the table."""
+    if data[data.rfind(b"\n", 0, -1) + 1 :].strip(_BLANK):
+        return data
+    return data[: data.find(b"\n", len(data.rstrip(_BLANK))) + 1 or None]
 
 
 def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str | None = None) -> Table:
+    data = _without_blank_end(data)
+    check_lines(name, data)
     separator, rows = sample(name, data)
     if separator == " " and b'"' not in data and rows:
         data, separator = squeezed(data), "\t"
@@ -213,7 +223,8 @@ def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str |
         made.decimal_mark, made.comma_likely, made.guessed_encoding = dialect.decimal_mark, commas, guessed_encoding
         return made
 
-    header = clean_header(top.cells)
+    commented = top.cells[0] == "#" and len(top.cells) - 1 == usual([len(row.cells) for row in below])
+    header = top.cells[1:] if commented and below else clean_header(top.cells)
     headed = table(header if used_width(header) else top.cells, top.end, top.last_line + 1)
     headed.headerless = lambda: table(numbered_columns(used_width(top.cells)), top.start, top.line)
     return headed

@@ -12,6 +12,8 @@ from .table import Dialect
 
 PREPARED_MAGIC = b"\x89ODSP\r\n\x1a"
 LEGACY_ENCODING = "cp1252"
+# Unlike Python's codec, this gives every byte a letter of its own, so that two ids never become one.
+_LEGACY_LETTERS = "".join(bytes([byte]).decode(LEGACY_ENCODING, "ignore") or chr(byte) for byte in range(256))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,23 +67,23 @@ def detect_format(content: Content, dialect: Dialect) -> str:
         if re.match(magic, head, re.DOTALL):
             raise InputError(f"{content.name} is {what}, which odsp cannot read. {remedy}")
     text = head.decode(marked_encoding(head) or "latin-1", "replace").lstrip("\ufeff \t\r\n").replace("\r", "\n")
-    if re.search(_TNTP_TAG, text):
-        return "tntp"
     if re.match(r"<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", text):
         return "graphml"
+    if re.search(_TNTP_TAG, text):
+        return "tntp"
     return "tntp" if content.suffix == ".tntp" or re.match(r"~\s*init.node", text) else "csv"
 
 
 def utf8_text(content: Content, encoding: str | None) -> tuple[bytes, str | None]:
     """The text as UTF-8 whose lines end in LF or CRLF, and the encoding if that was a guess."""
     data = content.read()
-    marked = marked_encoding(content.head)
-    # One --encoding serves all the inputs of a run, so a file's own mark comes first.
-    encoding, guess = marked or encoding, None
-    if encoding is None and not _is_utf8(data):
-        encoding = guess = LEGACY_ENCODING
-    if encoding is not None and not (encoding == "utf-8" and _is_utf8(data)):
-        data = _decoded(content.name, data, encoding, "replace" if guess else "strict").encode("utf-8", "replace")
+    marked, guess = marked_encoding(content.head), None
+    # One --encoding serves all the inputs of a run, so what a file shows of itself comes first.
+    if marked not in (None, "utf-8") or not _is_utf8(data):
+        if encoding := marked or encoding:
+            data = _decoded(content.name, data, encoding).encode("utf-8", "replace")
+        else:
+            data, guess = codecs.charmap_decode(data, "strict", _LEGACY_LETTERS)[0].encode(), LEGACY_ENCODING
     data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
     data = data.removesuffix(b"\x1a")
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
@@ -112,9 +114,9 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _decoded(name: str, data: bytes, encoding: str, errors: str) -> str:
+def _decoded(name: str, data: bytes, encoding: str) -> str:
     try:
-        return data.decode(encoding, errors)
+        return data.decode(encoding)
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].decode("latin-1").count("\n") + 1
         raise InputError(

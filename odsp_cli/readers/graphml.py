@@ -3,6 +3,7 @@
 import codecs
 import re
 from array import array
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, NoReturn
 from xml.parsers import expat
@@ -23,6 +24,7 @@ from .table import Dialect, Table
 # A value's owner is 4 × row + kind.
 _EDGE, _NODE, _GRAPH, _OTHER = range(4)
 _KINDS = {"edge": _EDGE, "node": _NODE, "graph": _GRAPH}
+_DECLARATION = re.compile(rb"\A(\xef\xbb\xbf)*\s*(<\?xml\s[^>]*>)?")  # expat allows nothing before it.
 _DIRECTED = {"true": True, "1": True, "directed": True, "false": False, "0": False, "undirected": False}
 
 
@@ -279,15 +281,27 @@ def _utf8_chunks(content: Content, encoding: str) -> Iterator[bytes]:
             "a".encode(encoding)  # Refuses codecs that are not for text.
             chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding))
         for chunk in chunks:
-            yield chunk if started else chunk.removeprefix(codecs.BOM_UTF8).lstrip(b" \t")
+            yield chunk if started else _DECLARATION.sub(lambda found: b"\n" * found[0].count(b"\n"), chunk)
             started = True
     except (UnicodeError, LookupError):
         raise InputError(f"{content.name} cannot be read as {encoding}. Name its encoding with --encoding.") from None
 
 
-def read_graphml(content: Content, dialect: Dialect) -> Source:
+def _encoding(content: Content, named: str | None) -> str:
+    if marked := marked_encoding(content.head):
+        return marked
+    if named:
+        try:
+            deque(codecs.iterdecode(content.chunks(), "utf-8"), maxlen=0)
+        except UnicodeError:
+            return named
+        return "utf-8"
     declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?!(?i:utf-?(16|32)))[\w.-]+)""", content.head)
-    encoding = marked_encoding(content.head) or dialect.encoding or (declared[1].decode() if declared else "utf-8")
+    return declared[1].decode() if declared else "utf-8"
+
+
+def read_graphml(content: Content, dialect: Dialect) -> Source:
+    encoding = _encoding(content, dialect.encoding)
     parser = _Parser(content.name, "utf-8")
     with events.task(f"Reading {content.name}", None if content.packed else content.stored) as advance:
         for chunk in _utf8_chunks(content, encoding):

@@ -65,7 +65,7 @@ def _is_header(row: Row, following: Sequence[Row], width: int) -> bool:
             and not any(known_names(below) > 1 for below in following)
             and (width == 1 or all(any(map(looks_numeric, below)) for below in following))
         )
-    return known_names(row) > 1 and (any(map(is_heading, cells)) or width > 2)
+    return known_names(row) > 1 and (any(map(is_heading, cells)) or (width > 2 and not any(map(looks_numeric, cells))))
 
 
 def _may_be_title(row: Row, width: int) -> bool:
@@ -73,6 +73,8 @@ def _may_be_title(row: Row, width: int) -> bool:
     cells = filled(row)
     if width == 1:
         return len(cells) > 1 or bool(re.search(r"^[#*$]|\w\s+\S", cells[0]))
+    if len(cells) == 1:
+        return True
     return not looks_numeric(cells[0]) and (len(cells) != width or sum(map(looks_numeric, cells)) < 2)
 
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from .. import events
 from ..arrays import to_numpy
-from ..errors import InputError, UsageError, quote, some
-from .cells import Mask, codes, looks_numeric, one_type
-from .names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
+from ..errors import InputError, UsageError, counted, quote, some
+from .cells import Mask, among, codes, looks_numeric, one_type
+from .names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, is_heading, key
 from .source import Source
 from .table import Table
 
@@ -46,6 +46,8 @@ def link_layout(source: Source, from_col: str | None = None, to_col: str | None 
     ends = _ends(source, from_col, to_col)
     if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
         raise InputError(f"{links.name} has no links.")
+    if links.headerless and not any(map(is_heading, links.columns)):
+        _check_header(links, ends, named=from_col is not None or to_col is not None)
     links.load(ends)
     tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
     sides = {} if source.ends else _sides(links)
@@ -55,6 +57,18 @@ def link_layout(source: Source, from_col: str | None = None, to_col: str | None 
     keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
     structural = frozenset([*ends, *(column for column in spare if key(column) in keys or _is_id(column))])
     return Layout(ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase)
+
+
+def _check_header(links: Table, ends: tuple[str, str], named: bool) -> None:
+    """`A,B,5` may be a header, or the first link of a table that has none."""
+    row = quote(",".join(links.columns))
+    if named and all(map(looks_numeric, ends)):
+        events.warn(f"{links.name}: the first row, {row}, is taken as the header. If it is a link, put one above it.")
+    elif not named and any(map(looks_numeric, links.columns)):
+        raise InputError(
+            f"{links.name}: the first row, {row}, could be a header or a link. If it is a link, put a header above it; "
+            "if it is the header, confirm that with --from-col and --to-col."
+        )
 
 
 def _is_id(column: str) -> bool:
@@ -159,11 +173,13 @@ def _table_ways(links: Table, ends: tuple[str, str], tail: pa.Array, head: pa.Ar
     if (signed := _signed_ways(links)) is not None:
         return signed
     if (both := _false_flags(links, "oneway")) is not None:
-        added = both & ~_reverse_is_listed(tail, head) if both.any() else both
+        added = _unlisted_reverses(links, both, tail, head) if both.any() else both
         return _Ways(name, every, added, f"one-way rows, and {int(added.sum()):,} reversed where 'oneway' is false")
     if sides:
         forward, backward = (_any_filled(links, [pair[side] for pair in sides.values()]) for side in (0, 1))
         return _Ways(name, forward | ~backward, backward, "each way whose AB or BA columns have a value")
+    if (systems := links.find("tsysset")) and (used := _any_filled(links, [systems])).any():
+        return _Ways("Visum", used, ~every, f"one-way rows, less {int((~used).sum()):,} with no transport system")
     return _one_way(name, len(links))
 
 
@@ -193,7 +209,11 @@ def _false_flags(links: Table, name: str) -> Mask | None:
 def _signed_ways(links: Table) -> _Ways | None:
     for name, layout in (("direction", "AequilibraE"), ("dir", "TransCAD")):
         column = links.find(name)
-        if column is None or not links.is_numeric(column):
+        if column is None:
+            continue
+        if not links.is_numeric(column):
+            if among(links.text(column), ("-1", "0", "1")).any():
+                _warn_unused(links, column, "1, 0 and -1")
             continue
         sign = links.numbers(column)
         if not (np.isin(sign, (-1, 0, 1)) | np.isnan(sign)).all():
@@ -208,9 +228,23 @@ def _signed_ways(links: Table) -> _Ways | None:
     return None
 
 
-def _reverse_is_listed(tail: pa.Array, head: pa.Array) -> Mask:
+def _unlisted_reverses(links: Table, two_way: Mask, tail: pa.Array, head: pa.Array) -> Mask:
+    """The two-way rows whose other direction has no row. A one-way row is another link, not that direction."""
     (start, end), count = codes(tail, head)
-    listed, reverse = np.sort(start * count + end), end * count + start
+    may_be_reverse = links.flags(links.require("oneway", "")) != 1
+    listed = _is_among(end * count + start, (start * count + end)[may_be_reverse])
+    added, paired = two_way & ~listed, two_way & listed & (start != end)
+    if paired.any() and added.sum() > paired.sum() / 4:
+        events.warn(
+            f"{links.name}: {counted(int(paired.sum()), 'two-way row')}, such as {links.place(int(paired.argmax()))}, "
+            "got no reverse arc, as another row runs the other way; the rest got one. "
+            "If every row is a street of its own, rename the column 'oneway' to 'directed'."
+        )
+    return added
+
+
+def _is_among(reverse: np.ndarray, rows: np.ndarray) -> Mask:
+    listed = np.sort(rows)
     order = np.argsort(reverse)  # Searching in order is several times as fast.
     found = np.empty(len(reverse), np.bool_)
     found[order] = listed[np.searchsorted(listed, reverse[order]) % len(listed)] == reverse[order]

@@ -99,6 +99,8 @@ def read_turns(source: Any, dialect: Dialect) -> TurnList:
 def _penalties(table: Table, column: str) -> Floats:
     banned = among(pc.utf8_lower(table.text(column)), _BANS)
     values = table.numbers(column, ~banned)
+    if table.flags(column) is not None and not table.is_numeric(column) and len(rows := np.flatnonzero(values >= 0)):
+        table.refuse(column, rows, "is not a penalty", "Write a number, or ban to forbid the turn.")
     if len(rows := np.flatnonzero(values < 0)):
         table.refuse(column, rows, "is negative", "A penalty is zero or more; write ban to forbid the turn.")
     return np.where(banned, np.inf, np.where(np.isnan(values), 0.0, values))

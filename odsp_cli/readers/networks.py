@@ -13,7 +13,7 @@ from .objects import is_instance
 from .parquet import parquet_parts
 from .source import Prepared, Source
 from .table import Dialect, Table
-from .tables import DETECT, content_table, is_folder, is_path, locate, read_table
+from .tables import DETECT, content_table, is_folder, is_path, locate, read_table, refuse_sheet
 from .tntp import read_tntp
 
 __all__ = ["Prepared", "Source", "read_source"]
@@ -31,6 +31,8 @@ def read_source(source: Any, dialect: Dialect = DETECT) -> Source | Prepared:
     kind = detect_format(content, dialect)
     if kind == "prepared":
         return Prepared(content.name, content.read())
+    if kind in ("graphml", "tntp"):
+        refuse_sheet(content.name, dialect)
     if kind == "graphml":
         return read_graphml(content, dialect)
     if kind == "tntp":

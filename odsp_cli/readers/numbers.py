@@ -1,5 +1,7 @@
 """Numbers as people write them: either decimal mark, thousands separators, and words for an empty cell."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,6 +15,7 @@ _EMPTY = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 _INFINITE = r"(?i)^[-+]?inf(inity)?$"
 _THOUSAND = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+_UNIT = r"\d ?(km/h|mph|km|mi|ft|m|h|min|s)$"
 _CHOOSE = "Say which mark is the decimal one with --decimal-mark point or --decimal-mark comma."
 
 
@@ -36,6 +39,8 @@ def as_numbers(array: pa.Array, wanted: Mask | None, mark: str | None, comma_lik
         return to_numpy(simple, np.nan)
     if simple is None and (flags := as_flags(array)) is not None:
         return np.where(flags < 0, np.nan, flags)
+    if simple is None and (bare := _without_unit(array)) is not None:
+        return as_numbers(bare, wanted, mark, comma_likely)
     return _written_numbers(array, np.ones(len(array), np.bool_) if wanted is None else wanted, mark, comma_likely)
 
 
@@ -59,6 +64,15 @@ def _all_numbers(text: pa.Array) -> bool:
 def _filled(array: pa.Array) -> pa.Array:
     text = pc.replace_substring(as_text(array), "\u2212", "-")
     return only(text, ~among(pc.ascii_lower(text), _EMPTY))
+
+
+def _without_unit(text: pa.Array) -> pa.Array | None:
+    """The numbers of a column that has one unit after each, as Visum writes them."""
+    filled = text.drop_null()
+    unit = re.search(_UNIT, filled[0].as_py())
+    if unit is None or not matches(filled, rf"\d ?{unit[1]}$").all():
+        return None
+    return pc.utf8_slice_codeunits(text, 0, -len(unit[1]))
 
 
 def _may_be_thousands(text: pa.Array) -> bool:
@@ -105,5 +119,5 @@ def _remedy(bad: pa.Array) -> str:
     if matches(bad, r"^\[.*\]$").any():
         return "OSMnx writes a list where it has merged links. Use another column, such as speed_kph or travel_time."
     if matches(bad, r"^[\d.,]+ ?[a-zA-Z/]+$").any():
-        return "Save the numbers without their units."
+        return "Save the numbers in one unit, or without their units."
     return "Correct the value, or choose another column."

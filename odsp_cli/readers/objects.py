@@ -1,8 +1,10 @@
 """Tables from what a Python caller has in memory. They are copied, so later changes have no effect."""
 
 import numbers
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from ..errors import InputError
 from .cells import EXACT_FLOATS, is_number_type
 from .header import numbered_columns
 from .table import Table
+
+_MAYBE_COMMA = re.compile(r"[^a-zA-Z]*(\d,\d|\.\d{3}\.)[^a-zA-Z]*")
 
 
 def is_instance(value: object, module: str, kind: str) -> bool:
@@ -32,12 +36,24 @@ def python_column(cells: Sequence[Any], decimal_mark: str | None = None) -> pa.A
                 return to_arrow(values, valid)
         except OverflowError:
             pass  # Text keeps every digit.
-    return text_array(_cell_text(cell, decimal_mark) for cell in cells)
+    commas = any(issubclass(kind, float | np.floating) for kind in kinds) and (
+        decimal_mark == "comma" or any(isinstance(cell, str) and _MAYBE_COMMA.fullmatch(cell[:60]) for cell in cells)
+    )
+    return text_array(_cell_text(cell, commas) for cell in cells)
 
 
-def _cell_text(cell: Any, decimal_mark: str | None) -> str | None:
+def _without_mark(number: float) -> str:
+    """1.125 as 1125e-3, which keeps its value whatever decimal mark the texts beside it have."""
+    exact = Decimal(str(number))
+    if not exact.is_finite() or abs(number) >= EXACT_FLOATS:
+        return str(number)
+    sign, digits, exponent = exact.as_tuple()
+    return str(int(exact)) if exact == int(exact) else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+
+def _cell_text(cell: Any, commas: bool) -> str | None:
     if isinstance(cell, float | np.floating):
-        return None if cell != cell else str(cell).replace(".", "," if decimal_mark == "comma" else ".")
+        return None if cell != cell else _without_mark(float(cell)) if commas else str(cell)
     if isinstance(cell, bytes):
         return cell.decode("utf-8", "replace")
     return None if cell is None or type(cell).__name__ in ("NAType", "NaTType") else str(cell)
@@ -105,7 +121,7 @@ def sequence_table(name: str, source: Any) -> Table:
         columns = [_copied(pa.chunked_array([whole(source)]))]
     elif isinstance(source, np.ndarray) and source.ndim in (1, 2) and source.dtype.kind in "iuf":
         columns = [_numpy_column(column) for column in np.atleast_2d(source.T)]
-    elif isinstance(source, Iterable) and not isinstance(source, bytes) and getattr(source, "ndim", 1):
+    elif isinstance(source, Iterable) and not isinstance(source, bytes) and getattr(source, "ndim", None) != 0:
         columns = _row_columns(name, _rows(source))
     else:
         raise InputError(f"{name} must be a path, a table or a sequence of ids, not {type(source).__name__}.")

@@ -1,10 +1,11 @@
 """Coordinates in a table, and tables of nodes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from .. import events
 from ..arrays import text_array
 from ..errors import InputError, some
 from .cells import Mask, among, as_flags, first_rows
@@ -41,16 +42,24 @@ def read_nodes(table: Table) -> NodeList:
         )
     # A projected OSMnx graph has both pairs, and its crs describes x and y.
     axes = next(iter(axis_pairs(table)), None)
-    flag = table.find("is_centroid")
+    flag = table.find("is_centroid", "is_centroi")
     table.load([column, *(axes or ()), *([flag] if flag else [])])
     ids, centroids = table.labels(column), _centroids(table, flag) if flag else None
-    x, y = (table.numbers(axes[0]), table.numbers(axes[1])) if axes else (None, None)
-    if len(ids.unique()) < len(ids):
-        first = first_rows(ids)
-        for values in (x, y, centroids):
-            if values is not None and len(rows := np.flatnonzero(differs(values, first))):
-                table.refuse(column, rows, "is listed above with other values", "Keep one row for each node.")
-    return NodeList(table, ids, x, y, axes is not None and is_lonlat(axes), centroids)
+    first = first_rows(ids) if len(ids.unique()) < len(ids) else None
+
+    def one_each(values: Any) -> Any:
+        if values is not None and first is not None and len(rows := np.flatnonzero(differs(values, first))):
+            table.refuse(column, rows, "is listed above with other values", "Keep one row for each node.")
+        return values
+
+    try:
+        x, y = (one_each(table.numbers(axis)) for axis in axes) if axes else (None, None)
+    except InputError as error:
+        if not table.incidental:
+            raise
+        events.warn(f"The network has no coordinates, as they cannot be read. {error}")
+        x = y = None
+    return NodeList(table, ids, x, y, axes is not None and is_lonlat(axes), one_each(centroids))
 
 
 def differs(values: np.ndarray, first: np.ndarray) -> Mask:

@@ -33,6 +33,12 @@ def too_long(name: str, line: int) -> InputError:
     )
 
 
+def check_lines(name: str, data: bytes) -> None:
+    """Refuse a table of too many rows before it is parsed."""
+    if len(data) > limits.MOST_LINKS and (lines := data.count(b"\n")) > limits.MOST_LINKS + MOST_TITLE_ROWS:
+        raise InputError(f"{name} has {lines:,} lines, and the limit is {limits.MOST_LINKS:,}.")
+
+
 def records(name: str, data: bytes, separator: str, start: int = 0, line: int = 1) -> Iterator[Record]:
     """The records that are not blank, from the offset `start`, which is on `line`."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_CELL_BYTES))

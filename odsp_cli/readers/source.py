@@ -25,6 +25,10 @@ class Source:
     movements: Path | None = None
     files: tuple[Path, ...] = ()
 
+    def __post_init__(self) -> None:
+        if self.nodes is not None:
+            self.nodes.incidental = True
+
 
 class Prepared(NamedTuple):
     """A file from `odsp prepare`, not yet decoded."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ INPUT_FORMATS = ("csv", "parquet", "xlsx", "graphml", "tntp", "gmns")
 DECIMAL_MARKS = ("point", "comma")
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 Fetch = Callable[[list[int]], Sequence[Column]]
 
 
@@ -79,6 +79,7 @@ class Table:
         self.comma_likely = False  # Whether the file's style suggests decimal commas.
         self.guessed_encoding: str | None = None
         self.headerless: Callable[[], Table] | None = None  # The same file with its first row as data.
+        self.incidental = False  # Whether it came with the network, and was not asked for.
         self._length, self._fetch, self._place = length, fetch, place
         self._arrays: dict[int, pa.Array] = {}
         self._aliases: dict[str, str] = {}

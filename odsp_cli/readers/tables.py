@@ -6,12 +6,13 @@ from typing import Any
 
 from ..errors import InputError, quote
 from .content import Content, open_content, split_sheet
-from .delimited import read_delimited
-from .formats import detect_format
+from .delimited import text_table
+from .formats import detect_format, utf8_text
 from .objects import object_table
 from .parquet import parquet_parts, read_parquet, read_parquet_folder
 from .table import Dialect, Table
 from .tntp import read_tntp_nodes
+from .visum import is_visum, one_table
 from .workbook import read_workbook
 
 DETECT = Dialect()
@@ -50,13 +51,21 @@ def read_table(source: Any, dialect: Dialect = DETECT) -> Table:
     return table
 
 
+def refuse_sheet(name: str, dialect: Dialect) -> None:
+    if dialect.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {quote(dialect.sheet)}.")
+
+
 def content_table(content: Content, kind: str, dialect: Dialect) -> Table:
     if kind == "xlsx":
         return read_workbook(content, dialect)
-    if dialect.sheet is not None:
-        raise InputError(f"{content.name} is not a workbook, so it has no sheet {quote(dialect.sheet)}.")
     if kind == "csv":
-        return read_delimited(content, dialect)
+        data, guessed_encoding = utf8_text(content, dialect.encoding)
+        if is_visum(data):
+            return text_table(content.name, one_table(content.name, data, dialect.sheet), dialect, guessed_encoding)
+        refuse_sheet(content.name, dialect)
+        return text_table(content.name, data, dialect, guessed_encoding)
+    refuse_sheet(content.name, dialect)
     if kind == "tntp":
         return read_tntp_nodes(content, dialect)
     if kind != "parquet":

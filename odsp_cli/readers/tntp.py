@@ -15,7 +15,7 @@ from .delimited import parse_strings, squeezed
 from .formats import line_at, utf8_text
 from .header import usual
 from .names import key
-from .records import too_long
+from .records import check_lines, too_long
 from .source import Source
 from .table import Dialect, Table, check_size
 
@@ -62,7 +62,8 @@ def read_tntp_nodes(content: Content, dialect: Dialect) -> Table:
     data, start = _text(content, dialect)
     if re.search(rb"(?i)<NUMBER OF (LINKS|ZONES)>", data[:start]):
         raise InputError(f"{content.name} is a TNTP network or trip table, but a list is needed here.")
-    return _rows(content.name, data, start, _NODE_COLUMNS, dialect)
+    latitude_first = re.search(rb"(?im)^[~ \t]*\w+[ \t]+(y|lat)\w*[ \t]+(x|lon)", data[:start])
+    return _rows(content.name, data, start, ("node_id", "y", "x") if latitude_first else _NODE_COLUMNS, dialect)
 
 
 def _node_file(network: Path | None) -> Path | None:
@@ -85,6 +86,7 @@ def _nodes_beside(path: Path, dialect: Dialect) -> Table | None:
 def _text(content: Content, dialect: Dialect) -> tuple[bytes, int]:
     """The text, and the offset of its first row."""
     data, _ = utf8_text(content, dialect.encoding)
+    check_lines(content.name, data)
     first = _FIRST_ROW.search(data)
     if first is None:
         raise InputError(f"{content.name} has no rows of numbers. Check that it is TNTP and is not cut off.")
@@ -99,6 +101,8 @@ def _counts(name: str, preamble: str) -> dict[str, int]:
             continue
         line = preamble.count("\n", 0, found.start()) + 1
         number = re.fullmatch(r"([0-9]{1,30})(\.0{1,2})?", re.sub(r",(?=\d{3}\b)", "", value))
+        if number is None and tag in ("NUMBER OF NODES", "NUMBER OF LINKS"):
+            continue  # The rows tell these.
         if number is None:
             raise InputError(f"{name}, line {line}: <{tag}> is {quote(value)}, not a whole number. Correct the tag.")
         counts[tag] = int(number[1])

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import events, limits
-from ..arrays import take, text_array, to_arrow
+from ..arrays import take, text_array, to_arrow, to_numpy
 from ..errors import MOST_PROBLEMS, InputError, counted, problem_list, quote, some
 from .cells import BadCells, Mask, as_labels, codes, first_rows, looks_numeric
 from .names import LABELS, NODES, ZONES, is_heading, key
@@ -41,7 +41,9 @@ class _Roles(NamedTuple):
 
 def list_table(source: Any, dialect: Dialect, name: str) -> Table:
     table = read_table(source, dialect) if is_path(source) else object_table(source)
-    return sequence_table(name, source) if table is None else table
+    table = sequence_table(name, source) if table is None else table
+    table.decimal_mark = dialect.decimal_mark
+    return table
 
 
 def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str | None, is_node: IsNode) -> ZoneList:
@@ -50,11 +52,13 @@ def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str 
         table = table.headerless()
     if len(table) == 0 or not table.columns:
         raise InputError(f"{table.name} lists no zones.")
-    roles = _roles(table, id_col, node_col)
+    roles = _roles(table, id_col, node_col, is_node)
     nodes = table.labels(roles.node) if roles.node else None
     if roles.node and not (known := is_node(nodes)).all():
         raise _unknown_nodes(table, roles.node, np.flatnonzero(~known), is_node)
     named = roles.label or roles.node
+    if roles.label and len(empty := np.flatnonzero(to_numpy(table.text(roles.label).is_null()))):
+        table.refuse(roles.label, empty, "is not a label", "Fill it in, or choose other labels with --id-col.")
     labels = table.labels(named) if named else to_arrow(np.arange(1, len(table) + 1, dtype=np.int64))
     points = [_coordinates(table, column) for column in roles.axes or ()]
     rows = _distinct_rows(table, named, labels, points or codes(nodes)[0])
@@ -113,16 +117,17 @@ def _one_of(table: Table, names: tuple[str, ...], taken: list[str | None], what:
     return found[0] if found else None
 
 
-def _roles(table: Table, id_col: str | None, node_col: str | None) -> _Roles:
+def _roles(table: Table, id_col: str | None, node_col: str | None, is_node: IsNode) -> _Roles:
     columns = table.columns
     if len(columns) == 1 and (columns == ["column 1"] or node_col is None):
         return _Roles(None, columns[0])  # The options serve both lists, and may be meant for the other.
     label = None if id_col is None else table.require(id_col, "--id-col")
     node = None if node_col is None else table.require(node_col, "--node-col")
     node = node or _one_of(table, NODES, [label], "the nodes", "--node-col")
+    node = node or _one_of(table, NODES, [], "the nodes", "--node-col")
     axes = None if node else _axes(table)
     if node is None and axes is None:
-        node = _unnamed_node(table, label)
+        node = _unnamed_node(table, label, is_node)
     taken = [node, *(axes or ())]
     label = label or _one_of(table, ZONES, taken, "the labels", "--id-col")
     label = label or _one_of(table, LABELS, taken, "the labels", "--id-col")
@@ -150,15 +155,27 @@ def _axes(table: Table) -> tuple[str, str] | None:
     return pairs[-1] if pairs else None
 
 
-def _unnamed_node(table: Table, label: str | None) -> str:
+def _unnamed_node(table: Table, label: str | None, is_node: IsNode) -> str:
     if len(table.columns) != 2:
         raise InputError(
             f"{table.name} has no column named node, and no x and y or lon and lat. Name the nodes' column with "
             f"--node-col. Its columns are: {some(table.columns)}."
         )
     first, second = table.columns
+    either = label is None and first != "column 1" and all(_holds_nodes(table, name, is_node) for name in table.columns)
+    if either and not table.labels(first).equals(table.labels(second)):
+        raise InputError(
+            f"{table.name}: the nodes could be in {quote(first)} or {quote(second)}. Choose with --node-col."
+        )
     label = label or _one_of(table, ZONES, [], "the labels", "--id-col")
     return first if label == second else second
+
+
+def _holds_nodes(table: Table, column: str, is_node: IsNode) -> bool:
+    try:
+        return bool(is_node(table.labels(column)).all())
+    except InputError:
+        return False
 
 
 def _coordinates(table: Table, column: str) -> Floats:
@@ -191,12 +208,9 @@ def _unknown_nodes(table: Table, column: str, rows: NDArray[np.intp], is_node: I
     ]
     remedy = "Correct the id, or name the column of nodes with --node-col."
     for other in table.columns[:30]:
-        try:
-            if other != column and is_node(table.labels(other)).all():
-                remedy = f"Every id in the column {quote(other)} is a node: try --node-col {quote(other)}."
-                break
-        except InputError:
-            continue
+        if other != column and _holds_nodes(table, other, is_node):
+            remedy = f"Every id in the column {quote(other)} is a node: try --node-col {quote(other)}."
+            break
     return InputError(problem_list(problems, len(rows), remedy))
 
 
