@@ -3,14 +3,16 @@
 import click
 
 from odsp_cli import __version__
+from odsp_cli.cli.check import check
 from odsp_cli.cli.command import Group
 from odsp_cli.cli.prepare import prepare
+from odsp_cli.cli.route import route
 from odsp_cli.cli.solve import solve
 
 
 @click.group(
     cls=Group,
-    commands=[solve, prepare],
+    commands=[solve, route, check, prepare],
     context_settings={"help_option_names": ["-h", "--help"]},
     examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve --help"],
 )

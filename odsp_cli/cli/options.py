@@ -133,13 +133,17 @@ def given_lists(given: dict[str, Any]) -> dict[str, Any]:
     return {**ZONES.pick(given), **READING.only("encoding", "decimal_mark").pick(given)}
 
 
+def named_inputs(given: dict[str, Any]) -> list[Path]:
+    names = [given.get(name) for name in ("network", "nodes", "turns", "origins", "destinations", "pairs")]
+    return [Path(name) for name in names if name and name != "-"]
+
+
 def check_outputs(given: dict[str, Any], *outputs: str | None) -> None:
     """Refuse, before anything is read, an output that cannot be written or that the command line also names."""
     from odsp_cli.writers.files import check_output
 
-    names = [given.get(name) for name in ("network", "nodes", "turns", "origins", "destinations", "pairs")]
     files = [output for output in outputs if output not in (None, "-")]
     for output in files:
-        check_output(str(output), [Path(name) for name in names if name not in (None, "-")])
+        check_output(str(output), named_inputs(given))
     if len({os.path.normcase(os.path.realpath(str(output))) for output in files}) < len(files):
         raise UsageError(f"{files[-1]} is named for two outputs. Give each a file of its own.")

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from rich.cells import cell_len
 from rich.console import Console
 
 from odsp_cli.cli.console import new_console, new_table, plain
 from odsp_cli.matrix.result import Matrix
+from odsp_cli.matrix.routes import Routes
 from odsp_cli.writers.blocks import Block, PairBlock
 from odsp_cli.writers.digits import number_text
 from odsp_cli.writers.style import Style
 
-MOST_ROWS = 15
+_MOST_ROWS = 15
 _MOST_COLUMNS = 30
+_MOST_LINKS = 60
 _WIDEST_LABEL = 20
 
 
@@ -25,21 +28,21 @@ def show_matrix(matrix: Matrix, style: Style) -> None:
 
     def first_part(span: slice, block: Block) -> Block:
         if isinstance(block, PairBlock):
-            return PairBlock(block.origin[:MOST_ROWS], block.destination[:MOST_ROWS], block.values[:, :MOST_ROWS])
-        return block._replace(values=block.values[:, :MOST_ROWS, :_MOST_COLUMNS])
+            return PairBlock(block.origin[:_MOST_ROWS], block.destination[:_MOST_ROWS], block.values[:, :_MOST_ROWS])
+        return block._replace(values=block.values[:, :_MOST_ROWS, :_MOST_COLUMNS])
 
     for block in matrix._stream(first_part, thin=as_list):
         if not isinstance(block, PairBlock):
-            corner += block.values.swapaxes(0, 1)[: MOST_ROWS - len(corner)].tolist()
-        elif len(rows) < MOST_ROWS:
+            corner += block.values.swapaxes(0, 1)[: _MOST_ROWS - len(corner)].tolist()
+        elif len(rows) < _MOST_ROWS:
             ends = zip(block.origin.tolist(), block.destination.tolist(), block.values.T.tolist(), strict=True)
             for origin, destination, values in ends:
                 rows.append([header.origins[origin].as_py(), header.destinations[destination].as_py(), *values])
 
     if as_list:
-        show_rows(["origin", "destination", *header.layers], rows[:MOST_ROWS], style, "The first pairs", "pairs.csv")
+        _show_rows(["origin", "destination", *header.layers], rows[:_MOST_ROWS], style, "The first pairs", "pairs.csv")
         return
-    console, corner = new_console(stderr=False), corner[: max(5, MOST_ROWS // len(header.layers))]
+    console, corner = new_console(stderr=False), corner[: max(5, _MOST_ROWS // len(header.layers))]
     origins = header.origins[: len(corner)].to_pylist()
     for layer, name in enumerate(header.layers):
         cells = [[origin, *values[layer]] for origin, values in zip(origins, corner, strict=True)]
@@ -50,7 +53,19 @@ def show_matrix(matrix: Matrix, style: Style) -> None:
     console.print(plain(f"{part}. Save it all with -o matrix.csv\n", "dim"))
 
 
-def show_rows(headings: Sequence[str], rows: Sequence[Sequence[object]], style: Style, what: str, file: str) -> None:
+def show_routes(routes: Routes, style: Style) -> None:
+    rows: list[list[object]] = []
+    for table in routes._tables():
+        rows += [list(row.values()) for row in table.slice(0, _MOST_LINKS + 1 - len(rows)).to_pylist()]
+    what = f"The first {_MOST_LINKS} rows" if len(rows) > _MOST_LINKS else f"Costs add up to {_total(rows, style)}"
+    _show_rows(routes._tracer.empty_table().column_names, rows[:_MOST_LINKS], style, what, "routes.csv")
+
+
+def _total(rows: Sequence[Sequence[Any]], style: Style) -> str:
+    return _cell(math.fsum(row[5] for row in rows), style)
+
+
+def _show_rows(headings: Sequence[str], rows: Sequence[Sequence[object]], style: Style, what: str, file: str) -> None:
     console = new_console(stderr=False)
     _print_fitting(console, headings, rows, style, 2)
     console.print(plain(f"{what}. Save them all with -o {file}\n", "dim"))

@@ -12,7 +12,7 @@ from odsp_cli.engine.graph import Costs
 from odsp_cli.errors import OdspError, byte_size
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.memory import usable_memory
-from odsp_cli.writers.blocks import Block, Header, RowBlock
+from odsp_cli.writers.blocks import Block, Header, as_pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,13 +54,8 @@ def wide(header: Header, values: Costs) -> "pd.DataFrame":
 
 def long(header: Header, blocks: Iterable[Block]) -> "pd.DataFrame":
     def table(block: Block) -> pa.Table:
-        if isinstance(block, RowBlock):
-            origin, destination = np.divmod(np.arange(block.values[0].size), len(header.destinations))
-            origin += block.first
-        else:
-            origin, destination = block.origin, block.destination
-        ends = [take(header.origins, origin), take(header.destinations, destination)]
-        columns = [*ends, *(to_arrow(layer.ravel()) for layer in block.values)]
+        origin, destination, values = as_pairs(block)
+        columns = [take(header.origins, origin), take(header.destinations, destination), *map(to_arrow, values)]
         return pa.table(columns, names=["origin", "destination", *header.layers])
 
     return pa.concat_tables(map(table, blocks)).to_pandas()

@@ -7,7 +7,7 @@ import numpy as np
 from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.graph import Ids, ids
 from odsp_cli.engine.loops import without_free_loops
-from odsp_cli.engine.method import Cutoff, Question
+from odsp_cli.engine.method import Cutoff, Question, no_skims
 from odsp_cli.errors import UsageError
 from odsp_cli.matrix.rules import Rules
 from odsp_cli.matrix.settings import Settings
@@ -52,29 +52,30 @@ class Plan:
         return {title: text for title, text in {**self.network.facts, **self.demand.facts, **own}.items() if text}
 
 
-def make_plan(network: Parts, demand: Demand, settings: Settings, for_paths: bool = False) -> Plan:
+def make_plan(network: Parts, demand: Demand, settings: Settings) -> Plan:
     _require_meaning(demand, settings)
     skims, view, rules = network.attributes.skims(settings.skim), network.view(demand.blocked), Rules(demand, settings)
-    graph, cutoff = view.graph, rules.cutoff()
-    carried = [] if for_paths else [view.along(skim.values) for skim in skims]
-    if carried or for_paths:
-        matters = np.any(carried, axis=0) if carried else np.ones(graph.arc_count, np.bool_)
-        graph = without_free_loops(graph, matters)
-        if graph is not view.graph and carried:  # Its weights are a trifle off, so the true cost goes as a skim.
+    graph, cutoff, carried = view.graph, rules.cutoff(), [view.along(skim.values) for skim in skims]
+    if carried:
+        graph = without_free_loops(graph, np.any(carried, axis=0))
+        if graph is not view.graph:  # Its weights are a trifle off, so the true cost goes as a skim.
             carried, cutoff = [view.graph.weight, *carried], Cutoff()
-    columns = np.column_stack(carried) if carried else np.empty((graph.arc_count, 0))
     tree_size, active_arcs = (size and min(int(size), 2**31) for size in (settings.tree_size, settings.active_arcs))
-    question = Question(graph, columns, cutoff, tree_size, active_arcs)
-
+    question = Question(graph, np.column_stack(carried) if carried else no_skims(graph), cutoff, tree_size, active_arcs)
     sources, targets = ids(demand.origins.node), view.end[demand.destinations.node]
-    if settings.method != "auto":
-        choice = Choice(settings.method, "as asked")
-    elif settings.sizes_trees:
-        choice = Choice("bidirectional", "--tree-size or --active-arcs asks for its trees")
-    else:
-        ends = (sources[demand.pairs[0]], targets[demand.pairs[1]]) if demand.pairs else (sources, targets)
-        choice = choose(question, *(len(np.unique(nodes)) for nodes in ends))
+    choice = choose_method(question, demand, settings)
     return Plan(network, demand, settings, skims, view, question, sources, targets, rules, choice)
+
+
+def choose_method(question: Question, demand: Demand, settings: Settings) -> Choice:
+    if settings.method != "auto":
+        return Choice(settings.method, "as asked")
+    if settings.sizes_trees:
+        return Choice("bidirectional", "--tree-size or --active-arcs asks for its trees")
+    origins, destinations = demand.origins.node, demand.destinations.node
+    if demand.pairs:
+        origins, destinations = origins[demand.pairs[0]], destinations[demand.pairs[1]]
+    return choose(question, len(np.unique(origins)), len(np.unique(destinations)))
 
 
 def _require_meaning(demand: Demand, settings: Settings) -> None:

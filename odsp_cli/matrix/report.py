@@ -7,6 +7,7 @@ import numpy as np
 
 from odsp_cli import __version__, events
 from odsp_cli.errors import counted
+from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.request import Request
 from odsp_cli.network.connectivity import Connectivity
 
@@ -23,7 +24,7 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
     plan, settings = request.plan, request.plan.settings
     pairs, empty, fallbacks = plan.demand.pair_count, outcome.counts["empty"], outcome.counts["fallback_pairs"]
     with events.recording(request.warnings):
-        unreachable = _explain_empty_pairs(request, empty)
+        unreachable = explain_empty_pairs(plan, empty, "path")
     prepare = request.plan_seconds + outcome.preparation
     seconds = {"read": request.read_seconds, "solve": prepare + outcome.passing - outcome.writing}
     seconds |= {"write": outcome.writing, "total": request.read_seconds + prepare + outcome.passing, "prepare": prepare}
@@ -60,14 +61,13 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _explain_empty_pairs(request: Request, empty: int) -> int:
+def explain_empty_pairs(plan: Plan, empty: int, noun: str) -> int:
     """Warn of the pairs with no path, and return their number. Other empty pairs are past a cut-off."""
     if not empty:
         return 0
-    plan = request.plan
     connectivity = Connectivity(plan.network, plan.demand)
     if connectivity.unreachable:
-        events.warn(connectivity.explanation())
+        events.warn(connectivity.explanation(noun))
     if plan.settings.cuts_off:
         return connectivity.unreachable
     if plan.settings.intrazonal and (alone := empty - connectivity.unreachable):

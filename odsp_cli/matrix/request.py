@@ -27,11 +27,11 @@ def as_network(source: Any) -> Network:
     return source if isinstance(source, Network) else read_network(source)
 
 
-def read_request(source: Any, lists: Lists, settings: Settings, for_paths: bool = False) -> Request:
+def read_request(source: Any, lists: Lists, settings: Settings) -> Request:
     network = as_network(source)
     started, warnings = time.perf_counter(), network.warnings
     with events.recording(warnings):
         demand = read_demand(network._parts, lists)
         read = time.perf_counter()
-        plan = make_plan(network._parts, demand, settings, for_paths)
+        plan = make_plan(network._parts, demand, settings)
     return Request(plan, warnings, network._seconds + read - started, time.perf_counter() - read)

@@ -28,6 +28,7 @@ CAUSES = {
     "through_centroid": "is joined to the main network only through another centroid, which is blocked",
     "turns": "is cut off from the main network by banned turns",
 }
+ONE_WAY_HINT = "The links look as if each was listed one way only. If they run both ways, add --undirected."
 _MOST_NAMED = 5
 
 
@@ -97,7 +98,7 @@ class Connectivity:
         ]
         return sorted(found, key=lambda zone: -zone.pairs)
 
-    def explanation(self, noun: str = "path") -> str:
+    def explanation(self, noun: str) -> str:
         """A warning that names the few zones that account for the pairs with no path."""
         total, zones = self.unreachable, [zone for zone in self.stranded() if zone.pairs]
         start = f"{counted(total, 'pair')} {'has' if total == 1 else 'have'} no {noun}"
@@ -109,7 +110,7 @@ class Connectivity:
             if len(zones) > _MOST_NAMED:
                 lines.append(f"  and {len(zones) - _MOST_NAMED:,} more, which odsp check lists")
         if looks_one_way(self._network):
-            lines.append("The links look as if each was listed one way only. If they run both ways, add --undirected.")
+            lines.append(ONE_WAY_HINT)
         return "\n".join(lines)
 
     @cached_property

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from odsp_cli.arrays import text_array
 from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote
 from odsp_cli.network.labels import Positions, alike, locate
 from odsp_cli.network.model import NO_NODES, Parts, Zones
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
 from odsp_cli.readers.lists import PairList, read_pairs, read_zones
-from odsp_cli.readers.table import Dialect
+from odsp_cli.readers.table import Dialect, Table
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class Lists:
         return Dialect(encoding=self.encoding, decimal_mark=self.decimal_mark)
 
 
+class OnePair(NamedTuple):
+    """`--from` and `--to`, in place of a list of pairs."""
+
+    origin: str
+    destination: str
+
+
 class Demand(NamedTuple):
     origins: Zones
     destinations: Zones
@@ -62,14 +70,14 @@ class Demand(NamedTuple):
         origins, destinations = self.origins, self.destinations
         twin = locate(origins.labels, destinations.labels)
         same = destinations.node[twin] == origins.node
-        if origins.snap is not None and destinations.snap is not None:
-            same &= destinations.snap[twin] == origins.snap
+        if origins.xy is not None and destinations.xy is not None:
+            same &= (destinations.xy[twin] == origins.xy).all(axis=1)
         return np.where(same, twin, -1)
 
 
 def read_demand(network: Parts, lists: Lists) -> Demand:
     facts: dict[str, str] = {}
-    listed = None if lists.pairs is None else read_pairs(lists.pairs, lists.dialect)
+    listed = _read_pairs(lists)
     pairs = None
     if listed and not lists.has_zones and not _has_labelled_zones(network):
         ends = _positions(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
@@ -104,6 +112,19 @@ def read_demand_if_any(network: Parts, lists: Lists) -> Demand:
     _check_max_snap(nowhere, nowhere, lists.max_snap)
     facts = {"Zones": "none declared or given", "Centroids": describe_blocking(network, blocked, lists.block_centroids)}
     return Demand(nowhere, nowhere, None, blocked, facts, has_zones=False)
+
+
+def _read_pairs(lists: Lists) -> PairList | None:
+    if not isinstance(lists.pairs, OnePair):
+        return None if lists.pairs is None else read_pairs(lists.pairs, lists.dialect)
+    cells = {"--from": text_array([lists.pairs.origin]), "--to": text_array([lists.pairs.destination])}
+    table = _CommandLine.of("the command line", cells)
+    return PairList(table, table.labels("--from"), table.labels("--to"), ("--from", "--to"))
+
+
+class _CommandLine(Table):
+    def cell(self, column: str | None, row: int) -> str:
+        return f"{column} {quote(self.text(str(column))[row].as_py() or '')}"
 
 
 def _check_max_snap(origins: Zones, destinations: Zones, max_snap: float | None) -> None:

@@ -29,15 +29,16 @@ class Nodes(NamedTuple):
 class Zones(NamedTuple):
     labels: pa.Array
     node: Positions
-    snap: Values | None = None  # For points, the distance to the node.
+    snap: Values | None = None  # For points, the distance to the node,
+    xy: Values | None = None  # and where they are.
 
     @classmethod
     def at(cls, nodes: Nodes, positions: Positions) -> "Zones":
         return cls(take(nodes.labels, positions), positions)
 
     def pick(self, positions: Positions) -> "Zones":
-        snap = None if self.snap is None else self.snap[positions]
-        return Zones(take(self.labels, positions), self.node[positions], snap)
+        snap, xy = (None if values is None else values[positions] for values in (self.snap, self.xy))
+        return Zones(take(self.labels, positions), self.node[positions], snap, xy)
 
 
 class Centroids(NamedTuple):
@@ -52,6 +53,7 @@ class Parts:
 
     name: str
     nodes: Nodes
+    link_count: int  # In the file, whether or not paths may use them.
     arcs: Arcs
     attributes: Attributes
     turns: Turns | None

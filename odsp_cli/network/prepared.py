@@ -53,6 +53,7 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
         "options": portable_options(network.options),
         "facts": dict(network.facts),
         "left_out": dict(network.left_out),
+        "links": network.link_count,
         "lonlat": bool(network.nodes.lonlat),
         "ban_u_turns": bool(network.turns and network.turns.ban_u_turns),
         "skims": [[skim.name, skim.expression] for skim in skims],
@@ -146,6 +147,7 @@ def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Pa
     return Parts(
         name=name,
         nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(about["lonlat"])),
+        link_count=int(about["links"]),
         arcs=arcs,
         attributes=_StoredAttributes(name, about["skims"], stored, len(arcs.tail)),
         turns=turns,
@@ -164,7 +166,8 @@ def _zones(side: str, stored: _Checked, nodes: int) -> Zones:
     if not len(node):
         raise Damage("a list of zones is empty")
     snap = stored.maybe(f"{side}.snap", np.float64, len(node), (0, np.inf))
-    return Zones(stored.labels(f"{side}.labels", len(node)), node, snap)
+    xy = None if snap is None else stored.get(f"{side}.xy", np.float64, 2 * len(node)).reshape(-1, 2)
+    return Zones(stored.labels(f"{side}.labels", len(node)), node, snap, xy)
 
 
 def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> View:

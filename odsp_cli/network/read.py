@@ -133,6 +133,7 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
     return Parts(
         name=source.links.name,
         nodes=nodes,
+        link_count=len(source.links),
         arcs=arcs,
         attributes=TableAttributes(columns.select(kept)),
         turns=turns,

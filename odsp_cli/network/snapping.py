@@ -34,7 +34,7 @@ class Snapper:
         far = np.flatnonzero(~(distance <= max_snap) | np.isinf(distance))
         if len(far):
             raise self._too_far(points, xy, distance, far, max_snap)
-        return Zones(points.labels, node, distance)
+        return Zones(points.labels, node, distance, xy)
 
     def _nearest(self, xy: Values) -> tuple[Positions, Values]:
         """Each point's node and distance. The distance is infinite for a point that is no place on the map."""

@@ -29,3 +29,10 @@ class PairBlock(NamedTuple):
 
 
 Block = RowBlock | PairBlock
+
+
+def as_pairs(block: Block) -> PairBlock:
+    if isinstance(block, PairBlock):
+        return block
+    row, destination = np.divmod(np.arange(block.values[0].size), block.values.shape[2])
+    return PairBlock(block.first + row, destination, block.values.reshape(len(block.values), -1))

@@ -1,0 +1,99 @@
+"""`odsp check`."""
+
+import json
+from typing import Any
+
+import click
+
+from odsp_cli.cli import options
+from odsp_cli.cli.command import Command, Topic, option
+from odsp_cli.errors import counted
+
+_MOST_ROWS = 50
+_OUTPUT = Topic(
+    "Output",
+    option("--json", "as_json", is_flag=True, help="The findings as JSON, with every zone and point."),
+    options.output_file("--plot", help="Draw the network with its faulty parts marked: .png, .svg or .pdf."),
+)
+
+
+@click.command(
+    cls=Command,
+    short_help="What was read, and all that will spoil a matrix.",
+    examples=["odsp check links.csv --origins zones.csv", "odsp check network.graphml --plot faults.png"],
+)
+@options.network_argument
+@options.NETWORK
+@options.ZONES
+@options.TURNS
+@_OUTPUT
+@options.READING
+@options.QUIET
+def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
+    """Show what was read and how, and then all that will spoil a matrix. It computes none, so it is quick."""
+    from odsp_cli import events
+    from odsp_cli.cli.console import showing
+    from odsp_cli.network.demand import Lists, read_demand_if_any
+    from odsp_cli.network.survey import findings, survey
+    from odsp_cli.network.survey_map import draw_survey
+    from odsp_cli.writers.plots import check_plot, save_plot
+
+    lists = Lists(**options.given_lists(given))
+    if plot is not None:
+        check_plot(plot, options.named_inputs(given))
+    with showing(quiet):
+        network = options.read_given_network(given)
+        with events.recording(warnings := network.warnings), events.task("Checking"):
+            found = survey(network._parts, read_demand_if_any(network._parts, lists))
+            report = findings(found, warnings)
+        if plot is not None:
+            with events.task("Drawing"):
+                save_plot(draw_survey(found), plot)
+    if as_json:
+        click.echo(json.dumps(report, indent=2))
+    else:
+        _show(report)
+
+
+def _show(report: dict[str, Any]) -> None:
+    from odsp_cli.cli.console import new_console, new_table, print_facts
+    from odsp_cli.network.connectivity import ONE_WAY_HINT, Stranded
+    from odsp_cli.network.survey import OUTLIER_FACTOR
+
+    console, cost = new_console(stderr=False), report["cost"]
+    costs = "{min:.6g} to {max:.6g}, median {median:.6g}".format(**cost) if report["arcs"] else "none"
+    print_facts(console, {**report["summary"], "Costs": f"{costs}, on {counted(report['arcs'], 'one-way arc')}"})
+    console.print()
+
+    main, stranded = report["main_component_nodes"], [Stranded(**zone) for zone in report["stranded_zones"]]
+    parts = f"{report['components']:,}; the main one holds {main:,} of {report['nodes']:,} nodes"
+    facts = {"Components": parts if main < report["nodes"] else "1: every node can reach every other"}
+    if report["looks_one_way"]:
+        facts["Components"] += "\n" + ONE_WAY_HINT
+    if report["pairs"]:
+        facts["Empty pairs"] = f"{report['unreachable']:,} of {report['pairs']:,}"
+        lines = [f"{zone} ({counted(zone.pairs, 'pair')})" for zone in stranded[:_MOST_ROWS]]
+        facts["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or "no zone"
+    facts["Zero costs"] = _arcs(report["zero_costs"], "which paths use for free")
+    facts["Outliers"] = _arcs(report["outlying_costs"], f"over {OUTLIER_FACTOR} times the 90th percentile")
+    facts["Parallel"] = _arcs(report["parallel_links"], "passed over for a twin that costs no more")
+    facts["Loops"] = f"{report['loops']:,}, ignored" if report["loops"] else "none"
+    print_facts(console, facts)
+    if points := report["points"]:
+        if len(points) > _MOST_ROWS and console.is_terminal:
+            points = sorted(points, key=lambda point: -point["distance"])[:_MOST_ROWS]
+        rows = [(point["zone"], point["node"], f"{point['distance']:,.1f}") for point in points]
+        console.print()
+        console.print(new_table(("point", "node", "distance"), rows, labels=2))
+        if len(points) < len(report["points"]):
+            console.print(f"The furthest {len(points)} of {len(report['points']):,} points. --json lists them all.")
+
+
+def _rest(items: list[Any]) -> list[str]:
+    return [f"and {len(items) - _MOST_ROWS:,} more, which --json lists"] if len(items) > _MOST_ROWS else []
+
+
+def _arcs(found: dict[str, Any], meaning: str) -> str:
+    examples = ", ".join("{from} -> {to} ({cost:.6g})".format(**arc) for arc in found["examples"][:3])
+    more = ", ..." if found["count"] > 3 else ""
+    return f"{counted(found['count'], 'arc')} {meaning}: {examples}{more}" if found["count"] else "none"

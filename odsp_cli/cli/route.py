@@ -1,0 +1,73 @@
+"""`odsp route`."""
+
+from typing import Any
+
+import click
+
+from odsp_cli.cli import options
+from odsp_cli.cli.command import Command, Topic, option
+from odsp_cli.errors import UsageError
+
+_ONE_ROUTE = Topic(
+    "One route",
+    option("--from", "start", metavar="ID", help="A node; or a zone, if a zone list is given."),
+    option("--to", "end", metavar="ID", help="Likewise."),
+)
+_FORMAT = Topic(
+    "Output",
+    options.output_option("A .csv, .parquet or .geojson file. Default: stdout."),
+    option("--format", type=click.Choice(["csv", "parquet", "geojson"]), help="Default: by the extension, else csv."),
+)
+_STYLE = options.STYLE.only("decimals", "raw_labels")
+_METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
+
+
+@click.command(
+    cls=Command,
+    short_help="The cheapest paths, a row a link.",
+    examples=[
+        "odsp route links.csv --from 17 --to 204 --skim length",
+        "odsp route network.graphml --origins o.csv --dest d.csv -o routes.geojson",
+    ],
+)
+@options.network_argument
+@_ONE_ROUTE
+@options.NETWORK
+@options.ZONES
+@options.COSTS
+@options.TURNS
+@_FORMAT
+@_STYLE
+@_METHOD
+@options.READING
+@options.QUIET
+def route(start: str | None, end: str | None, output: str | None, quiet: bool, **given: Any) -> None:
+    """List the cheapest paths, a row a link: for one pair, for --pairs, or between zone lists.
+
+    A row's cost includes the turn onto its link, so a route's rows add up to the matrix's cell.
+    """
+    if (start is None) != (end is None):
+        raise UsageError("--from and --to go together. For many destinations, use --origins and --dest.")
+    if start is not None and given["pairs"] is not None:
+        raise UsageError("--from and --to name one pair, and --pairs lists others. Use one or the other.")
+
+    from odsp_cli.cli.console import data_target, showing, wants_preview
+    from odsp_cli.cli.preview import show_routes
+    from odsp_cli.matrix import routes
+    from odsp_cli.network.demand import OnePair
+    from odsp_cli.writers.style import Style
+
+    target, lists = data_target(output), options.given_lists(given)
+    format = routes.route_format(target, given["format"])
+    if start is not None and end is not None:
+        lists["pairs"] = OnePair(start, end)
+    options.check_outputs(given, output)
+    with showing(quiet) as screen:
+        network = options.read_given_network(given)
+        found = routes.route(network, **lists, **options.COSTS.pick(given), **_METHOD.pick(given))
+        screen.summary(found._facts)
+        if wants_preview(output) and format != "geojson":
+            show_routes(found, Style(decimals=given["decimals"]))
+        else:
+            found.write(target, format=format, **_STYLE.pick(given))
+        screen.summary({**({"Output": f"{output} ({format})"} if output else {}), **found._result})

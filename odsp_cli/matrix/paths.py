@@ -1,0 +1,135 @@
+"""Cheapest paths as tables with a row a link."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli import events
+from odsp_cli.arrays import take, to_arrow
+from odsp_cli.engine.choice import METHODS
+from odsp_cli.engine.graph import INF, Costs, Ids
+from odsp_cli.engine.loops import without_free_loops
+from odsp_cli.engine.method import Cutoff, Method, no_skims, runs
+from odsp_cli.matrix.plan import Plan, choose_method
+from odsp_cli.matrix.rules import access_costs
+from odsp_cli.matrix.solver import new_solver
+from odsp_cli.matrix.stream import Tally, stream
+from odsp_cli.network.labels import Positions
+from odsp_cli.network.links import require_distinct_names
+from odsp_cli.workers import Job, Workers, spans
+from odsp_cli.writers.blocks import PairBlock, as_pairs
+
+_PAIRS_A_TASK = 512
+_COLUMNS = ("origin", "destination", "step", "from_node", "to_node", "cost")
+
+
+class Legs(NamedTuple):
+    """A row for each link of some routes, and for each cost that is no link's: access, and intrazonal."""
+
+    origin: Positions
+    destination: Positions
+    step: Positions
+    tail: Positions  # -1 from a zone's point.
+    head: Positions  # -1 to a zone's point.
+    arc: Positions  # -1 off the links.
+    values: Costs  # Layers × rows.
+
+
+class Tracer:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, demand, settings = plan, plan.demand, plan.settings
+        graph = without_free_loops(plan.view.graph, np.ones(plan.view.graph.arc_count, np.bool_))
+        self._question = replace(plan.question, graph=graph, skims=no_skims(graph), cutoff=Cutoff())
+        self.choice = choose_method(self._question, demand, settings)
+        self._access = [access_costs(zones, settings.access_cost) for zones in (demand.origins, demand.destinations)]
+        self._link_ids = plan.network.attributes.link_ids()
+        self._columns = [*_COLUMNS, *([] if self._link_ids is None else ["link_id"])]
+        require_distinct_names([skim.name for skim in plan.skims], self._columns)
+
+    def legs(self, tally: Tally) -> Iterator[Legs]:
+        """In the order of the matrix's long layout."""
+        with Workers(self._plan.settings.thread_count) as workers:
+            method = METHODS[self.choice.method](self._question, workers)
+            pairs = self._pairs(workers, tally)
+            jobs = (Job([partial(self._trace, method, block, tally)], itemgetter(0)) for block in pairs)
+            yield from workers.in_order(jobs, workers.threads)
+
+    def table(self, legs: Legs) -> pa.Table:
+        header, nodes = self._plan.header, self._plan.network.nodes.labels
+        columns = [take(header.origins, legs.origin), take(header.destinations, legs.destination), to_arrow(legs.step)]
+        columns += [_take_some(nodes, legs.tail), _take_some(nodes, legs.head), to_arrow(legs.values[0])]
+        columns += [] if self._link_ids is None else [_take_some(self._link_ids, legs.arc)]
+        return pa.table([*columns, *map(to_arrow, legs.values[1:])], names=[*self._columns, *header.layers[1:]])
+
+    def empty_table(self) -> pa.Table:
+        nothing = [np.empty(0, np.int64)] * 6
+        return self.table(Legs._make([*nothing, np.empty((len(self._plan.header.layers), 0))]))
+
+    def _pairs(self, workers: Workers, tally: Tally) -> Iterator[PairBlock]:
+        """The pairs to trace. Only a cut-off or an intrazonal cost needs their cells of the matrix first."""
+        plan, width = self._plan, len(self._plan.targets)
+        if plan.settings.cuts_off or plan.settings.intrazonal:
+            for block in stream(new_solver(plan, workers), workers, tally, lambda _, cells: as_pairs(cells), thin=True):
+                for span in spans(len(block.origin), _PAIRS_A_TASK):
+                    some = span.start + np.flatnonzero(block.values[0, span] < INF)
+                    yield PairBlock(block.origin[some], block.destination[some], block.values[:, some])
+            return
+        with events.task("Tracing", plan.demand.pair_count) as advance:
+            for start in range(0, plan.demand.pair_count, _PAIRS_A_TASK):
+                at = np.arange(start, min(start + _PAIRS_A_TASK, plan.demand.pair_count))
+                origin, destination = [side[at] for side in plan.demand.pairs or ()] or np.divmod(at, width)
+                yield PairBlock(origin, destination, np.zeros((len(plan.header.layers), len(at))))
+                advance(len(at))
+
+    def _trace(self, method: Method, block: PairBlock, tally: Tally) -> Legs:
+        plan, (origin, destination, cells) = self._plan, block
+        start, end = plan.demand.origins.node[origin], plan.demand.destinations.node[destination]
+        paths: list[Ids | None] = [np.empty(0, np.uint32)] * len(origin)
+        travelling = np.flatnonzero(start != end)
+        travelling = travelling[np.argsort(start[travelling], kind="stable")]
+        for run in runs(start[travelling]):
+            pairs = travelling[run]
+            found = method.paths(int(start[pairs[0]]), plan.targets[destination[pairs]])
+            for pair, path in zip(pairs.tolist(), found, strict=True):
+                paths[pair] = path
+        routed = np.array([path is not None for path in paths], np.bool_)
+        own = plan.rules.twin[origin] == destination
+
+        pieces = [self._along_links(paths)]
+        if plan.settings.access_cost:
+            between, nowhere = np.flatnonzero(routed & ~own), np.full(len(origin), -1)
+            access = np.zeros((2, *cells.shape))
+            access[:, 0] = self._access[0][origin], self._access[1][destination]
+            if plan.demand.origins.snap is not None:
+                pieces.insert(0, _off_links(between, nowhere, start, access[0]))
+            if plan.demand.destinations.snap is not None:
+                pieces.append(_off_links(between, end, nowhere, access[1]))
+        if plan.settings.intrazonal:
+            pieces.append(_off_links(np.flatnonzero(own), start, end, cells))
+        joined = [np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)]
+        pair, tail, head, arc, values = (column[..., np.argsort(joined[0], kind="stable")] for column in joined)
+        tally.add(empty=int((~routed).sum()), routes=len(np.unique(pair)), rows=len(pair))
+        step = np.arange(len(pair)) - np.searchsorted(pair, pair) + 1
+        return Legs(origin[pair], destination[pair], step, tail, head, arc, values)
+
+    def _along_links(self, paths: list[Ids | None]) -> tuple[np.ndarray, ...]:
+        view, arcs = self._plan.view, self._plan.network.arcs
+        pair = np.repeat(np.arange(len(paths)), [0 if path is None else len(path) for path in paths])
+        taken = np.concatenate([np.empty(0, np.int64), *(path for path in paths if path is not None)])
+        arc = taken if view.link is None else view.link[taken].astype(np.int64)
+        pair, taken, arc = pair[arc >= 0], taken[arc >= 0], arc[arc >= 0]
+        values = np.stack([view.graph.weight[taken], *(skim.values[arc] for skim in self._plan.skims)])
+        return pair, arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64), arc, values
+
+
+def _off_links(pairs: Positions, tail: Positions, head: Positions, values: Costs) -> tuple[np.ndarray, ...]:
+    return pairs, tail[pairs], head[pairs], np.full(len(pairs), -1), values[:, pairs]
+
+
+def _take_some(labels: pa.Array, positions: Positions) -> pa.Array:
+    return labels.take(to_arrow(positions, positions >= 0))

@@ -1,0 +1,132 @@
+"""`route`, and the routes that it returns."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli import events
+from odsp_cli.engine.graph import Costs
+from odsp_cli.errors import counted, require_choice
+from odsp_cli.matrix.paths import Legs, Tracer
+from odsp_cli.matrix.report import explain_empty_pairs
+from odsp_cli.matrix.request import Request, read_request
+from odsp_cli.matrix.settings import Settings, skim_requests
+from odsp_cli.matrix.stream import Tally
+from odsp_cli.network.demand import Lists
+from odsp_cli.network.shapes import Shapes
+from odsp_cli.writers.cells import rounded
+from odsp_cli.writers.files import check_output
+from odsp_cli.writers.geojson import write_geojson
+from odsp_cli.writers.style import Style
+from odsp_cli.writers.tables import table_style, write_tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def route(
+    network: Any,
+    origins: Any = None,
+    destinations: Any = None,
+    *,
+    pairs: Any = None,
+    skim: str | Sequence[str] = (),
+    **options: Any,
+) -> "Routes":
+    """The cheapest paths. It takes the keywords of `solve`, except `verify`."""
+    listing = {name: options.pop(name) for name in list(options) if name in Lists.__dataclass_fields__}
+    unknown = [name for name in options if name not in Settings.__dataclass_fields__ or name == "verify"]
+    if unknown:
+        raise TypeError(f"route() got an unexpected keyword argument {unknown[0]!r}")
+    lists, settings = Lists(origins, destinations, pairs, **listing), Settings(skim_requests(skim), **options)
+    return Routes(read_request(network, lists, settings))
+
+
+def route_format(target: Any, chosen: str | None) -> str:
+    if chosen is not None:
+        require_choice("--format", chosen, ("csv", "parquet", "geojson"))
+    name = os.fspath(target).lower().removesuffix(".gz") if isinstance(target, str | PathLike) else ""
+    if chosen == "geojson" or (chosen is None and name.endswith((".geojson", ".json"))):
+        return "geojson"
+    return str(table_style(target, Style(chosen)).format)
+
+
+class Routes:
+    """The answer to `route`: a row for each link of each path. Each call traces them afresh."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._plan = request, request.plan
+        self._tracer = Tracer(request.plan)
+        self._facts = {**self._plan.facts, "Method": "{}: {}".format(*self._tracer.choice)}
+        self._result: dict[str, str] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """So far. Pairs with no route are named once the routes have been traced."""
+        return list(self._request.warnings)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = pa.concat_tables([self._tracer.empty_table(), *self._tables()])
+        has_gaps = any(column.null_count for column in table.columns)  # As floats, ids would lose digits.
+        return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get if has_gaps else None)
+
+    def write(
+        self,
+        path: str | PathLike[str] | BinaryIO,
+        *,
+        format: str | None = None,
+        decimals: int | None = None,
+        raw_labels: bool = False,
+    ) -> None:
+        """Write CSV, Parquet or GeoJSON, to a file or an open binary stream."""
+        format, style = route_format(path, format), Style(decimals=decimals)
+        check_output(path, self._request.files)
+        if format == "geojson":
+            write_geojson(path, self._features(Shapes(self._plan.network), style))
+        else:
+            schema = self._tracer.empty_table().schema
+            write_tables(path, schema, self._tables(), Style(format, decimals=decimals, raw_labels=raw_labels))
+
+    def _legs(self) -> Iterator[Legs]:
+        started, tally = time.perf_counter(), Tally()
+        yield from self._tracer.legs(tally)
+        with events.recording(self._request.warnings):
+            unreachable = explain_empty_pairs(self._plan, tally.counts["empty"], "route")
+        counts, seconds = tally.counts, self._request.read_seconds + time.perf_counter() - started
+        staying = self._plan.demand.pair_count - counts["empty"] - counts["routes"]
+        result = [f"{counted(counts['routes'], 'route')} in {counted(counts['rows'], 'row')}"]
+        result += [f"{counted(unreachable, 'pair')} with no route"] if unreachable else []
+        result += [f"{counted(staying, 'pair')} on one node, with no link to list"] if staying else []
+        self._result = {"Result": ", ".join(result), "Seconds": f"{seconds:.2f}"}
+
+    def _tables(self) -> Iterator[pa.Table]:
+        return map(self._tracer.table, self._legs())
+
+    def _features(self, shapes: Shapes, style: Style) -> Iterator[tuple[Costs, dict[str, Any]]]:
+        origins, destinations = self._plan.demand.origins, self._plan.demand.destinations
+        unplaced = 0
+        for legs in self._legs():
+            if style.decimals is not None:
+                legs = legs._replace(values=rounded(legs.values, style.decimals))
+            for at, properties in enumerate(self._tracer.table(legs).to_pylist()):
+                tail, head = legs.tail[at], legs.head[at]
+                if legs.arc[at] >= 0:
+                    line = shapes.line(int(legs.arc[at]))
+                else:
+                    start = origins.xy[legs.origin[at]] if tail < 0 and origins.xy is not None else shapes.xy[tail]
+                    points = destinations.xy
+                    line = np.array(
+                        [start, shapes.xy[head] if head >= 0 or points is None else points[legs.destination[at]]]
+                    )
+                unplaced += bool(np.isnan(line).any())
+                yield line, properties
+        if unplaced:
+            with events.recording(self._request.warnings):
+                events.warn(f"{counted(unplaced, 'link')} of the routes cannot be drawn: a node has no coordinates.")

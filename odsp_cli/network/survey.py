@@ -1,0 +1,83 @@
+"""What `odsp check` finds: all that will spoil a matrix, without computing one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odsp_cli.arrays import take
+from odsp_cli.errors import MOST_PROBLEMS
+from odsp_cli.network.connectivity import Connectivity, Stranded, looks_one_way
+from odsp_cli.network.demand import Demand
+from odsp_cli.network.labels import Positions, pair_keys
+from odsp_cli.network.model import Parts
+
+OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
+
+
+class Survey(NamedTuple):
+    network: Parts
+    demand: Demand
+    connectivity: Connectivity
+    stranded: list[Stranded]
+    zero: Positions  # Arcs.
+    outlying: Positions
+    parallel: Positions  # Those that have a cheaper twin, or an equal one before them.
+
+
+def survey(network: Parts, demand: Demand) -> Survey:
+    tail, head, weight = network.arcs
+    paid = weight[weight > 0]
+    outlying = np.flatnonzero(weight > (OUTLIER_FACTOR * np.quantile(paid, 0.9, method="lower") if len(paid) else 0))
+    keys = pair_keys(tail, head)
+    ordered = np.sort(keys)
+    twinned = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    twinned = twinned[np.lexsort((weight[twinned], keys[twinned]))]
+    parallel = twinned[np.diff(keys[twinned], prepend=-1) == 0]
+    connectivity = Connectivity(network, demand)
+    outlying = outlying[np.argsort(-weight[outlying], kind="stable")]
+    return Survey(
+        network, demand, connectivity, connectivity.stranded(), np.flatnonzero(weight == 0), outlying, parallel
+    )
+
+
+def findings(found: Survey, warnings: list[str]) -> dict[str, Any]:
+    """As `--json` gives them. An arc is one direction of a link that paths may use."""
+    network, demand, components = found.network, found.demand, found.connectivity.plain
+    labels, (tail, head, weight) = network.nodes.labels, network.arcs
+
+    def arcs(chosen: Positions) -> dict[str, Any]:
+        first = chosen[:MOST_PROBLEMS].tolist()
+        shown = [{"from": labels[tail[a]].as_py(), "to": labels[head[a]].as_py(), "cost": weight[a]} for a in first]
+        return {"count": len(chosen), "examples": shown}
+
+    lists = [demand.origins] if demand.destinations is demand.origins else [demand.origins, demand.destinations]
+    points = [
+        {"zone": zone, "node": node, "distance": distance}
+        for zones in lists
+        if zones.snap is not None
+        for zone, node, distance in zip(
+            zones.labels.to_pylist(), take(labels, zones.node).to_pylist(), zones.snap.tolist(), strict=True
+        )
+    ]
+    costs = np.quantile(weight, [0, 0.5, 1]).tolist() if len(weight) else [None] * 3
+    return {
+        "summary": {**network.facts, **demand.facts},
+        "nodes": network.node_count,
+        "links": network.link_count,
+        "arcs": len(weight),
+        "cost": dict(zip(("min", "median", "max"), costs, strict=True)),
+        "components": len(components.sizes),
+        "main_component_nodes": int(components.sizes[components.main]),
+        "looks_one_way": len(components.sizes) > 1 and looks_one_way(network),
+        "origins": len(demand.origins.node),
+        "destinations": len(demand.destinations.node),
+        "pairs": demand.pair_count,
+        "unreachable": found.connectivity.unreachable,
+        "stranded_zones": [zone._asdict() for zone in found.stranded],
+        "zero_costs": arcs(found.zero),
+        "outlying_costs": arcs(found.outlying),
+        "parallel_links": arcs(found.parallel),
+        "loops": network.left_out.get("looping", 0),
+        "points": points,
+        "warnings": warnings,
+    }
