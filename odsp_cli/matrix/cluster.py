@@ -57,8 +57,6 @@ class _Run:
         self._losses: Counter[int | str] = Counter()  # By part, and by worker.
 
     def parts(self) -> Iterator[Part]:
-        import distributed
-
         last_busy = time.monotonic()
         while self._waiting or self._running:
             threads = self._client.nthreads()
@@ -73,12 +71,19 @@ class _Run:
                     raise OdspError(f"The Dask cluster has had no worker for {DESERTED_SECONDS} seconds. {_RESUME}")
                 time.sleep(_POLL_SECONDS)
                 continue
-            with suppress(distributed.TimeoutError, CancelledError):
-                distributed.wait(list(self._running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
-            for future in [future for future in self._running if future.status != "pending"]:
+            for future in self._ended():
                 if future in self._running and (part := self._collect(future)):
                     yield part
             last_busy = time.monotonic()
+
+    def _ended(self) -> list[Any]:
+        """Wait a moment for some. Dask's own `wait` needs a default client, and ours must not displace the user's."""
+        deadline = time.monotonic() + _POLL_SECONDS
+        while True:
+            ended = [future for future in self._running if future.status != "pending"]
+            if ended or time.monotonic() > deadline:
+                return ended
+            time.sleep(0.005)
 
     def _feed(self, worker: str, most: int) -> None:
         room = most - sum(place == worker for _, place in self._running.values())

@@ -1,0 +1,1 @@
+"""Two matrices, from any format, matched pair by pair."""

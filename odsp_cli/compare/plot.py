@@ -1,0 +1,61 @@
+"""A comparison as a picture: how large the changes are, and which zones feel them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odsp_cli.compare.summary import Summary, figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BETTER, _WORSE = "#0b6bcb", "#d9531e"
+_BINS, _ZONES = 40, 12
+
+
+def draw_changes(summary: Summary) -> "Figure":
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(10, 4.4), layout="constrained")
+    before, after = (_short(side.name, 40) for side in summary.comparison.sides)
+    counts = ", ".join(f"{count:,} {kind.lower()}" for kind, count in summary.counts.items())
+    title = f"{before} to {after}\nOf {summary.comparison.compared:,} pairs: {counts}"
+    picture.suptitle(title, fontsize=11, parse_math=False)
+    sizes, zones = picture.subplots(1, 2)
+    _draw_sizes(sizes, summary)
+    _draw_zones(zones, summary)
+    for axes in (sizes, zones):
+        axes.spines[["top", "right"]].set_visible(False)
+    return picture
+
+
+def _draw_sizes(axes: Any, summary: Summary) -> None:
+    axes.set(xlabel="Change in cost", ylabel="Pairs")
+    width = summary.highest / _BINS - summary.lowest / _BINS
+    if not width:
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "No cost rose or fell", ha="center", transform=axes.transAxes)
+        return
+    edges = np.arange(np.floor(summary.lowest / width) - 1, np.ceil(summary.highest / width) + 2) * width  # 0 is one.
+    pairs = np.zeros(len(edges) - 1, np.int64)
+    for changes in summary.comparison.changes():
+        pairs += np.histogram(changes.change, edges)[0]
+    axes.bar(edges[:-1], pairs, width, align="edge", color=np.where(edges[:-1] < 0, _BETTER, _WORSE))
+    axes.yaxis.get_major_locator().set_params(integer=True)
+
+
+def _draw_zones(axes: Any, summary: Summary) -> None:
+    zones = summary.affected(_ZONES)
+    colours = [_BETTER if zone.net < 0 else _WORSE for zone in zones]
+    axes.barh(range(len(zones)), [zone.net for zone in zones], color=colours)
+    names = [
+        _short(zone.zone, 24) + (f" ({figure(zone.cut_or_joined)} cut or joined)" if zone.cut_or_joined else "")
+        for zone in zones
+    ]
+    axes.set_yticks(range(len(zones)), names, parse_math=False)
+    axes.set(xlabel="Net change, from and to the zones most affected", ylim=(max(len(zones), 4) - 0.5, -0.5))
+
+
+def _short(text: str, most: int) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else f"{text[: most - 3]}..."

@@ -1,0 +1,98 @@
+"""A comparison in a few figures: how many pairs changed each way, the largest changes, and the zones most affected."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odsp_cli.compare.changes import Changes, Comparison
+from odsp_cli.compare.side import Floats
+from odsp_cli.errors import counted, some
+
+KINDS = ("Better", "Worse", "Newly cut off", "Newly joined")
+
+
+class Largest(NamedTuple):
+    origin: str
+    destination: str
+    before: float
+    after: float
+    change: float
+
+
+class Affected(NamedTuple):
+    zone: str
+    pairs: int  # Changed, from it or to it.
+    cut_or_joined: int
+    net: float  # The sum of the others' changes.
+    gross: float  # The sum of their sizes.
+
+
+class Summary:
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        self.counts = dict.fromkeys(KINDS, 0)
+        self.sums = dict.fromkeys(KINDS[:2], 0.0)
+        self.largest: list[Largest] = []
+        self.lowest = self.highest = 0.0
+        origins, destinations = comparison.origins.labels, comparison.destinations.labels
+        zones = {label: at for at, label in enumerate(dict.fromkeys([*origins, *destinations]))}
+        self._zones, self._as_zone = list(zones), np.array([zones[label] for label in destinations], np.int64)
+        self._by_zone = np.zeros((4, len(zones)))
+        for changes in comparison.changes():
+            self._add(changes, changes.change)
+
+    def affected(self, most: int) -> list[Affected]:
+        """Those that lost or gained the most paths, and then those whose costs moved the most."""
+        pairs, cut_or_joined, net, gross = self._by_zone
+        return [
+            Affected(self._zones[at], int(pairs[at]), int(cut_or_joined[at]), float(net[at]), float(gross[at]))
+            for at in np.lexsort((-gross, -cut_or_joined))[:most]
+            if pairs[at]
+        ]
+
+    @property
+    def facts(self) -> dict[str, str]:
+        comparison, facts = self.comparison, {}
+        for title, side in zip(("Before", "After"), comparison.sides, strict=True):
+            size = f"{counted(len(side.origins), 'origin')}, {counted(len(side.destinations), 'destination')}"
+            facts[title] = f"{side.name} ({side.kind}, {side.matrix or 'wide'}): {size}"
+        rounding = f"rounding ({comparison.noise:g} of the cost)" if comparison.noise else "none"
+        facts["Tolerance"] = f"{comparison.tolerance:g}" if comparison.tolerance else rounding
+        facts["Changed"] = f"{comparison.changed:,} of {counted(comparison.compared, 'pair')}"
+        for kind, count in self.counts.items() if comparison.changed else ():
+            mean = f", by {figure(abs(self.sums[kind]) / count)} on average" if count and kind in self.sums else ""
+            facts[kind] = f"{count:,}{mean}"
+        for which, title in enumerate(("Only before", "Only after")):
+            if lone := comparison.only(which):
+                facts[title] = f"{counted(len(lone), 'zone')}: {some(lone, 10)}"
+        return facts
+
+    def _add(self, changes: Changes, change: Floats) -> None:
+        finite = np.isfinite(change)
+        moved = np.where(finite, change, 0)
+        for kind, mask in zip(KINDS, (moved < 0, moved > 0, change == np.inf, change == -np.inf), strict=True):
+            self.counts[kind] += np.count_nonzero(mask)
+            if kind in self.sums:
+                self.sums[kind] += moved.sum(where=mask)
+        self.lowest, self.highest = min(self.lowest, moved.min()), max(self.highest, moved.max())
+        other_end = self._as_zone[changes.destination]
+        for zone, share in ((changes.origin, np.ones(len(change))), (other_end, 1.0 * (other_end != changes.origin))):
+            for total, weights in zip(self._by_zone, (1, ~finite, moved, abs(moved)), strict=True):
+                total += np.bincount(zone, share * weights, len(total))
+        self._keep_largest(changes, moved)
+
+    def _keep_largest(self, changes: Changes, moved: Floats, most: int = 5) -> None:
+        sizes = abs(moved)
+        least = np.partition(sizes, -most)[-most] if len(sizes) > most else 0
+        candidates = np.flatnonzero((sizes >= least) & (sizes > 0))
+        origins, destinations = self.comparison.origins.labels, self.comparison.destinations.labels
+        for at in candidates[np.argsort(-sizes[candidates], kind="stable")[:most]]:
+            origin, destination, before, after = (column[at].item() for column in changes)
+            self.largest.append(Largest(origins[origin], destinations[destination], before, after, moved[at].item()))
+        self.largest = sorted(self.largest, key=lambda pair: -abs(pair.change))[:most]
+
+
+def figure(value: float, signed: bool = False) -> str:
+    """A number to read at a glance."""
+    sign = "+" if signed and value else ""
+    return f"{value:{sign},.0f}" if 99999.5 <= abs(value) < 1e15 else f"{value:{sign},.5g}"
