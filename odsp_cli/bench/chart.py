@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from odsp_cli.errors import counted
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -21,15 +23,24 @@ def duration(seconds: float) -> str:
     return f"{seconds:,.{0 if seconds >= 99.95 else 1 if seconds >= 9.995 else 2 if seconds >= 0.9995 else 3}f}"
 
 
-def draw_times(panels: Mapping[str, Sequence[Bar]], heading: str) -> "Figure":
+def ratio(value: float) -> str:
+    return (
+        f"{value:,.0f}×"
+        if value >= 19.95
+        else f"{value:.1f}×"
+        if value >= 1.995
+        else f"{value:.{2 + (value < 0.01)}f}×"
+    )
+
+
+def draw_times(panels: Mapping[str, Sequence[Bar]], threads: int) -> "Figure":
     """A panel for each title, fastest first. The scale is logarithmic, so a dot marks each time, and no bar."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     columns = min(len(panels), 2)
     rows, most = -(-len(panels) // columns), max(map(len, panels.values()))
-    figure = Figure(figsize=(max(6.4, 4.4 * columns), 0.7 + rows * (0.8 + 0.22 * most)), layout="constrained")
-    figure.suptitle(heading, fontsize=11, parse_math=False)
+    figure = Figure(figsize=(max(6.4, 4.4 * columns), 0.4 + rows * (0.8 + 0.22 * most)), layout="constrained")
     for index, (title, unsorted) in enumerate(panels.items()):
         bars = sorted(unsorted, key=lambda bar: bar.seconds)
         axes = figure.add_subplot(rows, columns, index + 1, xscale="log")
@@ -50,6 +61,7 @@ def draw_times(panels: Mapping[str, Sequence[Bar]], heading: str) -> "Figure":
         axes.tick_params(labelsize=9, left=False)
         axes.spines[["top", "right"]].set_visible(False)
     sampled = any(bar.sampled for bars in panels.values() for bar in bars)
-    caption = "Seconds, preparation included, on a logarithmic scale." + " ~ Scaled up from a sample." * sampled
+    caption = f"Seconds on {counted(threads, 'thread')}, preparation included. Logarithmic scale."
+    caption += " ~ Scaled up from a sample." * sampled
     figure.supxlabel(caption, fontsize=9, color="#555555")
     return figure

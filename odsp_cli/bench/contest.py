@@ -7,11 +7,12 @@ from statistics import median
 from typing import Any
 
 from odsp_cli import events
+from odsp_cli.bench.chart import Bar
 from odsp_cli.bench.ledger import Comparison, Ledger
 from odsp_cli.bench.peers import PEERS, integer_unit, rounded
 from odsp_cli.bench.problem import Problem, prepare_method
 from odsp_cli.bench.trial import Absence, Effort, Trial, run_trial
-from odsp_cli.errors import OdspError
+from odsp_cli.errors import OdspError, counted
 
 BASELINE = "dijkstra"
 
@@ -47,6 +48,15 @@ class Contest:
     auto: str
     results: list[Result]
     absent: dict[str, str]
+
+    @property
+    def heading(self) -> str:
+        problem = self.problem
+        size = f"{len(problem.sources):,} × {len(problem.targets):,}"
+        return f"{self.title}, {counted(problem.pair_count, 'listed pair') if problem.pairs else size}"
+
+    def bars(self) -> list[Bar]:
+        return [Bar(result.name, result.total, result.name not in PEERS, result.sampled) for result in self.results]
 
     def speedup(self, result: Result) -> float | None:
         return next((other.total / result.total for other in self.results if other.name == BASELINE), None)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import take, text_array, to_arrow
+from odsp_cli.arrays import take, text_array, to_arrow, to_numpy
 from odsp_cli.bench.machine import physical_memory
 from odsp_cli.errors import UsageError, byte_size, require_choice
 
@@ -46,7 +46,10 @@ def random_links(nodes: int, degree: float | None = None, costs: str = "exponent
         raise UsageError(f"--degree must be above 0 and at most {nodes - 1:,}, one less than --nodes, not {degree:g}.")
     _require_room(nodes * degree, _BYTES_A_LINK, "Lower --nodes or --degree.")
     random = np.random.default_rng(seed)
-    return _costed(nodes, _chosen(nodes * (nodes - 1), degree / (nodes - 1), random), costs, random)
+    pairs = _chosen(nodes * (nodes - 1), degree / (nodes - 1), random)
+    if not len(pairs):
+        raise UsageError(f"With --degree {degree:g} and this seed, no link is drawn. Raise --degree.")
+    return _costed(nodes, pairs, costs, random)
 
 
 def complete_links(nodes: int, costs: str = "exponential", seed: int = 0) -> pa.Table:
@@ -83,11 +86,24 @@ def road_network(nodes: int, seed: int = 0) -> Roads:
     return Roads(links, _table({"node": node, "x": x, "y": y}))
 
 
-def sample_zones(candidates: Numbers, count: int, seed: int = 0) -> Numbers:
+def plain_nodes(nodes: int) -> pa.Table:
+    return _table({"node": np.arange(nodes, dtype=np.int64)})
+
+
+def linked_nodes(links: pa.Table) -> Numbers:
+    """Those that a link table names. A sparse random graph has others, which only GraphML would hold."""
+    return np.union1d(*(to_numpy(links[end].unique()) for end in ("from", "to")))
+
+
+def zone_list(candidates: Numbers, count: int, seed: int, side: int) -> pa.Table:
+    return _table({"node": np.sort(sample_zones(candidates, count, seed, side))})
+
+
+def sample_zones(candidates: Numbers, count: int, seed: int = 0, side: int = 0) -> Numbers:
     """So many different nodes."""
     if count > len(candidates):
         raise UsageError(f"--zones asks for {count:,} zones, but only {len(candidates):,} nodes have links.")
-    return np.random.default_rng([seed, 1]).choice(candidates, count, replace=False)
+    return np.random.default_rng([seed, 1 + side]).choice(candidates, count, replace=False)
 
 
 def _streets(

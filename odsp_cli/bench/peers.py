@@ -57,7 +57,7 @@ def _whole_weights(problem: Problem) -> tuple[NDArray[np.int64], float]:
 def rounded(problem: Problem) -> Problem:
     """The problem that a peer with integer weights really solves."""
     steps, unit = _whole_weights(problem)
-    return problem._replace(weight=steps * unit)
+    return problem._replace(weight=np.multiply(steps, unit, dtype=np.float64))
 
 
 def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Costs], most: int = _MOST_CELLS) -> Solver:

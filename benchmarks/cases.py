@@ -1,0 +1,146 @@
+"""The networks that the targets name, as link tables in memory."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+import odsp_cli as odsp
+from benchmarks.scipy_script import read_tntp
+from benchmarks.timing import Run, python, require
+from odsp_cli.bench.chart import Bar
+from odsp_cli.bench.generate import random_links, sample_zones
+
+THREADS = 2
+
+Nodes = NDArray[np.int64]
+Costs = NDArray[np.float64]
+
+
+class Case(NamedTuple):
+    name: str
+    links: pa.Table
+    weight: str
+    origins: Nodes
+    destinations: Nodes
+    path: Path | None = None
+    centroids: int = 0  # Nodes 1 to this are blocked.
+    known_sum: float | None = None  # Of the reachable cells.
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {len(self.origins):,} × {len(self.destinations):,}"
+
+    def read(self, **options: Any) -> odsp.Network:
+        if self.centroids:
+            flags = {"node": np.arange(1, self.centroids + 1), "is_centroid": np.ones(self.centroids, np.bool_)}
+            options.setdefault("nodes", pa.table(flags))
+        return odsp.read_network(self.links, weight=self.weight, **options)
+
+    def solve(self, network: odsp.Network | None = None, **options: Any) -> odsp.Matrix:
+        """From the link table, unless a network is given."""
+        return odsp.solve(network or self.read(), self.origins, self.destinations, threads=THREADS, **options)
+
+    def check(self, costs: Costs) -> None:
+        if self.known_sum is not None:
+            total = float(costs[np.isfinite(costs)].sum())
+            require(math.isclose(total, self.known_sum, rel_tol=1e-10), f"{self.title} sums to {total}")
+
+    def shaped(self, origins: int, destinations: int) -> "Case":
+        """Between random nodes."""
+        nodes = pc.unique(self.links["from"]).to_numpy()
+        sides = sample_zones(nodes, origins, 1), sample_zones(nodes, destinations, 2)
+        return self._replace(origins=sides[0], destinations=sides[1], known_sum=None)
+
+
+def require_same(ours: Costs, theirs: Costs, what: str) -> None:
+    same = all(np.allclose(row, other, rtol=1e-11, atol=0) for row, other in zip(ours, theirs, strict=True))
+    require(same, f"{what}: the answers differ")
+
+
+def all_layers(matrix: odsp.Matrix) -> Costs:
+    """The cost and each skim, from one pass."""
+    if len(matrix._plan.header.layers) == 1:
+        return matrix.to_numpy()[None]
+    values = np.empty((len(matrix._plan.header.layers), *matrix.shape))
+    for rows, layers in matrix.blocks():
+        for whole, part in zip(values, layers.values(), strict=True):
+            whole[rows] = part
+    return values
+
+
+def afresh(network: odsp.Network) -> odsp.Network:
+    """The network without what methods have derived from it."""
+    return odsp.Network(network._parts.afresh())
+
+
+def command(*arguments: Any, runs: int = 1, **settings: str) -> Run:
+    return python("-m", "odsp_cli", *arguments, runs=runs, settings=settings)
+
+
+def solve_command(*arguments: Any, runs: int = 1) -> Run:
+    return command("solve", *arguments, "--threads", THREADS, "-q", runs=runs)
+
+
+@dataclass
+class Site:
+    """Where the inputs are, and a folder for files that are not kept."""
+
+    data: Path
+    tile: Path
+    scratch: Path
+    chart: dict[str, list[Bar]] = field(default_factory=dict)  # For the picture, by network.
+
+    @cached_property
+    def chicago(self) -> Case:
+        return self._tntp("Chicago Regional", 1790, 129_771_361.821)
+
+    @cached_property
+    def sydney(self) -> Case:
+        return self._tntp("Sydney", 3264, 321_769_893.08)
+
+    @cached_property
+    def bremen(self) -> Case:
+        path, zones = self.data / "bremen" / "links.csv", _zones(self.data / "bremen")
+        return Case("Bremen", pyarrow.csv.read_csv(path), "time", zones, zones, path, known_sum=5_221_851_629_525)
+
+    @cached_property
+    def tiled(self) -> Case:
+        path, zones = self.tile / "links.parquet", _zones(self.tile)
+        return Case("Tiled Bremen (synthetic)", pq.read_table(path), "time", zones, zones, path)
+
+    @cached_property
+    def random(self) -> Case:
+        nobody = np.empty(0, np.int64)
+        return Case("Random, n = 20,000", random_links(20_000), "cost", nobody, nobody).shaped(500, 500)
+
+    @property
+    def cities(self) -> list[Case]:
+        return [self.chicago, self.sydney, self.bremen]
+
+    def zone_list(self, name: str, nodes: Nodes) -> Path:
+        pd.DataFrame({"node": nodes}).to_csv(self.scratch / name, index=False)
+        return self.scratch / name
+
+    def lists(self, case: Case) -> list[Any]:
+        """The command's options for the case's weight and zones."""
+        origins, destinations = self.zone_list("o.csv", case.origins), self.zone_list("d.csv", case.destinations)
+        return ["--weight", case.weight, "--origins", origins, "--dest", destinations]
+
+    def _tntp(self, name: str, zones: int, known_sum: float) -> Case:
+        path = self.data / "tntp" / f"{name.replace(' ', '')}_net.tntp"
+        links, nodes = pa.Table.from_pandas(read_tntp(str(path))), np.arange(1, zones + 1)
+        return Case(name, links, "time", nodes, nodes, path, zones, known_sum)
+
+
+def _zones(folder: Path) -> Nodes:
+    return pd.read_csv(folder / "zones.csv")["node"].to_numpy()

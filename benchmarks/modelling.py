@@ -1,0 +1,76 @@
+"""What skims, turns, listed pairs and a cut-off cost."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from benchmarks.cases import Case, Costs, Site, all_layers, require_same
+from benchmarks.figures import Figure, faster, no_slower
+from benchmarks.timing import best_of, require
+
+SKIMS = ("length", "links=1")
+_PAIRS = 100_000
+_SAMPLE = 32
+
+
+def modelling(site: Site) -> Iterator[Figure]:
+    """Skims, turns, listed pairs and a cut-off, against the plain matrix"""
+    yield _skims(site.sydney)
+    yield _turns(site.chicago)
+    yield from _less_than_the_whole(site)
+
+
+def _skims(case: Case) -> Figure:
+    plain, costs = best_of(lambda: case.solve().to_numpy())
+    seconds, layers = best_of(lambda: all_layers(case.solve(skim=SKIMS)))
+    require_same(layers[0], costs, case.title)
+    return no_slower(f"{case.title}, two skims", 2.5, seconds, plain)
+
+
+def _turns(case: Case) -> Figure:
+    """Every turn at a tenth of the junctions has a rule: U-turns and a tenth of the others are banned."""
+    links, random = case.links.to_pandas(), np.random.default_rng(0)
+    junctions = np.unique(links["to"][links["to"] > case.centroids])
+    into = links[links["to"].isin(random.choice(junctions, len(junctions) // 10, replace=False))]
+    turns = pd.merge(
+        into[["from", "to"]].set_axis(["from_node", "via_node"], axis=1),
+        links[["from", "to"]].set_axis(["via_node", "to_node"], axis=1),
+    ).drop_duplicates()
+    banned = (turns["from_node"] == turns["to_node"]) | (random.random(len(turns)) < 0.1)
+    turns["penalty"] = np.where(banned, np.inf, random.uniform(0.05, 0.5, len(turns)))
+
+    plain, free = best_of(lambda: case.solve().to_numpy())
+    seconds, costs = best_of(lambda: case.solve(case.read(turns=turns)).to_numpy())
+    sample = case._replace(origins=case.origins[:_SAMPLE])
+    require_same(costs[:_SAMPLE], sample.solve(case.read(turns=turns), method="dijkstra").to_numpy(), case.title)
+    require((costs >= free * (1 - 1e-11)).all() and (costs > free + 0.01).mean() > 0.5, "the turns are not felt")
+    return no_slower(f"{case.title}, {len(turns):,} turn rules on a tenth of the junctions", 3, seconds, plain)
+
+
+def _less_than_the_whole(site: Site) -> Iterator[Figure]:
+    case, path = site.tiled, site.scratch / "large.parquet"
+    network = case.read()
+    case.shaped(1, 1).solve(network, method="hierarchy").to_numpy()
+    whole, costs = best_of(lambda: case.solve(network).to_numpy(), budget=3)
+    origin, destination = np.random.default_rng(0).integers(len(case.origins), size=(2, _PAIRS))
+    pairs = pd.DataFrame({"origin": case.origins[origin], "destination": case.destinations[destination]})
+    seconds, listed = best_of(lambda: case.solve(network, pairs=pairs).to_numpy(), budget=3)
+    require_same(listed[None], costs[origin, destination][None], "listed pairs")
+    yield no_slower(f"{case.title}, prepared: {_PAIRS:,} listed pairs", 1, seconds, whole)
+
+    def write(**options: Any) -> None:
+        path.unlink(missing_ok=True)
+        case.solve(network, **options).write(path)
+
+    limit = _hundredth(costs)
+    whole, seconds = best_of(write)[0], best_of(partial(write, max_cost=limit))[0]
+    require_same(pq.read_table(path)["cost"].to_numpy()[None], costs[costs <= limit][None], "the cut-off")
+    yield faster("The same: a `--max-cost` that keeps 1%, to Parquet", 3, seconds, whole)
+
+
+def _hundredth(costs: Costs) -> float:
+    return float(np.quantile(costs[::10], 0.01))

@@ -1,0 +1,88 @@
+"""Clocks for calls and for whole processes."""
+
+import _thread
+import gc
+import json
+import math
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from os import environ
+from time import perf_counter
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+# A child's peak memory starts at its parent's, so the parent must be small.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+done = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True)
+seconds = time.perf_counter() - start
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([seconds, peak, done.stdout]))
+sys.exit(done.returncode)
+"""
+
+
+class WrongAnswer(Exception):
+    pass
+
+
+def require(condition: object, what: str) -> None:
+    if not condition:
+        raise WrongAnswer(what)
+
+
+def best_of(call: Callable[[], T], most: int = 7, budget: float = 2.0) -> tuple[float, T]:
+    """The shortest time and the last result. No run starts once `budget` seconds are spent."""
+    times: list[float] = []
+    results: list[T] = []
+    while not times or (len(times) < most and sum(times) < budget):
+        results.clear()
+        start = perf_counter()
+        results.append(call())
+        times.append(perf_counter() - start)
+    return min(times), results[0]
+
+
+def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]:
+    """As `best_of`, but a first run that takes over `limit` seconds is stopped as by Ctrl-C, and takes for ever."""
+    rang = threading.Event()
+
+    def ring() -> None:
+        rang.set()
+        _thread.interrupt_main()
+
+    alarm = threading.Timer(limit, ring)
+    try:
+        alarm.start()
+        try:
+            first = best_of(call, most=1)
+        finally:
+            alarm.cancel()
+            alarm.join()
+    except KeyboardInterrupt:
+        if not rang.is_set():
+            raise
+        gc.collect()
+        return math.inf, None
+    return first if first[0] > 1 else min(first, best_of(call, 4, 0.5), key=lambda run: run[0])
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_memory: int
+    stdout: str
+
+
+def python(*arguments: Any, runs: int = 1, settings: Mapping[str, str] | None = None) -> Run:
+    """The fastest of so many new Python processes."""
+    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    found = []
+    for _ in range(runs):
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", env={**environ, **(settings or {})})
+        require(done.returncode == 0, f"{' '.join(command[4:])} failed: {done.stderr}")
+        found.append(Run(*json.loads(done.stdout)))
+    return min(found)

@@ -1,0 +1,52 @@
+"""Problems to time: a user's own, or two that are generated."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from odsp_cli.bench.generate import random_links, road_network, sample_zones
+from odsp_cli.bench.problem import Problem
+from odsp_cli.engine.graph import Costs
+from odsp_cli.matrix.plan import Plan
+from odsp_cli.matrix.result import Matrix, solve
+from odsp_cli.network.read import read_network
+
+RANDOM_NODES = 5_000
+ROAD_NODES = 30_000
+ZONES = 400
+
+
+def problem_of(matrix: Matrix) -> Problem:
+    plan = matrix._plan
+    question, graph = plan.question, plan.question.graph
+    sources, targets, own_zone, pairs = plan.sources, plan.targets, plan.demand.twins(), None
+    if plan.demand.pairs:  # Zones that no pair names would only dilute a sample.
+        (origins, origin), (ends, end) = (np.unique(side, return_inverse=True) for side in plan.demand.pairs)
+        own_zone = np.where(np.isin(own_zone[origins], ends), np.searchsorted(ends, own_zone[origins]), -1)
+        sources, targets, pairs = sources[origins], targets[ends], (origin, end)
+    arcs = graph.node_count, graph.tail, graph.head, graph.weight, question.skims
+    sizes = question.tree_size, question.active_arcs
+    return Problem(*arcs, sources, targets, own_zone, _places(plan), *sizes, question.cutoff.limit, pairs)
+
+
+def generated_problems(tree_size: int | None = None, active_arcs: int | None = None) -> Iterator[tuple[str, Problem]]:
+    """A graph on which the paper's trees pay, and one on which a hierarchy does."""
+    roads = road_network(ROAD_NODES)
+    for title, nodes, network in (
+        ("a random graph", RANDOM_NODES, read_network(random_links(RANDOM_NODES))),
+        ("a road-like network", ROAD_NODES, read_network(roads.links, weight="time", nodes=roads.nodes)),
+    ):
+        zones = sample_zones(np.arange(nodes), ZONES)
+        yield title, problem_of(solve(network, zones, tree_size=tree_size, active_arcs=active_arcs))
+
+
+def _places(plan: Plan) -> Costs | None:
+    """Coordinates for the graph's nodes, some of which are copies of a centroid or of a junction."""
+    xy, arcs, view = plan.network.nodes.xy, plan.network.arcs, plan.view
+    if xy is None:
+        return None
+    xy = np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)
+    places = np.empty((view.graph.node_count, 2))
+    places[: len(xy)] = places[view.end] = xy
+    places[view.graph.head[: len(arcs.head)]] = xy[arcs.head]
+    return places
