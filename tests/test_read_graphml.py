@@ -45,7 +45,7 @@ FORMS = {
     "keys last": changed(KEY, "", "</graph>", "</graph>" + KEY),
     "undirected edge": changed(BACK, "", 'target="3"', 'target="3" directed="false"'),
     "directed edges": changed(
-        BACK, "", '="directed"', '="undirected"', 'target="2"', 'target="2" directed="true"', 't="1"', 't="1" directed="1"'
+        BACK, "", '="directed"', '="undirected"', 't="2"', 't="2" directed="true"', 't="1"', 't="1" directed="1"'
     ),
     "edges before nodes": changed(NODES, "", "</graph>", NODES + "</graph>"),
     "no nodes": changed(NODES, ""),

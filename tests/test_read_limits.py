@@ -19,7 +19,7 @@ FILES = {"csv": CLEAN, "tntp": TNTP, "graphml": GRAPHML, "parquet": parquet(COLU
         *((limit, size, kind) for limit, size in [("MOST_LINKS", 4), ("MOST_NODES", 3)] for kind in FILES),
         *(("MOST_COLUMNS", 3, kind) for kind in ("csv", "parquet", "xlsx")),
         ("MOST_ZONES", 2, "tntp"),
-        ("MOST_XML_DEPTH", 4, "graphml"),
+        ("MOST_XML_DEPTH", 3, "graphml"),
         ("MOST_SHEET_CELLS", 15, "xlsx"),
         ("MOST_FILE_BYTES", len(CLEAN), "csv"),
     ],
@@ -33,7 +33,7 @@ def test_a_limit_is_exact(write, monkeypatch, limit, size, kind):
 
 def test_too_many_zones(monkeypatch):
     monkeypatch.setattr(limits, "MOST_ZONES", 2)
-    assert "limit is 2" in refusal(read_zones, [(1, 0, 0), (2, 0, 0), (3, 0, 0)], Dialect(), None, None, None)
+    assert "limit is 2" in refusal(read_zones, [[1, 0, 0], [2, 0, 0], [3, 0, 0]], Dialect(), None, None, None)
 
 
 @pytest.mark.parametrize("tag", ["ZONES> 2", "NODES> 3", "LINKS> 4", "NODE> 1"])

@@ -23,12 +23,6 @@ _LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time
 _NODE_COLUMNS = ("node_id", "x", "y")
 _FIRST_ROW = re.compile(rb'(?m)^[ \t"]*[-+]?\d')
 _TAG = re.compile(r"(?m)^[ \t]*<([^<>\n]{1,40})>([^\n~]*)")
-_COUNTS = {
-    "NUMBER OF ZONES": limits.MOST_ZONES,
-    "NUMBER OF NODES": limits.MOST_NODES,
-    "NUMBER OF LINKS": limits.MOST_LINKS,
-    "FIRST THRU NODE": limits.MOST_NODES,
-}
 
 
 def read_tntp(content: Content, dialect: Dialect) -> Source:
@@ -94,10 +88,16 @@ def _text(content: Content, dialect: Dialect) -> tuple[bytes, int]:
 
 
 def _counts(name: str, preamble: str) -> dict[str, int]:
+    most = {
+        "NUMBER OF ZONES": limits.MOST_ZONES,
+        "NUMBER OF NODES": limits.MOST_NODES,
+        "NUMBER OF LINKS": limits.MOST_LINKS,
+        "FIRST THRU NODE": limits.MOST_NODES,
+    }
     counts = {}
     for found in _TAG.finditer(preamble):
         tag, value = " ".join(found[1].upper().split()), found[2].strip(" \t\r;")
-        if tag not in _COUNTS or value in ("", "-1"):
+        if tag not in most or value in ("", "-1"):
             continue
         line = preamble.count("\n", 0, found.start()) + 1
         number = re.fullmatch(r"([0-9]{1,30})(\.0{1,2})?", re.sub(r",(?=\d{3}\b)", "", value))
@@ -106,8 +106,8 @@ def _counts(name: str, preamble: str) -> dict[str, int]:
         if number is None:
             raise InputError(f"{name}, line {line}: <{tag}> is {quote(value)}, not a whole number. Correct the tag.")
         counts[tag] = int(number[1])
-        if counts[tag] > _COUNTS[tag]:
-            raise InputError(f"{name}, line {line}: <{tag}> is {counts[tag]:,}, and the limit is {_COUNTS[tag]:,}.")
+        if counts[tag] > most[tag]:
+            raise InputError(f"{name}, line {line}: <{tag}> is {counts[tag]:,}, and the limit is {most[tag]:,}.")
     return counts
 
 
