@@ -49,8 +49,8 @@ def test_the_column_settles_its_decimal_mark(cells, values, separator):
 def test_two_readings_stop_until_the_option_decides(cell, separator, point, comma):
     message = refusal(column(["7", cell], separator).numbers, "cost")
     assert not lacking(message, "t.csv", "line 3", "'cost'", cell, "1250 or 1.25", "--decimal-mark")
-    assert column(["7", cell], separator, "point").numbers("cost").tolist() == [7, point]
-    assert column(["7", cell], separator, "comma").numbers("cost").tolist() == [7, comma]
+    for mark, value in {"point": point, ".": point, "comma": comma, ",": comma}.items():
+        assert column(["7", cell], separator, mark).numbers("cost").tolist() == [7, value]
 
 
 def test_a_point_in_a_comma_separated_file_is_decimal():

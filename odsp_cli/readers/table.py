@@ -32,6 +32,7 @@ __all__ = ["DECIMAL_MARKS", "INPUT_FORMATS", "Dialect", "Table", "key"]
 
 INPUT_FORMATS = ("csv", "parquet", "xlsx", "graphml", "tntp", "gmns")
 DECIMAL_MARKS = ("point", "comma")
+_MARK_NAMES = {".": "point", ",": "comma"}
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
@@ -51,6 +52,7 @@ class Dialect:
         if self.input_format is not None:
             require_choice("--input-format", self.input_format, INPUT_FORMATS)
         if self.decimal_mark is not None:
+            object.__setattr__(self, "decimal_mark", _MARK_NAMES.get(self.decimal_mark, self.decimal_mark))
             require_choice("--decimal-mark", self.decimal_mark, DECIMAL_MARKS)
         if self.encoding is not None:
             try:
