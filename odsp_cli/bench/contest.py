@@ -63,7 +63,7 @@ class Contest:
 
     def mismatches(self) -> list[str]:
         return [
-            f"On {self.title}, {result.name} differs in {result.comparison.wrong_costs:,} of "
+            f"{self.title}: {result.name} differs in {result.comparison.wrong_costs:,} of "
             f"{result.comparison.pairs:,} pairs: {result.comparison.example}"
             for result in self.results
             if result.comparison.wrong_costs
@@ -98,14 +98,14 @@ def hold_contest(
     ledger = ledger or Ledger(problem)
     results, absent = [], {}
     for name in names:
-        with events.task(f"Timing {name} on {title}"):
+        with events.task(f"{title}: timing {name}"):
             outcome = _contend(name, problem, effort, ledger)
         if isinstance(outcome, Result):
             results.append(outcome)
         elif name in PEERS:
             absent[name] = outcome.reason
         else:
-            raise OdspError(f"On {title}, {name} {outcome.reason}")
+            raise OdspError(f"{title}: {name} {outcome.reason}")
     return Contest(title, problem, problem.best_method(), results, absent)
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from odsp_cli.bench.generate import random_links, road_network, sample_zones
 from odsp_cli.bench.problem import Problem
-from odsp_cli.engine.graph import Costs
+from odsp_cli.engine.graph import INF, Costs
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.result import Matrix, solve
 from odsp_cli.network.read import read_network
 
-RANDOM_NODES = 5_000
+RANDOM_NODES = 4_000
 ROAD_NODES = 30_000
-ZONES = 400
+ZONES = 300
 
 
 def problem_of(matrix: Matrix) -> Problem:
@@ -26,15 +26,16 @@ def problem_of(matrix: Matrix) -> Problem:
         sources, targets, pairs = sources[origins], targets[ends], (origin, end)
     arcs = graph.node_count, graph.tail, graph.head, graph.weight, question.skims
     sizes = question.tree_size, question.active_arcs
-    return Problem(*arcs, sources, targets, own_zone, _places(plan), *sizes, question.cutoff.limit, pairs)
+    limit = plan.settings.max_cost if plan.settings.max_cost is not None and question.cutoff.applies() else INF
+    return Problem(*arcs, sources, targets, own_zone, _places(plan), *sizes, limit, pairs)
 
 
 def generated_problems(tree_size: int | None = None, active_arcs: int | None = None) -> Iterator[tuple[str, Problem]]:
     """A graph on which the paper's trees pay, and one on which a hierarchy does."""
     roads = road_network(ROAD_NODES)
     for title, nodes, network in (
-        ("a random graph", RANDOM_NODES, read_network(random_links(RANDOM_NODES))),
-        ("a road-like network", ROAD_NODES, read_network(roads.links, weight="time", nodes=roads.nodes)),
+        ("Random graph", RANDOM_NODES, read_network(random_links(RANDOM_NODES))),
+        ("Road-like network", ROAD_NODES, read_network(roads.links, weight="time", nodes=roads.nodes)),
     ):
         zones = sample_zones(np.arange(nodes), ZONES)
         yield title, problem_of(solve(network, zones, tree_size=tree_size, active_arcs=active_arcs))

@@ -21,7 +21,8 @@ def show_contest(console: Console, contest: Contest) -> None:
         f"{counted(problem.node_count, 'node')}, {counted(len(problem.tail), 'arc')}; auto picks {contest.auto}"
     )
     table = new_table(_HEADINGS, [_row(contest, result) for result in results])
-    table.padding = 0  # The box's own gap is enough, and 80 columns hold no more.
+    if console.measure(table).maximum >= console.width:
+        table.padding = 0  # Rather than break a number in two.
     table.rows[min(range(len(results)), key=lambda row: results[row].total)].style = "bold"
     console.print(table)
     for line in _remarks(contest):
