@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import perf_counter
@@ -13,7 +14,6 @@ import click
 from benchmarks import commands, methods, modelling, reading, rivals, scale
 from benchmarks.cases import THREADS, Site, all_layers, solve_command
 from benchmarks.figures import Figure, markdown
-from benchmarks.timing import WrongAnswer
 from odsp_cli.bench.chart import draw_times
 from odsp_cli.bench.machine import hardware, versions
 from odsp_cli.bench.peers import PEERS
@@ -66,12 +66,13 @@ def main(data: Path, tile: Path, only: tuple[str, ...], json_file: Path | None, 
             try:
                 for figure in GROUPS[name](site):
                     figures.append(figure)
-            except WrongAnswer as error:
-                wrong.append(f"{name}: {error}")
+            except Exception as error:  # The other groups are still worth their minutes.
+                traceback.print_exc()
+                wrong.append(f"{name}: {error!r}")
                 figures.append(Figure("The rest of this group", "", "it failed", False, ""))
             groups[name] = [figure._asdict() for figure in figures]
             print(markdown(str(GROUPS[name].__doc__).splitlines()[0], figures), flush=True)
-            print(f"{name} took {perf_counter() - started:.0f} s", *wrong[-1:], file=sys.stderr)
+            print(f"{name} took {perf_counter() - started:.0f} s", file=sys.stderr)
             if json_file:
                 json_file.write_text(json.dumps({**record, "peers": site.chart}, indent=2), encoding="utf-8")
             if plot and name == "peers" and site.chart:

@@ -8,8 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from odsp_cli.arrays import take, text_array, to_arrow, to_numpy
-from odsp_cli.bench.machine import physical_memory
 from odsp_cli.errors import UsageError, byte_size, require_choice
+from odsp_cli.memory import usable_memory
 
 COSTS = ("exponential", "uniform")
 
@@ -152,10 +152,10 @@ def _require_nodes(nodes: int) -> None:
 
 
 def _require_room(links: float, bytes_a_link: int, remedy: str) -> None:
-    if links * bytes_a_link > physical_memory():
+    if links * bytes_a_link > usable_memory():
         raise UsageError(
             f"About {links:,.0f} links would need {byte_size(links * bytes_a_link)} of memory, "
-            f"and this machine has {byte_size(physical_memory())}. {remedy}"
+            f"and this machine has {byte_size(usable_memory())}. {remedy}"
         )
     if links > _MOST_LINKS:
         raise UsageError(f"About {links:,.0f} links are more than the {_MOST_LINKS:,} that odsp can solve. {remedy}")

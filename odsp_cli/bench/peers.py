@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.bench.machine import physical_memory
 from odsp_cli.bench.problem import Answer, Positions, Problem, Solver
 from odsp_cli.engine.graph import INF, Costs
+from odsp_cli.memory import usable_memory
 from odsp_cli.workers import spans
 
 _MOST_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
@@ -34,7 +34,7 @@ class Peer(NamedTuple):
             return "has no skims"
         if self.contracts and len(problem.tail) > _ROAD_DEGREE * problem.node_count:
             return "is for roads, and this network is dense"
-        if not self.samples and _square_bytes(problem) > physical_memory() / 2:
+        if not self.samples and _square_bytes(problem) > usable_memory() / 2:
             return "answers from every zone to every other, which would not fit in memory"
         return None
 
