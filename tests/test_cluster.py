@@ -69,6 +69,19 @@ def test_each_worker_gets_one_copy_and_few_parts_run_ahead(address, make_work, t
     assert len(receivers) == len(set(receivers)) == 2
 
 
+@pytest.mark.parametrize("method", ["dijkstra", "hierarchy"])
+def test_the_command_writes_and_resumes_the_same_parts(address, odsp, write, method):
+    links = "".join(f"{node},{(node * 7 + 1) % 40},{node % 5},1\n{node},{node + 1},2.5,3\n" for node in range(40))
+    zones = write("zones.csv", "\n".join(map(str, range(41))))
+    solve = ["solve", write("links.csv", f"from,to,cost,km\n{links}"), "--origins", zones, "--skim", "km"]
+    solve += ["--method", method]
+    assert odsp(*solve, "-o", "here/").status == odsp(*solve, "-o", "there/", "--scheduler", address).status == 0
+    os.remove("there/part-00003.parquet")
+    assert odsp(*solve, "-o", "there/", "--scheduler", address, "--resume").status == 0
+    here, there = ([path.read_bytes() for path in sorted(Path(name).glob("part-*"))] for name in ("here", "there"))
+    assert len(here) > 10 and here == there
+
+
 @pytest.mark.parametrize(
     "trouble, words", [(InputError("Bad zone."), "^Bad zone.$"), (MemoryError(), "Part 3 failed.*MemoryError")]
 )

@@ -226,6 +226,9 @@ def test_tables(tmp_path):
     tables = [table.slice(0, 0), table.slice(0, 1), table.slice(1)]
     write_tables(tmp_path / "t.csv", table.schema, tables, Style())
     assert (tmp_path / "t.csv").read_bytes() == b'\'=id,n,x,b\n\'@a,1,0.3,true\n,,,true\n"b""",-3,2.675,true\n'
+    odd = pa.table({"a": pa.nulls(1, pa.float64()), "b": pa.nulls(1, pa.string()), "c": pa.array([0.5], pa.float32())})
+    write_tables(tmp_path / "t.csv", odd.schema, [odd], Style())
+    assert (tmp_path / "t.csv").read_bytes() == b"a,b,c\n,,0.5\n"
     write_tables(tmp_path / "t.parquet", table.schema, tables, Style(decimals=2))
     assert pq.read_table(tmp_path / "t.parquet").equals(table.set_column(2, "x", pa.array([0.3, None, 2.67])))
     with pytest.raises(UsageError, match="only matrices"):

@@ -108,7 +108,7 @@ class Comparison:
         with np.errstate(invalid="ignore", over="ignore"):
             slack = self.tolerance + self.noise * np.maximum(abs(before), abs(after))
             changed = shared & ((abs(after - before) > slack) | (np.isinf(before) != np.isinf(after)))
-        self.compared += np.count_nonzero(shared)
+        self.compared += int(np.count_nonzero(shared))
         self._left_out += [np.count_nonzero(changed & side) for side in absent]
         return cells[changed]
 

@@ -42,6 +42,7 @@ def _draw_sizes(axes: Any, summary: Summary) -> None:
         pairs += np.histogram(changes.change, edges)[0]
     axes.bar(edges[:-1], pairs, width, align="edge", color=np.where(edges[:-1] < 0, _BETTER, _WORSE))
     axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
 
 
 def _draw_zones(axes: Any, summary: Summary) -> None:

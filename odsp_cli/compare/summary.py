@@ -71,14 +71,15 @@ class Summary:
         finite = np.isfinite(change)
         moved = np.where(finite, change, 0)
         for kind, mask in zip(KINDS, (moved < 0, moved > 0, change == np.inf, change == -np.inf), strict=True):
-            self.counts[kind] += np.count_nonzero(mask)
+            self.counts[kind] += int(np.count_nonzero(mask))
             if kind in self.sums:
                 self.sums[kind] += moved.sum(where=mask)
         self.lowest, self.highest = min(self.lowest, moved.min()), max(self.highest, moved.max())
         other_end = self._as_zone[changes.destination]
-        for zone, share in ((changes.origin, np.ones(len(change))), (other_end, 1.0 * (other_end != changes.origin))):
-            for total, weights in zip(self._by_zone, (1, ~finite, moved, abs(moved)), strict=True):
-                total += np.bincount(zone, share * weights, len(total))
+        measures = (np.ones(len(change)), ~finite, moved, abs(moved))
+        for zone, share in ((changes.origin, 1), (other_end, other_end != changes.origin)):
+            for total, weights in zip(self._by_zone, measures, strict=True):
+                total += np.bincount(zone, np.multiply(share, weights, dtype=float), len(total))
         self._keep_largest(changes, moved)
 
     def _keep_largest(self, changes: Changes, moved: Floats, most: int = 5) -> None:

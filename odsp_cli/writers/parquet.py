@@ -1,6 +1,6 @@
 """Matrices and tables as Parquet.
 
-Labels are compressed and costs are not: compressing them more than doubles the time to write, and saves under half.
+Labels are compressed and costs are not: a dictionary or a codec for them about doubles the time to write.
 No Arrow schema is stored, so that labels passed in as dictionaries are read back as plain strings.
 """
 

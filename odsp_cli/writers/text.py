@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import text_array, text_scalar, to_numpy, whole
+from odsp_cli.arrays import text_array, text_buffers, to_numpy, whole
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import Floats, as_pairs, as_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
@@ -23,7 +23,8 @@ class _Lines:
     """Makes lines of labels and then numbers. The first of the `pieces` stands for a missing number."""
 
     def __init__(self, pieces: pa.Array, decimals: int | None) -> None:
-        self._text, self._starts = _text_and_starts(pieces)
+        self._starts, text = text_buffers(pieces)
+        self._text = text.copy()  # Writable, so that the kernel has one signature.
         self._widths = np.diff(self._starts)
         self._longest_piece = int(self._widths.max())
         self._decimals = -1 if decimals is None else int(decimals)
@@ -85,26 +86,38 @@ def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], 
         sink.write(heading)
         heading = b""
         for start in range(0, len(table), _TABLE_ROWS):
-            cells = [
-                _number_cells(column, style) if pa.types.is_floating(column.type) else guard.cells(column)
-                for column in map(whole, table.slice(start, _TABLE_ROWS).columns)
-            ]
-            cells[-1] = pc.binary_join_element_wise(cells[-1], text_scalar(""), text_scalar("\n"))
-            sink.write(_text_and_starts(pc.binary_join_element_wise(*cells, text_scalar(",")))[0])
+            for buffer in _table_lines(list(map(whole, table.slice(start, _TABLE_ROWS).columns)), guard, style):
+                sink.write(buffer)
     sink.write(heading)
 
 
+def _table_lines(columns: list[pa.Array], guard: Guard, style: Style) -> list[Bytes]:
+    """The numbers that end each line go straight to the formatter, and the columns before them go as labels."""
+    rows, labels = len(columns[0]), len(columns)
+    while labels and pa.types.is_floating(columns[labels - 1].type) and not pc.is_inf(columns[labels - 1]).true_count:
+        labels -= 1
+    keys, values = np.empty((labels, rows), np.int32), np.empty((rows, len(columns) - labels))
+    pieces = [text_array([""])]
+    for at, column in enumerate(columns[:labels]):
+        coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+        before = sum(map(len, pieces))
+        keys[at] = to_numpy(coded.indices.cast(pa.int32()), null=-before) + before
+        numbers = pa.types.is_floating(coded.dictionary.type)
+        pieces.append(_number_cells(coded.dictionary, style) if numbers else guard.cells(coded.dictionary))
+    for at, column in enumerate(columns[labels:]):
+        values[:, at] = to_numpy(column, null=np.nan)
+    return _Lines(pa.concat_arrays(pieces), style.decimals)(keys, values)
+
+
 def _number_cells(column: pa.Array, style: Style) -> pa.Array:
-    values = to_numpy(column, null=np.nan)
+    values = to_numpy(column)
     lines = _Lines(text_array([""]), style.decimals)
-    text = np.concatenate(lines(np.empty((0, len(values)), np.int32), values[:, None]))
+    text = np.concatenate([np.empty(0, np.uint8), *lines(np.empty((0, len(values)), np.int32), values[:, None])])
     ends = text == ord("\n")
     starts = np.zeros(len(values) + 1, np.int32)
     starts[1:] = np.flatnonzero(ends) - np.arange(len(values))
     cells = pa.Array.from_buffers(pa.string(), len(values), [None, pa.py_buffer(starts), pa.py_buffer(text[~ends])])
-    if np.isinf(values).any():
-        cells = pc.if_else(pc.fill_null(pc.is_inf(column), column.is_valid()), column.cast(pa.string()), cells)
-    return pc.fill_null(cells, text_scalar(""))
+    return pc.if_else(pc.is_inf(column), column.cast(pa.string()), cells) if np.isinf(values).any() else cells
 
 
 def _missing_text(style: Style) -> str:
@@ -115,10 +128,3 @@ def _missing_text(style: Style) -> str:
 
 def _heading(names: Sequence[str]) -> bytes:
     return (",".join(names) + "\n").encode()
-
-
-def _text_and_starts(texts: pa.Array) -> tuple[Bytes, NDArray[np.int64]]:
-    """A copy of the strings' bytes, end to end, and where each begins."""
-    _, offsets, data = texts.buffers()
-    starts = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
-    return np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]].copy(), starts - starts[0]
