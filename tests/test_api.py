@@ -1,0 +1,145 @@
+"""The Python API, whose names and keywords later releases must keep."""
+
+import inspect
+import io
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import odsp_cli as odsp
+from odsp_cli.cli.app import app
+from odsp_cli.engine.dijkstra import Dijkstra
+from odsp_cli.matrix import solver
+
+LINKS = {"from": ["a", "b", "c"], "to": ["b", "c", "d"], "time": [1.0, 2.0, 4.0], "km": [10, 20, 40]}
+
+
+@pytest.fixture
+def network():
+    return odsp.read_network(pd.DataFrame(LINKS), weight="time")
+
+
+def test_the_public_names():
+    errors = ["InputError", "OdspError", "OutputError", "UsageError"]
+    assert set(odsp.__all__) == {*errors, "Matrix", "Network", "Routes", "prepare", "read_network", "route", "solve"}
+    assert all(issubclass(getattr(odsp, name), odsp.OdspError) for name in errors)
+    members = {
+        kind: [name for name in dir(kind) if name[0] != "_"] for kind in (odsp.Network, odsp.Matrix, odsp.Routes)
+    }
+    assert members == {
+        odsp.Network: ["nodes", "summary", "warnings"],
+        odsp.Matrix: ["blocks", "destinations", "origins", "report", "shape", "to_numpy", "to_pandas", "write"],
+        odsp.Routes: ["to_pandas", "warnings", "write"],
+    }
+
+
+def test_keywords_mirror_the_options():
+    functions = odsp.read_network, odsp.solve, odsp.Matrix.write
+    keywords = {name for function in functions for name in inspect.signature(function).parameters}
+    assert {option.name for option in app.commands["solve"].params} - keywords == {"output", "report", "quiet"}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        pd.DataFrame(LINKS),
+        pa.table(LINKS),
+        nx.from_pandas_edgelist(pd.DataFrame(LINKS), "from", "to", True, nx.DiGraph),
+    ],
+)
+def test_a_labelled_matrix_from_each_kind_of_source(source, capfd):
+    matrix = odsp.solve(
+        odsp.read_network(source, weight="time"), ["c", "a"], np.array(["d", "b"]), skim="km", threads=2
+    )
+    assert matrix.to_numpy().tolist() == [[4, np.inf], [7, 1]]
+    assert matrix.to_pandas("km").loc["a"].to_dict() == {"d": 70, "b": 10}
+    assert (matrix.origins, matrix.destinations, matrix.shape) == (["c", "a"], ["d", "b"], (2, 2))
+    assert (matrix.report["pairs"], matrix.report["unreachable"], len(matrix.report["warnings"])) == (4, 1, 1)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_listed_pairs_give_a_value_each(network):
+    matrix = odsp.solve(network, pairs=[("b", "d"), ("d", "a"), ("b", "d")], skim="km")
+    assert (matrix.to_numpy("km").tolist(), matrix.origins) == ([60, np.inf, 60], ["b", "d", "b"])
+    assert matrix.to_pandas().iloc[0].to_dict() == {"origin": "b", "destination": "d", "cost": 6, "km": 60}
+
+
+def test_blocks_come_in_order_and_only_a_few_ahead(monkeypatch):
+    monkeypatch.setattr(solver, "BLOCK_CELLS", 100)
+    started, real = [], solver._RowSolver.tasks
+    monkeypatch.setattr(solver._RowSolver, "tasks", lambda *given: started.append(given[1]) or real(*given))
+    ring = pa.table({"from": range(100), "to": [*range(1, 100), 0], "cost": [1] * 100})
+    blocks = odsp.solve(ring, range(100), threads=2, method="dijkstra").blocks()
+    first = next(blocks)
+    assert len(started) < 8
+    for row, (rows, layers) in enumerate([first, *blocks]):
+        assert (rows, layers["cost"].tolist()) == (slice(row, row + 1), [np.roll(range(100), row).tolist()])
+
+
+def test_a_second_solve_does_not_prepare_again(network, monkeypatch):
+    odsp.solve(network, ["a"], method="hierarchy").to_numpy()
+    monkeypatch.setattr("odsp_cli.engine.hierarchy.queries.contract", None)
+    assert odsp.solve(network, ["b"], ["d"], method="hierarchy").to_numpy() == 6
+
+
+def test_a_network_does_not_change_with_its_source_or_its_results():
+    frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "time": [1.0, 2.0], "km": [10.0, 20.0]})
+    network = odsp.read_network(frame, weight="time")
+    frame.iloc[0] = [3, 3, 50.0, 50.0]
+    matrix = odsp.solve(network, [1], [3], skim="km")
+    matrix.to_numpy()[:] = -1
+    assert (matrix.to_numpy().item(), matrix.to_numpy("km").item()) == (3, 30)
+
+
+def test_a_matrix_that_cannot_fit_is_refused_before_any_work():
+    nodes = np.arange(900_000)
+    matrix = odsp.solve(
+        pa.table({"from": nodes, "to": nodes + 1, "cost": np.ones(len(nodes))}), nodes, method="dijkstra"
+    )
+    for whole in (matrix.to_numpy, matrix.to_pandas, lambda: matrix.to_pandas(layout="long")):
+        with pytest.raises(odsp.OdspError, match=r"TB.*write\(\)"):
+            whole()
+
+
+@pytest.mark.parametrize("listed", [None, [("a", "c")]])
+@pytest.mark.parametrize("wrong", [lambda cost: cost * (1 + 1e-9), lambda cost: cost + np.inf])
+def test_verify_catches_a_wrong_cost_and_nothing_is_written(network, monkeypatch, tmp_path, listed, wrong):
+    real = Dijkstra.run
+
+    def faulty(method, searches, out, *rest):
+        real(method, searches, out, *rest)
+        out[...] = wrong(out)
+        return 0
+
+    monkeypatch.setattr(Dijkstra, "run", faulty)
+    with pytest.raises(odsp.OdspError, match="--verify failed: from 'a' to 'c'"):
+        odsp.solve(network, ["a"], ["c"], pairs=listed, verify=1, max_cost=5).write(tmp_path / "m.csv")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"threads": 0}, {"threads": 1.5}, {"method": "fast"}, {"nearest": "2"}, {"max_cost": -1}, {"intrazonal": "x"}],
+)
+def test_a_bad_keyword_is_a_usage_error(network, keywords):
+    with pytest.raises(odsp.UsageError):
+        odsp.solve(network, ["a"], **keywords)
+
+
+def test_an_input_is_never_overwritten(write):
+    matrix = odsp.solve(write("n.csv", "from,to,cost\n1,2,3\n"), write("z.csv", "1\n2\n"))
+    for name in ("n.csv", "z.csv"):
+        with pytest.raises(odsp.OutputError, match="also an input"):
+            matrix.write(name)
+    matrix.write(stream := io.BytesIO(), layout="wide", unreachable=-1)
+    assert stream.getvalue() == b"origin,1,2\n1,0,3\n2,-1,0\n"
+
+
+def test_importing_the_package_loads_no_library():
+    code = "import odsp_cli, sys; print({'numpy', 'numba', 'pyarrow', 'click', 'rich'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
