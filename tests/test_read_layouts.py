@@ -88,6 +88,18 @@ def test_an_open_question_stops_the_run(write, text, words):
     assert not lacking(refusal(arcs, write("n.csv", text)), "n.csv", *words)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CLEAN + "9,8,9.5\n", ["line 6", "totals"]),
+        (CLEAN + "003,1,1\n", ["'003' and '3'"]),
+        (CLEAN + '"1,001",1,1\n1,1001,1\n', ["'1,001' and '1001'"]),
+    ],
+)
+def test_an_unlikely_row_or_id_gets_a_warning(write, text, words):
+    assert not lacking(warned(arcs, write("n.csv", text))[1], "n.csv", *words)
+
+
 def test_options_name_the_ends(write):
     links = write("n.csv", "from,to,u,v,Start,cost\n1,2,3,4,5,1\n")
     assert arcs(links, from_col="u") == [(3, 4, 1)]

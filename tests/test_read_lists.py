@@ -13,7 +13,7 @@ from odsp_cli.readers.lists import read_nodes, read_pairs, read_turns, read_zone
 from odsp_cli.readers.table import Dialect
 from odsp_cli.readers.tables import read_table
 
-NODES = {"1", "2", "3", "007", "High St", "Low St", "zone", "(0, 1)"}
+NODES = {"1", "2", "3", "007", "High St", "Low St", "zone", "(0, 1)", "4,500"}
 
 
 def is_node(ids):
@@ -104,6 +104,7 @@ def test_an_open_question_names_the_option_that_settles_it(write, text, words, o
         ("node\n1\n7\n", ["line 3", "'7' is not a node", "but '007' is"]),
         ("1\n002\n", ["line 2", "but '2' is"]),
         ("1\nhigh st\n", ["but 'High St' is"]),
+        ("1\n4500\n", ["but '4,500' is"]),
         ("99\n1\n", ["line 1", "'99'"]),
         ("N99\n1\n", ["line 1", "'N99'"]),
         ("".join(f"{node}\n" for node in range(1, 20)), ["16 problems", "line 13", "6 more"]),
@@ -113,7 +114,7 @@ def test_an_open_question_names_the_option_that_settles_it(write, text, words, o
         ("zone,x,y,lon,lat\na,1,2,3,4\n", ["x/y, lon/lat"]),
         (GRAPHML, ["is a network"]),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_faulty_zone_list(write, text, words):
     assert not lacking(refusal(zones, write("z.csv", text)), "z.csv", *words)

@@ -12,8 +12,9 @@ from .. import events
 from ..arrays import to_numpy
 from ..errors import InputError, UsageError, counted, quote, some
 from .cells import Mask, among, codes, looks_numeric, one_type
-from .names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, is_heading, key
+from .names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from .source import Source
+from .suspects import check_header, warn_of_total, warn_of_twins
 from .table import Table
 
 Sides = dict[str, tuple[str, str]]
@@ -46,10 +47,11 @@ def link_layout(source: Source, from_col: str | None = None, to_col: str | None 
     ends = _ends(source, from_col, to_col)
     if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
         raise InputError(f"{links.name} has no links.")
-    if links.headerless and not any(map(is_heading, links.columns)):
-        _check_header(links, ends, named=from_col is not None or to_col is not None)
+    check_header(links, ends, named=from_col is not None or to_col is not None)
     links.load(ends)
     tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
+    warn_of_total(links, tail, head)
+    warn_of_twins(links, tail, head)
     sides = {} if source.ends else _sides(links)
     ways = _fixed_ways(source) if source.ends else _table_ways(links, ends, tail, head, sides)
     spare = [column for column in links.columns if column not in ends]
@@ -57,18 +59,6 @@ def link_layout(source: Source, from_col: str | None = None, to_col: str | None 
     keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
     structural = frozenset([*ends, *(column for column in spare if key(column) in keys or _is_id(column))])
     return Layout(ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase)
-
-
-def _check_header(links: Table, ends: tuple[str, str], named: bool) -> None:
-    """`A,B,5` may be a header, or the first link of a table that has none."""
-    row = quote(",".join(links.columns))
-    if named and all(map(looks_numeric, ends)):
-        events.warn(f"{links.name}: the first row, {row}, is taken as the header. If it is a link, put one above it.")
-    elif not named and any(map(looks_numeric, links.columns)):
-        raise InputError(
-            f"{links.name}: the first row, {row}, could be a header or a link. If it is a link, put a header above it; "
-            "if it is the header, confirm that with --from-col and --to-col."
-        )
 
 
 def _is_id(column: str) -> bool:

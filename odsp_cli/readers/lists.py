@@ -19,6 +19,7 @@ from .zones import ZoneList, list_table, read_zones
 __all__ = ["NodeList", "PairList", "TurnList", "ZoneList", "read_nodes", "read_pairs", "read_turns", "read_zones"]
 
 Triple = tuple[pa.Array, pa.Array, pa.Array]
+_PENALTY = "Write a number of zero or more, or ban to forbid the turn."
 _BANS = ("ban", "banned", "prohibited")
 
 
@@ -98,9 +99,9 @@ def read_turns(source: Any, dialect: Dialect) -> TurnList:
 
 def _penalties(table: Table, column: str) -> Floats:
     banned = among(pc.utf8_lower(table.text(column)), _BANS)
-    values = table.numbers(column, ~banned)
+    values = table.numbers(column, ~banned, _PENALTY)
     if table.flags(column) is not None and not table.is_numeric(column) and len(rows := np.flatnonzero(values >= 0)):
-        table.refuse(column, rows, "is not a penalty", "Write a number, or ban to forbid the turn.")
+        table.refuse(column, rows, "is not a penalty", _PENALTY)
     if len(rows := np.flatnonzero(values < 0)):
-        table.refuse(column, rows, "is negative", "A penalty is zero or more; write ban to forbid the turn.")
+        table.refuse(column, rows, "is negative", _PENALTY)
     return np.where(banned, np.inf, np.where(np.isnan(values), 0.0, values))

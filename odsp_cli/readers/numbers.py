@@ -120,4 +120,4 @@ def _remedy(bad: pa.Array) -> str:
         return "OSMnx writes a list where it has merged links. Use another column, such as speed_kph or travel_time."
     if matches(bad, r"^[\d.,]+ ?[a-zA-Z/]+$").any():
         return "Save the numbers in one unit, or without their units."
-    return "Correct the value, or choose another column."
+    return ""

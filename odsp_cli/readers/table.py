@@ -161,16 +161,15 @@ class Table:
         return self._arrays[self._position(column)]
 
     @contextmanager
-    def _converting(self, column: str) -> Iterator[pa.Array]:
+    def _converting(self, column: str, remedy: str = "") -> Iterator[pa.Array]:
         try:
             yield self._array(column)
         except BadCells as bad:
-            error = self._error(column, bad.rows, bad.complaint, bad.remedy)
-            raise error from None
+            raise self._error(column, bad.rows, bad.complaint, bad.remedy or remedy) from None
 
-    def numbers(self, column: str, rows: Mask | None = None) -> Floats:
+    def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
         """Floats, NaN where empty. Only the cells in `rows` have to be numbers. The array may be read-only."""
-        with self._converting(column) as array:
+        with self._converting(column, remedy) as array:
             return as_numbers(array, rows, self.decimal_mark, self.comma_likely)
 
     def is_numeric(self, column: str) -> bool:
@@ -207,6 +206,7 @@ class Table:
 
     def _error(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> InputError:
         problems = [f"{self.cell(column, row)} {complaint}" for row in rows[:MOST_PROBLEMS]]
+        problems = [problem.replace(": an empty cell is empty", ": the cell is empty") for problem in problems]
         return InputError(problem_list(problems, len(rows), remedy))
 
     def cell(self, column: str | None, row: int) -> str:

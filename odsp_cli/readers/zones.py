@@ -1,6 +1,7 @@
 """Lists of origins and destinations: node ids, labelled nodes, or labelled points."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -217,7 +218,9 @@ def _unknown_nodes(table: Table, column: str, rows: NDArray[np.intp], is_node: I
 def _respelt(label: str, is_node: IsNode) -> str:
     """A hint, if the network has the id in another spelling."""
     bare = label.lstrip("0") or "0"
-    spellings = [bare, *(bare.zfill(width) for width in range(2, 16)), re.sub(r"[,.' ]", "", label)]
+    spellings = [bare, *(bare.zfill(width) for width in range(2, 16)), re.sub(r"[,.'\s]", "", label)]
+    spellings += [re.sub(r"(?<=\d)(?=(\d{3}){1,6}$)", mark, label) for mark in ",. \u00a0"]
+    spellings += [unicodedata.normalize(form, label) for form in ("NFKC", "NFD")]
     spellings += [label.lower(), label.upper(), label.title(), label.strip("'\""), f"n{label}"]
     known = next((other for other in spellings if other and _names_node(other, is_node)), None)
     return "" if known is None else f", but {quote(known)} is"
