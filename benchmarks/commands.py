@@ -22,7 +22,7 @@ _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.con
 def costs_in(path: Path, case: Case) -> Costs:
     """The matrix in a file of the long layout."""
     table = pq.read_table(path, columns=["cost"]) if path.suffix == ".parquet" else pyarrow.csv.read_csv(path)
-    return table["cost"].fill_null(math.inf).to_numpy().reshape(len(case.origins), -1)
+    return table["cost"].cast(pa.float64(), safe=False).fill_null(math.inf).to_numpy().reshape(len(case.origins), -1)
 
 
 def whole_process(site: Site) -> Iterator[Figure]:
