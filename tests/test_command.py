@@ -58,7 +58,7 @@ def test_data_goes_to_stdout_and_every_guess_to_stderr(odsp, small):
     done = odsp(*small)
     assert done.out == "origin,destination,cost\n1,1,0\n1,3,0.3\n3,1,5\n3,3,0\n"
     titles = [line.split()[0] for line in done.err.splitlines() if not line.startswith("Compiling")]
-    assert titles == ["Network", "Read", "Direction", "Weight", "Origins", "Destinations", "Centroids", "Method", "Result", "Seconds"]
+    assert " ".join(titles) == "Network Read Direction Weight Origins Destinations Centroids Method Result Seconds"
     assert odsp(*small, "-q").err == ""
 
 

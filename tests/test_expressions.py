@@ -63,10 +63,10 @@ def test_filters_keep_their_nodes_known(where, kept):
 
 @given(
     st.recursive(
-        st.sampled_from(["a", "b", "2", "0.5"]),
+        st.sampled_from(["p", "q", "2", "0.5"]),
         lambda inner: st.tuples(
             st.sampled_from(
-                ["({} + {})", "({} - {})", "({} * {})", "min({}, {})", "({0} if a < {1} or b > 4 else {1})"]
+                ["({} + {})", "({} - {})", "({} * {})", "min({}, {})", "({0} if p < {1} or q > 4 else {1})"]
             ),
             inner,
             inner,
@@ -75,8 +75,8 @@ def test_filters_keep_their_nodes_known(where, kept):
     )
 )
 def test_arithmetic_is_pythons(text):
-    columns = {"from": [0, 0, 0], "to": [1, 2, 3], "a": [1.0, 3.0, 0.25], "b": [5.0, 2.0, 0.0]}
-    expected = [abs(eval(text, {"a": a, "b": b})) for a, b in zip(columns["a"], columns["b"], strict=True)]
+    columns = {"from": [0, 0, 0], "to": [1, 2, 3], "p": [1.0, 3.0, 0.25], "q": [5.0, 2.0, 0.0]}
+    expected = [abs(eval(text, {"p": p, "q": q})) for p, q in zip(columns["p"], columns["q"], strict=True)]
     assert costs(f"abs({text})", columns) == expected
 
 

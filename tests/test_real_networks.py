@@ -74,4 +74,5 @@ def test_lima_with_its_movements_agrees_with_a_search_over_links(data, unlisted)
         np.testing.assert_allclose(
             odsp.solve(network, nodes[::200], nodes[::9], method=method).to_numpy(), expected, 1e-12
         )
-    assert not np.allclose(odsp.solve(folder, nodes[::200], nodes[::9]).to_numpy(), expected)
+    if unlisted == "ban":  # Lima lists no penalties, so only then do its movements change a cost.
+        assert not np.allclose(odsp.solve(folder, nodes[::200], nodes[::9]).to_numpy(), expected)

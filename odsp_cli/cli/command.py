@@ -1,6 +1,7 @@
 """What every command shares: help by topic that ends with examples, and one handler for errors."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -9,6 +10,8 @@ from typing import Any, NoReturn
 import click
 
 from odsp_cli.errors import OdspError, UsageError
+
+_FLAGS_WIDTH = 24
 
 
 class Option(click.Option):
@@ -49,10 +52,12 @@ class Command(click.Command):
         topics: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                topics.setdefault(getattr(parameter, "topic", Option.topic), []).append(record)
+                topics.setdefault(getattr(parameter, "topic", Option.topic), []).append(
+                    (record[0].ljust(_FLAGS_WIDTH), re.sub(r" +\[[\d<=]*x[\d<=>]*\]$", "", record[1]))
+                )
         for title in sorted(topics, key=lambda title: title == Option.topic):
             with formatter.section(title):
-                formatter.write_dl(topics[title], col_max=24)
+                formatter.write_dl(topics[title], col_max=_FLAGS_WIDTH)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):

@@ -8,6 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from odsp_cli.cli.console import new_console, new_table, plain
+from odsp_cli.errors import counted
 from odsp_cli.matrix.result import Matrix
 from odsp_cli.matrix.routes import Routes
 from odsp_cli.writers.blocks import Block, PairBlock
@@ -54,20 +55,19 @@ def show_matrix(matrix: Matrix, style: Style) -> None:
 
 
 def show_routes(routes: Routes, style: Style) -> None:
-    rows: list[list[object]] = []
+    rows: list[list[Any]] = []
     for table in routes._tables():
         rows += [list(row.values()) for row in table.slice(0, _MOST_LINKS + 1 - len(rows)).to_pylist()]
-    what = f"The first {_MOST_LINKS} rows" if len(rows) > _MOST_LINKS else f"Costs add up to {_total(rows, style)}"
+    what = f"The first {_MOST_LINKS} rows" if len(rows) > _MOST_LINKS else counted(len(rows), "row")
+    if 0 < len(rows) <= _MOST_LINKS and routes._plan.demand.pair_count == 1:
+        what += f", whose costs add up to {_cell(math.fsum(row[5] for row in rows), style)}"
     _show_rows(routes._tracer.empty_table().column_names, rows[:_MOST_LINKS], style, what, "routes.csv")
-
-
-def _total(rows: Sequence[Sequence[Any]], style: Style) -> str:
-    return _cell(math.fsum(row[5] for row in rows), style)
 
 
 def _show_rows(headings: Sequence[str], rows: Sequence[Sequence[object]], style: Style, what: str, file: str) -> None:
     console = new_console(stderr=False)
-    _print_fitting(console, headings, rows, style, 2)
+    if hidden := len(headings) - _print_fitting(console, headings, rows, style, 2):
+        what += f"; {counted(hidden, 'column')} did not fit"
     console.print(plain(f"{what}. Save them all with -o {file}\n", "dim"))
 
 

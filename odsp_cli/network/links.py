@@ -72,7 +72,7 @@ def default_weight(columns: Columns) -> str:
 
 def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, drop_missing: bool) -> Costed:
     """Leave out loops, then what the filter rejects, then what has no cost or is closed."""
-    kept, left_out = np.ones(len(columns), np.bool_), {}
+    kept, left_out = np.ones(len(columns), np.bool_), dict[str, int]()
 
     def leave_out(arcs: Mask, reason: str) -> None:
         if arcs.any():

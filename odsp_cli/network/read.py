@@ -9,7 +9,7 @@ import numpy as np
 
 from odsp_cli import events, limits
 from odsp_cli.arrays import to_arrow, to_numpy
-from odsp_cli.errors import InputError, UsageError, counted, require_choice
+from odsp_cli.errors import InputError, UsageError, counted, quote, require_choice
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.coordinates import is_lonlat
 from odsp_cli.network.demand import paths_among
@@ -18,7 +18,7 @@ from odsp_cli.network.links import Arcs, TableAttributes, cost_links, default_we
 from odsp_cli.network.model import NO_NODES, Centroids, Network, Nodes, Parts, Zones
 from odsp_cli.network.prepared import open_prepared
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
-from odsp_cli.readers.layouts import link_layout
+from odsp_cli.readers.layouts import Layout, link_layout
 from odsp_cli.readers.lists import NodeList, read_nodes, read_turns
 from odsp_cli.readers.networks import Prepared, Source, read_source
 from odsp_cli.readers.table import Dialect
@@ -124,7 +124,7 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
 
     facts = {
         "Network": f"{source.links.name}: {counted(len(labels), 'node')}, {counted(len(source.links), 'link')}",
-        "Read as": f"{source.format}, {layout.name} layout, from {layout.ends[0]} to {layout.ends[1]}",
+        "Read as": _describe_reading(source, layout),
         "Direction": "every link runs both ways (--undirected)" if reading.undirected else layout.direction,
         "Weight": weight + ("" if reading.weight else " (the default; change it with --weight)"),
         "Left out": ", ".join(f"{counted(count, 'link')} {reason}" for reason, count in left_out.items()),
@@ -167,6 +167,11 @@ def _with_coordinates(nodes: Nodes, listed: NodeList, positions: Any, crs: str |
     if np.isnan(given).all():
         return nodes
     return Nodes(nodes.labels, xy, is_lonlat(xy, listed.lonlat, crs, arcs))
+
+
+def _describe_reading(source: Source, layout: Layout) -> str:
+    named = "" if layout.name.lower() in (source.format, "generic") else f", {layout.name} layout"
+    return f"{source.format}{named}; links run from {quote(layout.ends[0])} to {quote(layout.ends[1])}"
 
 
 def _describe_turns(turns: Turns | None, reading: Reading, source: Source) -> str:

@@ -46,7 +46,8 @@ def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | No
     head[ruled] = arrival
     which, onto = Groups(arcs.tail).join(arcs.head[ruled])
     penalty = _penalties(ruled[which], onto, arcs, turns)
-    which, onto, penalty = (values[penalty < np.inf] for values in (which, onto, penalty))
+    allowed = penalty < np.inf
+    which, onto, penalty = which[allowed], onto[allowed], penalty[allowed]
     free = len(ruled) + len(junctions)
     graph = Graph(
         node_count + len(doubled) + len(ruled),

@@ -40,7 +40,7 @@ class Snapper:
         """Each point's node and distance. The distance is infinite for a point that is no place on the map."""
         from scipy.spatial import KDTree
 
-        valid = (np.abs(xy) <= ([360, 90] if self.lonlat else 1e100)).all(axis=1)
+        valid = np.asarray((np.abs(xy) <= ([360, 90] if self.lonlat else 1e100)).all(axis=1))
         project = _on_sphere if self.lonlat else np.asarray
         tree = KDTree(project(self._xy[self._candidates]), balanced_tree=False)
         distance, nearest = tree.query(project(np.where(valid[:, None], xy, 0)))
