@@ -84,9 +84,11 @@ def test_a_bad_output_is_refused_before_the_network_is_read(odsp, small, write, 
 
 def test_users_text_is_neither_markup_nor_an_escape(odsp, write):
     label = "[bold red]x\x1b[2J:smile:"
-    done = odsp(
-        "solve", write("[i]n.csv", "from,to,cost\n1,2,1\n"), "--origins", write("z.csv", f"zone,node\n{label},2\ny,1\n")
+    links, zones = (
+        write("[i]n.csv", "from,to,cost\n1,2,1\n2,1,1\n2,3,1\n"),
+        write("z.csv", f"zone,node\n{label},3\ny,1\n"),
     )
+    done = odsp("solve", links, "--origins", zones)
     assert "[i]n.csv" in done.err and "[bold red]x\\x1b[2J:smile:" in done.err
     assert "\x1b" not in done.err and label in done.out
 

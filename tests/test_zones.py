@@ -104,6 +104,7 @@ def test_flagged_centroids_are_the_zones_and_are_blocked(odsp, write):
     arguments = ["solve", write("n.csv", LINE), "--nodes", write("c.csv", "node_id,is_centroid\n1,1\n2,1\n3,1\n8,0\n")]
     assert odsp(*arguments).costs()["1", "3"] is None
     assert odsp(*arguments, "--no-block-centroids").costs()["1", "3"] == 3
+    assert odsp(*arguments, "--pairs", write("p.csv", "2,2\n"), "--intrazonal", 0.25).costs() == {("2", "2"): 0.5}
 
 
 @pytest.fixture
@@ -123,6 +124,13 @@ def test_movements_apply_only_when_asked_for(odsp, gmns):
     assert "--turn-scale" in seconds.err
     assert "ignored 1 turn" in minutes.err and "line 4" in minutes.err
     assert odsp(*gmns, "--turns", "g/movement.csv", "--unlisted-turns", "ban").costs()["1", "3"] == 122
+
+
+def test_turn_rules_at_a_huge_junction_are_refused_before_they_fill_the_memory(odsp, write):
+    star = write("n.csv", "from,to,cost\n" + "".join(f"0,{node},1\n" for node in range(1, 12_000)))
+    turns = write("t.csv", "from_node,via_node,to_node,penalty\n1,0,2,ban\n")
+    done = odsp("solve", star, "--undirected", "--origins", write("z.csv", "1\n"), "--turns", turns, "--ban-u-turns")
+    assert (done.status, "the limit is 100,000,000" in done.err) == (1, True)
 
 
 def test_a_turn_listed_with_two_penalties_is_refused(odsp, write):
@@ -150,6 +158,7 @@ def test_a_turn_listed_with_two_penalties_is_refused(odsp, write):
         ("--origins z.csv --max-cost nan", "zero or more"),
         ("--origins z.csv --intrazonal -1", "zero or more"),
         ("--origins z.csv -o m.csv --report m.csv", "two outputs"),
+        ("--origins z.csv --report -", "both go to stdout"),
         ("--origins - --dest -", "Only one input"),
         ("", "declares no zones"),
     ],

@@ -7,6 +7,7 @@ import click
 
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
+from odsp_cli.errors import UsageError
 
 _FILES = Topic(
     "Output",
@@ -56,6 +57,8 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     style = Style(**options.STYLE.pick(given)).for_target(target)
     require_fitting_style(style, Settings(**solving), given["pairs"] is not None)
     result.require_folder(target, given["resume"], given["scheduler"])
+    if report == "-" and output in (None, "-"):
+        raise UsageError("The matrix and --report cannot both go to stdout. Name a file for one of them.")
     options.check_outputs(given, output, report)
     with showing(quiet) as screen:
         matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)

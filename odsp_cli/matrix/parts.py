@@ -87,7 +87,8 @@ class PartWork:
             finished = [self.solver.finish(*piece, thin) for piece in self.solver.pieces(span, values)]
             with tally.busy("write"):
                 data = encode_part(self.header, self.style, [block for block, _ in finished])
-            return data, {"empty": sum(empty for _, empty in finished), "fallback_pairs": int(sum(fallbacks))}
+            counts = {"empty": sum(empty for _, empty in finished), "fallback_pairs": int(sum(fallbacks))}
+            return data, {**counts, "verified": self.solver.verified(span)}
 
         return Job(solving_tasks(self.solver, span, values, workers, tally, advance), finish)
 

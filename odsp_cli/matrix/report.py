@@ -3,8 +3,6 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from odsp_cli import __version__, events
 from odsp_cli.errors import counted
 from odsp_cli.matrix.plan import Plan
@@ -35,12 +33,11 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
     search = [outcome.remark] if outcome.remark else []
     if plan.choice.method in ("bidirectional", "rounds"):
         search.append(f"{counted(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
-    origins = len(np.unique(plan.demand.pairs[0])) if plan.demand.pairs else len(plan.sources)
-    verified = min(settings.verify or 0, origins)
+    verified = outcome.counts["verified"]
     lines = {
         "Search": "; ".join(search),
         "Result": ", ".join(result),
-        "Verified": f"{counted(verified, 'origin')} against plain Dijkstra: no difference" if verified else "",
+        "Verified": f"{counted(verified, 'origin')} against plain Dijkstra: no difference" if settings.verify else "",
         "Seconds": "read {read:.2f}, solve {solve:.2f}, write {write:.2f}, total {total:.2f}".format(**seconds)
         + f", on {counted(settings.thread_count, 'thread')}",
     }
@@ -53,7 +50,7 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
         "unreachable": unreachable,
         "cut_off": empty - unreachable,
         "fallback_pairs": fallbacks,
-        "verified_origins": int(verified),
+        "verified_origins": verified,
         "threads": settings.thread_count,
         "seconds": seconds,
         "summary": {**plan.facts, **{title: text for title, text in lines.items() if text}},

@@ -31,7 +31,7 @@ def read_request(source: Any, lists: Lists, settings: Settings) -> Request:
     network = as_network(source)
     started, warnings = time.perf_counter(), network.warnings
     with events.recording(warnings):
-        demand = read_demand(network._parts, lists)
+        demand = read_demand(network._parts, lists, wants_zones=bool(settings.intrazonal))
         read = time.perf_counter()
         plan = make_plan(network._parts, demand, settings)
     return Request(plan, warnings, network._seconds + read - started, time.perf_counter() - read)

@@ -54,6 +54,9 @@ class Solver(ABC):
     def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
         """Apply the rules. A thin block leaves out the pairs that are cut off; any other has infinity there."""
 
+    def verified(self, span: slice) -> int:
+        return self._verifier.count(span) if self._verifier else 0
+
     def pieces(self, span: slice, values: Costs) -> list[tuple[slice, Costs]]:
         """An answer cut into blocks of the size that writers like."""
         size = span.stop - span.start

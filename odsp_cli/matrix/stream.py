@@ -82,7 +82,7 @@ def stream(
     def finish(span: slice, values: Costs) -> T:
         with tally.busy("solve"):
             block, empty = solver.finish(span, values, thin)
-        tally.add(empty=empty)
+        tally.add(empty=empty, verified=solver.verified(span))
         with tally.busy("write"):
             return encode(span, block)
 

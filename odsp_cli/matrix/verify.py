@@ -23,15 +23,21 @@ class Verifier:
         self._sources, self._targets, self._cutoff = plan.sources, plan.targets, plan.question.cutoff
         self._header, self._method = plan.header, plan.choice.method
 
-        origins = np.unique(plan.demand.pairs[0]) if plan.demand.pairs else np.arange(len(plan.sources))
-        self.chosen = np.random.default_rng(0).permutation(origins)[: plan.settings.verify]
+        listed = plan.demand.pairs[0] if plan.demand.pairs else np.arange(len(plan.sources))
+        origins, first = np.unique(listed, return_index=True)
+        drawn = np.random.default_rng(0).permutation(len(origins))[: plan.settings.verify]
+        self._chosen, self._first_items = origins[drawn], first[drawn]
+
+    def count(self, span: slice) -> int:
+        """How many of the chosen origins first appear among these rows, or these listed pairs."""
+        return int(((span.start <= self._first_items) & (self._first_items < span.stop)).sum())
 
     def check_rows(self, origins: Positions, costs: Costs) -> None:
-        for row in np.flatnonzero(np.isin(origins, self.chosen)):
+        for row in np.flatnonzero(np.isin(origins, self._chosen)):
             self._check(int(origins[row]), np.arange(len(self._targets)), costs[row])
 
     def check_pairs(self, origin: Positions, destination: Positions, costs: Costs) -> None:
-        for chosen in np.intersect1d(origin, self.chosen).tolist():
+        for chosen in np.intersect1d(origin, self._chosen).tolist():
             self._check(chosen, destination[origin == chosen], costs[origin == chosen])
 
     def _check(self, origin: int, destinations: Positions, costs: Costs) -> None:
@@ -39,9 +45,10 @@ class Verifier:
 
         expected = dijkstra(self._graph, indices=int(self._sources[origin]))[self._targets[destinations]]
         limit, nearest, slack = self._cutoff
+        limit *= 1 - TIE / 2  # The engine's limit has a margin, in which rounding may go either way.
         if 0 < nearest <= len(expected):
             limit = min(limit, np.partition(expected, nearest - 1)[nearest - 1] + slack)
-        cut_off = (costs == INF) & (expected > limit * (1 - TIE / 2 * (limit == self._cutoff.limit)))
+        cut_off = (costs == INF) & (expected > limit)
         wrong = np.flatnonzero(~(np.isclose(costs, expected, rtol=TIE, atol=0) | cut_off))
         if len(wrong):
             at, header = int(wrong[0]), self._header

@@ -75,11 +75,12 @@ class Demand(NamedTuple):
         return np.where(same, twin, -1)
 
 
-def read_demand(network: Parts, lists: Lists) -> Demand:
+def read_demand(network: Parts, lists: Lists, wants_zones: bool = False) -> Demand:
+    """If it `wants_zones`, listed pairs are taken among the network's own zones, where it has any."""
     facts: dict[str, str] = {}
     listed = _read_pairs(lists)
     pairs = None
-    if listed and not lists.has_zones and not _has_labelled_zones(network):
+    if listed and not (lists.has_zones or (wants_zones and network.zones) or _has_labelled_zones(network)):
         ends = _positions(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
         (origin_nodes, origin), (destination_nodes, destination) = (np.unique(e, return_inverse=True) for e in ends)
         origins, destinations = Zones.at(network.nodes, origin_nodes), Zones.at(network.nodes, destination_nodes)

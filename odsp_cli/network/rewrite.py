@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli import limits
 from odsp_cli.engine.graph import Graph, Ids, ids
+from odsp_cli.errors import InputError
 from odsp_cli.network.columns import Mask
 from odsp_cli.network.labels import Groups, Positions, pair_keys
 from odsp_cli.network.links import Arcs, Values
@@ -42,6 +44,12 @@ def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | No
     if turns is None or not len(ruled):
         return View(Graph(node_count + len(doubled), arcs.tail, head, arcs.weight), end, None)
 
+    copies = int(np.bincount(arcs.tail, minlength=node_count)[arcs.head[ruled]].sum())
+    if copies > limits.MOST_LINKS:
+        raise InputError(
+            f"The junctions with turn rules allow {copies:,} turns, and the limit is {limits.MOST_LINKS:,}. "
+            "Turn rules are for networks in which few links meet at a node."
+        )
     arrival = node_count + len(doubled) + np.arange(len(ruled))
     head[ruled] = arrival
     which, onto = Groups(arcs.tail).join(arcs.head[ruled])
