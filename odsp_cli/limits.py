@@ -13,4 +13,4 @@ MOST_USE_GROUPS = 500
 
 # Networks compress by a factor of 3 to 30, so a file that grows far more is refused long before it fills the memory.
 MOST_EXPANSION = 200
-FREE_EXPANSION_BYTES = 100_000_000
+FREE_EXPANSION_BYTES = 20_000_000

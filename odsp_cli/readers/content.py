@@ -21,7 +21,7 @@ import pyarrow as pa
 from .. import limits
 from ..errors import InputError, byte_size, did_you_mean, some
 
-CHUNK = 1 << 20
+CHUNK = 1 << 18
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_LAYERS = 3
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {

@@ -1,4 +1,4 @@
-"""GraphML, streamed through expat. Values gather in Arrow a chunk at a time, and become columns on demand."""
+"""GraphML, streamed through expat. Values are kept compressed, and become columns on demand."""
 
 import codecs
 import re
@@ -19,6 +19,7 @@ from .content import Content
 from .formats import marked_encoding
 from .names import key
 from .source import Source, free_name
+from .strings import Strings
 from .table import Dialect, Table
 
 # A value's owner is 4 × row + kind.
@@ -33,28 +34,12 @@ class _Key(NamedTuple):
     domain: str
 
 
-class _Strings:
-    """A growing list of strings, most of which have moved into Arrow."""
-
-    def __init__(self) -> None:
-        self.recent: list[str] = []
-        self.chunks: list[pa.Array] = []
-
-    def flush(self) -> None:
-        if self.recent:  # XML cannot hold a zero, so it is a safe separator.
-            self.chunks.append(pc.split_pattern(text_array(["\0".join(self.recent)]), "\0").flatten())
-            self.recent.clear()
-
-    def column(self) -> pa.ChunkedArray:
-        return pa.chunked_array(self.chunks, pa.string())
-
-
 class _Parser:
     def __init__(self, name: str, encoding: str | None) -> None:
         self.name = name
         self.keys: list[_Key] = []
         self.defaults: dict[int, str] = {}
-        self.node_ids, self.sources, self.targets, self.edge_ids, self.values = (_Strings() for _ in range(5))
+        self.node_ids, self.sources, self.targets, self.edge_ids, self.values = (Strings() for _ in range(5))
         self.node_lines, self.edge_lines, self.undirected = array("I"), array("I"), array("b")
         self.value_keys, self.value_owners = array("H"), array("I")
         self._codes: dict[str, int] = {}
@@ -230,7 +215,7 @@ class _Values:
     """Every <data> of a parsed file, by the name of its key."""
 
     def __init__(self, parser: _Parser) -> None:
-        self._keys, self._defaults, self._values = parser.keys, parser.defaults, parser.values.column()
+        self._keys, self._defaults, self._values = parser.keys, parser.defaults, parser.values
         self._codes, self._owners = np.asarray(parser.value_keys), np.asarray(parser.value_owners)
         self._kinds = self._owners.astype(np.uint8) % 4
 
@@ -238,22 +223,19 @@ class _Values:
         return self._keys[code].domain == "all" or _KINDS.get(self._keys[code].domain) == kind
 
     def names(self, kind: int) -> list[str]:
-        used = np.zeros(len(self._keys), np.bool_)
-        used[self._codes[self._kinds == kind]] = True
+        used = set(np.unique(self._codes[self._kinds == kind]).tolist())
         present = [
             name
             for code, (name, domain) in enumerate(self._keys)
-            if used[code] or (self._declared(code, kind) and (domain != "all" or code in self._defaults))
+            if code in used or (self._declared(code, kind) and (domain != "all" or code in self._defaults))
         ]
         return list(dict.fromkeys(filter(None, present)))
 
     def column(self, name: str, kind: int, length: int) -> pa.Array:
-        named = np.array([declared.name == name for declared in self._keys])
-        chosen = named[self._codes] & (self._kinds == kind)
-        defaults = [
-            text for code, text in self._defaults.items() if code >= 0 and named[code] and self._declared(code, kind)
-        ]
-        values = whole(self._values.filter(to_arrow(chosen)))
+        named = [code for code, declared in enumerate(self._keys) if declared.name == name]
+        chosen = np.isin(self._codes, np.array(named, np.uint16), kind="sort") & (self._kinds == kind)
+        defaults = [self._defaults[code] for code in named if code in self._defaults and self._declared(code, kind)]
+        values = whole(self._values.column(chosen))
         position = np.full(length, len(values))
         position[self._owners[chosen] // 4] = np.arange(len(values))
         values = pa.concat_arrays([values, text_array(defaults[:1] or [None])])
@@ -303,7 +285,8 @@ def _encoding(content: Content, named: str | None) -> str:
 def read_graphml(content: Content, dialect: Dialect) -> Source:
     encoding = _encoding(content, dialect.encoding)
     parser = _Parser(content.name, "utf-8")
-    with events.task(f"Reading {content.name}", None if content.packed else content.stored) as advance:
+    size = sum(map(len, content.chunks())) if content.packed else content.stored  # Refuses a bomb before parsing it.
+    with events.task(f"Reading {content.name}", size) as advance:
         for chunk in _utf8_chunks(content, encoding):
             parser.feed(chunk)
             advance(len(chunk))

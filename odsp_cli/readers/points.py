@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from .. import events
-from ..arrays import text_array
+from ..arrays import text_array, to_numpy
 from ..errors import InputError, some
 from .cells import Mask, among, as_flags, first_rows
 from .layouts import present_pairs
@@ -45,7 +45,7 @@ def read_nodes(table: Table) -> NodeList:
     flag = table.find("is_centroid", "is_centroi")
     table.load([column, *(axes or ()), *([flag] if flag else [])])
     ids, centroids = table.labels(column), _centroids(table, flag) if flag else None
-    first = first_rows(ids) if len(ids.unique()) < len(ids) else None
+    first = None if _ascending(ids) or len(ids.unique()) == len(ids) else first_rows(ids)
 
     def one_each(values: Any) -> Any:
         if values is not None and first is not None and len(rows := np.flatnonzero(differs(values, first))):
@@ -60,6 +60,10 @@ def read_nodes(table: Table) -> NodeList:
         events.warn(f"The network has no coordinates, as they cannot be read. {error}")
         x = y = None
     return NodeList(table, ids, x, y, axes is not None and is_lonlat(axes), one_each(centroids))
+
+
+def _ascending(ids: pa.Array) -> bool:
+    return ids.type == pa.int64() and bool((to_numpy(ids[1:]) > to_numpy(ids[:-1])).all())
 
 
 def differs(values: np.ndarray, first: np.ndarray) -> Mask:

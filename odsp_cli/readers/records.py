@@ -52,11 +52,14 @@ def records(name: str, data: bytes, separator: str, start: int = 0, line: int = 
             yield text.decode().strip().replace("\t", " ") + "\n" if separator == " " else text.decode()
 
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    first = line
+    first, blank_lines = line, re.compile(rb"[ \t\r\n%s]*\n" % re.escape(separator.encode()))
     for cells in reader:
         last, end = line + reader.line_num - 1, stream.tell()
         if "".join(cells).strip():
             yield Record(first, last, start, end, cells)
+        elif gap := blank_lines.match(data, end):
+            skipped = data.count(b"\n", end, gap.end())
+            line, last, end = line + skipped, last + skipped, stream.seek(gap.end())
         first, start = last + 1, end
 
 

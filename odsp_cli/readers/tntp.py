@@ -28,7 +28,7 @@ _TAG = re.compile(r"(?m)^[ \t]*<([^<>\n]{1,40})>([^\n~]*)")
 def read_tntp(content: Content, dialect: Dialect) -> Source:
     data, start = _text(content, dialect)
     preamble = data[:start].decode()
-    if re.search(r"(?im)<TOTAL OD FLOW>|^\s*Origin\s+\d", preamble):
+    if re.search(r"(?im)<TOTAL OD FLOW>|^[ \t]*Origin\s+\d", preamble):
         raise InputError(f"{content.name} is a TNTP table of trips. Give the network, whose name ends in _net.tntp.")
     counts = _counts(content.name, preamble)
     links = _rows(content.name, data, start, _LINK_COLUMNS, dialect)
@@ -84,6 +84,8 @@ def _text(content: Content, dialect: Dialect) -> tuple[bytes, int]:
     first = _FIRST_ROW.search(data)
     if first is None:
         raise InputError(f"{content.name} has no rows of numbers. Check that it is TNTP and is not cut off.")
+    if first.start() > limits.MOST_CELL_BYTES // 16:
+        raise InputError(f"{content.name} has no row of numbers in its first megabyte. Check that it is TNTP.")
     return data, first.start()
 
 
