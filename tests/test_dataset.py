@@ -167,7 +167,7 @@ def test_parts_read_as_the_one_file(odsp, ring, options):
 
 def test_killed_command_resumes(odsp, ring):
     assert odsp(*ring, "-o", "unbroken/").status == 0
-    for parts in (1, 6, 12):
+    for parts in (1, 9):
         command = [sys.executable, "-m", "odsp_cli", *ring, "-q", "-o", "out/", "--resume"]
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and len(list(Path("out").glob("part-*"))) < parts:

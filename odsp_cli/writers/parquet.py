@@ -21,7 +21,7 @@ from odsp_cli.writers.cells import Floats, as_pairs, as_rows, stored
 from odsp_cli.writers.sinks import Sink
 from odsp_cli.writers.style import Style
 
-_GROUP_CELLS = 1 << 19
+_GROUP_CELLS = 1 << 18
 _FOOTER_BYTES = 1000  # What Arrow keeps in memory, until the file ends, for each column of each row group.
 
 
@@ -81,9 +81,13 @@ class _Wide:
             room[:], columns = columns[:, : room.shape[1]], columns[:, room.shape[1] :]
             self._rows += room.shape[1]
             if self._rows == self._columns.shape[1]:
-                self.finish()
+                self._write_group()
 
     def finish(self) -> None:
+        self._write_group()
+        del self._columns  # Writing the footer needs as much again.
+
+    def _write_group(self) -> None:
         if self._rows:
             cells = _numbers(self._columns.reshape(-1), self._style)
             columns = [cells.slice(start, self._rows) for start in range(0, len(cells), self._columns.shape[1])]
