@@ -1,5 +1,6 @@
 """What skims, turns, listed pairs and a cut-off cost."""
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -25,9 +26,13 @@ def modelling(site: Site) -> Iterator[Figure]:
 
 
 def _skims(case: Case) -> Figure:
-    plain, costs = best_of(lambda: case.solve().to_numpy())
-    seconds, layers = best_of(lambda: all_layers(case.solve(skim=SKIMS)))
-    require_same(layers[0], costs, case.title)
+    """Both go through `blocks`, which alone gives every skim in one pass."""
+
+    def go_through(**options: Any) -> None:
+        deque(case.solve(**options).blocks(), maxlen=0)
+
+    plain, seconds = best_of(go_through)[0], best_of(partial(go_through, skim=SKIMS))[0]
+    case.check(all_layers(case.solve(skim=SKIMS))[0])
     return no_slower(f"{case.title}, two skims", 2.5, seconds, plain)
 
 

@@ -47,7 +47,7 @@ def draw_times(panels: Mapping[str, Sequence[Bar]], threads: int) -> "Figure":
         axes.set_title(title, fontsize=10, loc="left", parse_math=False)
         low, high = bars[0].seconds, bars[-1].seconds
         margin = max(high / low, 10) ** 0.1
-        axes.set(xlim=(low / margin, max(high, 10 * low) * margin**2.6), ylim=(len(bars) - 0.4, -0.6))
+        axes.set(xlim=(low / margin, max(high, 10 * low) * margin**3), ylim=(len(bars) - 0.4, -0.6))
         for place, bar in enumerate(bars):
             colour, weight = (_OURS, "bold") if bar.ours else (_THEIRS, "normal")
             axes.hlines(place, low / margin, bar.seconds, colour, linewidth=1)
@@ -61,7 +61,7 @@ def draw_times(panels: Mapping[str, Sequence[Bar]], threads: int) -> "Figure":
         axes.tick_params(labelsize=9, left=False)
         axes.spines[["top", "right"]].set_visible(False)
     sampled = any(bar.sampled for bars in panels.values() for bar in bars)
-    caption = f"Seconds on {counted(threads, 'thread')}, preparation included. Logarithmic scale."
+    caption = f"Seconds with {counted(threads, 'thread')} allowed, preparation included. Logarithmic scale."
     caption += " ~ Scaled up from a sample." * sampled
     figure.supxlabel(caption, fontsize=9, color="#555555")
     return figure
