@@ -55,9 +55,10 @@ def cases(draw, weights=tuple(WEIGHTS)):
 
 
 def true_costs(graph, sources, targets):
-    oracle = nx.MultiDiGraph()
+    oracle = nx.DiGraph()
     oracle.add_nodes_from(range(graph.node_count))
-    oracle.add_weighted_edges_from(zip(graph.tail.tolist(), graph.head.tolist(), graph.weight.tolist(), strict=True))
+    arcs = zip(graph.tail.tolist(), graph.head.tolist(), graph.weight.tolist(), strict=True)
+    oracle.add_weighted_edges_from(sorted(arcs, key=lambda arc: -arc[2]))  # The cheapest of parallel arcs comes last.
     found = {source: nx.single_source_dijkstra_path_length(oracle, source) for source in set(sources.tolist())}
     return np.array([[found[source].get(target, np.inf) for target in targets.tolist()] for source in sources.tolist()])
 

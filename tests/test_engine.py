@@ -25,6 +25,7 @@ from engine_cases import (
 from hypothesis import given
 from hypothesis import strategies as st
 
+from odsp_cli.engine.bidirectional.active import active_arcs
 from odsp_cli.engine.choice import METHODS, choose
 from odsp_cli.engine.graph import Graph, ids
 from odsp_cli.engine.loops import without_free_loops
@@ -143,6 +144,21 @@ def test_fallbacks_are_counted(name):
     assert solve(name, ask(roads), some_nodes(roads, 40, 1), some_nodes(roads, 50, 2))[1] == 40 * 50
 
 
+@pytest.mark.parametrize("weights", ["real", "ties", "free"])
+@pytest.mark.parametrize("count", [1, 5, 70])
+def test_active_arcs_are_the_shortest_in_order(weights, count):
+    graph = random_graph(50, 3000, weights)
+    with Workers(2) as workers:
+        sides = active_arcs(graph, count, workers)
+    for arcs, tail, head in zip(sides, (graph.tail, graph.head), (graph.head, graph.tail), strict=True):
+        for node in range(graph.node_count):
+            own = sorted(np.flatnonzero(tail == node), key=graph.weight.__getitem__)
+            listed = slice(arcs.first[node], arcs.end[node])
+            assert arcs.arc[listed].tolist() == own[:count]
+            assert np.array_equal(arcs.head[listed], head[own[:count]])
+            assert arcs.gamma[node] == graph.weight[own[count:]].min(initial=np.inf)
+
+
 @pytest.mark.parametrize("name", METHODS)
 def test_nothing_asked_is_nothing_answered(name):
     with Workers(1) as workers:
@@ -174,6 +190,7 @@ def test_only_free_cycles_that_matter_are_nudged():
     [
         (lambda: grid(5), 25, "dijkstra"),
         (lambda: grid(150), 2, "dijkstra"),
+        (lambda: grid(150), 12, "dijkstra"),
         (lambda: grid(150), 500, "hierarchy"),
         (lambda: random_graph(3000, 300_000), 300, "bidirectional"),
         (lambda: random_graph(20_000, 100_000), 500, "bidirectional"),
@@ -186,7 +203,7 @@ def test_auto(graph, zones, method):
 def test_kernels_stay_inside_their_arrays():
     """The engine's tests again, with Numba's bounds checks compiled in."""
     here = Path(__file__).parent
-    chosen = "true_costs or paths or skims or larger_graphs or core or damaged or nothing_asked or bounds_are_checked"
+    chosen = "not (stay_inside or auto or change_no_bit or fallbacks or keeps_what or do_not_change or is_sound)"
     files = [str(here / name) for name in ("test_engine.py", "test_engine_hierarchy.py")]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", chosen, *files],

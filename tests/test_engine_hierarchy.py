@@ -1,5 +1,6 @@
 """What is peculiar to the hierarchy: its core, and its defence against a damaged file."""
 
+import pickle
 from contextlib import suppress
 
 import numpy as np
@@ -9,6 +10,7 @@ from engine_cases import (
     assert_close,
     assert_leads,
     cases,
+    fill,
     find_paths,
     grid,
     random_graph,
@@ -20,7 +22,7 @@ from hypothesis import given
 
 from odsp_cli.engine.graph import NONE, Graph, ids
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
-from odsp_cli.engine.hierarchy.queries import KEY, hierarchy_of
+from odsp_cli.engine.hierarchy.queries import KEY, HierarchyMethod, hierarchy_of
 from odsp_cli.engine.method import Cutoff
 from odsp_cli.errors import OdspError
 from odsp_cli.workers import Workers
@@ -80,6 +82,47 @@ def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
         assert_close(graph.weight[path].sum(), cost)
 
 
+@pytest.mark.parametrize("weights", ["real", "ties"])
+@pytest.mark.parametrize(
+    ("shape", "cutoff", "remark"),
+    [
+        ((40, 70), Cutoff(), ""),
+        ((110, 21), Cutoff(), "sweeping backward from the destinations"),
+        ((40, 300), Cutoff(4.0), "each tree stops at the cut-off"),
+        ((5, 900), Cutoff(0.5), "each search stops at the cut-off"),
+        ((40, 300), Cutoff(1e6), ""),
+    ],
+)
+def test_each_kind_of_query_gives_costs_and_skims(shape, cutoff, remark, weights):
+    graph, rng = grid(30, weights), np.random.default_rng(1)
+    sources, targets = (ids(rng.integers(0, graph.node_count, count)) for count in shape)
+    expected = true_costs(graph, sources, targets)
+    for factors in [], [2.0, 0.5]:
+        with Workers(2) as workers:
+            rows = HierarchyMethod(ask(graph, graph.weight[:, None] * factors, cutoff), workers).rows(
+                sources, targets, workers
+            )
+            rows = pickle.loads(pickle.dumps(rows))
+            found = fill(rows, sources, (1 + len(factors), len(targets)), workers, bands=2)[0]
+        assert rows.remark == remark
+        due = (expected <= cutoff.limit) | np.isfinite(found[0])
+        assert_close(found[:, due], np.outer([1, *factors], expected[due]))
+
+
+@pytest.mark.parametrize("distinct", [(3, 900), (900, 40), (900, 900)])
+def test_listed_pairs_whose_ends_repeat_or_not(distinct):
+    graph, rng = random_graph(900, 1700), np.random.default_rng(2)
+    sources, targets = (ids(rng.integers(0, count, 150)) for count in distinct)
+    expected = true_costs(graph, sources, targets).diagonal()
+    found = np.full((2, 150), np.nan)
+    with Workers(1) as workers:
+        for task in HierarchyMethod(ask(graph, 2 * graph.weight[:, None]), workers).pairs(sources, targets, found):
+            task()
+    assert contracted(graph).core_size == 0
+    assert_close(found[0], expected)
+    assert_close(found[1, expected < np.inf], 2 * expected[expected < np.inf])
+
+
 @pytest.mark.parametrize("field", range(11))
 def test_an_array_of_the_wrong_length_or_range_is_refused(field):
     graph = grid(5)
@@ -105,7 +148,9 @@ def test_a_damaged_hierarchy_is_refused_or_harmless():
         if is_sound(damaged, graph):
             accepted += 1
             graph.derived[KEY] = damaged
-            question = ask(graph, np.ones((graph.arc_count, 1)), Cutoff(nearest=accepted % 2))
+            question = ask(
+                graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3]
+            )
             assert (solve("hierarchy", question, nodes, nodes)[0][0] >= 0).all()
             assert (solve_pairs("hierarchy", question, nodes[:5], nodes[-5:])[0] >= 0).all()
             with suppress(OdspError):

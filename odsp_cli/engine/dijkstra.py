@@ -8,18 +8,23 @@ from numpy.typing import NDArray
 
 from odsp_cli.engine.graph import INF, Adjacency, Costs, Ids, ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
-from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task
-from odsp_cli.jit import kernel, step
+from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task, spread_sample
+from odsp_cli.jit import int64, kernel, step, uint32
 from odsp_cli.workers import Scratch, Workers, spans
 
 # A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
 # and the searches are run again for each band.
 BAND_CELLS = 1 << 23
 _ARCS_A_TASK = 1 << 21
+_MOST_SHORTER = 16  # A search may still run far past the usual cut-off, and Ctrl-C waits for its task.
+_TRIALS = 8
 
 
 class Searches(NamedTuple):
-    """Search i runs from `root[i]` to `targets[first[i]:last[i]]`. Its k-th answer goes to `cell[i] + k * stride`."""
+    """Search i runs from `root[i]` to `targets[first[i]:last[i]]`. Its k-th answer goes to `cell[i] + k * stride`.
+
+    There is at least one search. Neighbours have the same stretch of targets, or stretches that do not overlap.
+    """
 
     root: Ids
     first: NDArray[np.int64]
@@ -45,9 +50,9 @@ class Tree(NamedTuple):
 
 
 def _new_tree(nodes: int, arcs: int, skims: int) -> Tree:
-    zeros = partial(np.zeros, dtype=np.uint32)
-    by_node = np.full(nodes, INF), new_ids(nodes), new_ids(nodes), np.empty((nodes, skims)), zeros(nodes)
-    return Tree(*by_node, touched=zeros(nodes + 2), heap=new_heap(arcs + 1))
+    wanted, touched = np.zeros(nodes, np.uint32), np.zeros(nodes + 2, np.uint32)
+    path = new_ids(nodes), new_ids(nodes), np.empty((nodes, skims))
+    return Tree(np.full(nodes, INF), *path, wanted, touched, new_heap(arcs + 1))
 
 
 @step
@@ -58,7 +63,7 @@ def _search(graph: Adjacency, skims: Costs, root: int, wanted: int, cutoff: Cuto
     tree.cost[root] = 0.0
     tree.touched[1] = root
     touched, found, limit = 1, 0, cutoff.limit
-    size = push(tree.heap, np.int64(0), 0.0, root)
+    size = push(tree.heap, int64(0), 0.0, root)
     while size and tree.heap.key[1] <= limit:
         cost, node = tree.heap.key[1], tree.heap.item[1]
         size = drop_least(tree.heap, size)
@@ -76,7 +81,7 @@ def _search(graph: Adjacency, skims: Costs, root: int, wanted: int, cutoff: Cuto
                 limit = min(limit, (cost + cutoff.slack) * (1 + TIE))
         for at in range(graph.first_out[node], graph.first_out[node + 1]):
             head, total = graph.head[at], cost + graph.weight[at]
-            if total < tree.cost[head]:
+            if total < tree.cost[head] and total <= limit:
                 tree.touched[touched + 1] = head
                 touched += tree.cost[head] == INF
                 tree.cost[head] = total
@@ -87,20 +92,31 @@ def _search(graph: Adjacency, skims: Costs, root: int, wanted: int, cutoff: Cuto
     return limit
 
 
+@step
+def _want(searches: Searches, index: int, change: int, tree: Tree) -> None:
+    for at in range(uint32(searches.first[index]), uint32(searches.last[index])):
+        tree.wanted[searches.targets[at]] += change
+
+
 @kernel
 def _answer(graph: Adjacency, skims: Costs, searches: Searches, cutoff: Cutoff, tree: Tree, out: Costs) -> None:
+    _want(searches, int64(0), int64(1), tree)
     for index in range(len(searches.root)):
         first, last = searches.first[index], searches.last[index]
-        for at in range(first, last):
-            tree.wanted[searches.targets[at]] += 1
+        if index and first != searches.first[index - 1]:
+            _want(searches, index - 1, int64(-1), tree)
+            _want(searches, index, int64(1), tree)
         limit = _search(graph, skims, searches.root[index], last - first, cutoff, tree)
-        for at in range(first, last):
-            target, cell = searches.targets[at], searches.cell[index] + (at - first) * searches.stride
-            tree.wanted[target] = 0
-            settled = tree.cost[target] <= limit and tree.cost[target] < INF
-            out[0, cell] = tree.cost[target] if settled else INF
-            for skim in range(skims.shape[1]):
-                out[1 + skim, cell] = tree.skims[target, skim] if settled else INF
+        cell = searches.cell[index]
+        for at in range(uint32(first), uint32(last)):
+            cost = tree.cost[searches.targets[at]]
+            out[0, np.uint64(cell)] = cost if cost <= limit else INF
+            cell += searches.stride
+        for skim in range(skims.shape[1]):
+            for at in range(first, last):
+                cell = searches.cell[index] + (at - first) * searches.stride
+                out[1 + skim, cell] = tree.skims[searches.targets[at], skim] if out[0, cell] < INF else INF
+    _want(searches, len(searches.root) - 1, int64(-1), tree)
 
 
 @kernel
@@ -118,12 +134,16 @@ class Dijkstra(Method):
         self.question = question
         graph = question.graph
         self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, question.layers - 1)
-        self.searches_a_task = max(1, _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count))
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
         band = min(len(sources), BAND_CELLS // max(1, len(targets) * self.question.layers))
         backward = band > len(targets) and not self.question.cutoff.nearest
-        return _Columns(self, targets, band) if backward else _Rows(self, targets)
+        if backward:
+            return _Columns(self, targets, band)
+        if not self.question.cutoff.applies():
+            return _Rows(self, targets, 1)
+        shorter = self.question.graph.node_count // (self.usual_reach(sources, targets) + len(targets) // 32 + 1)
+        return _Rows(self, targets, min(max(shorter, 1), _MOST_SHORTER))
 
     def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
         backward = len(np.unique(targets)) < len(np.unique(sources))
@@ -152,16 +172,21 @@ class Dijkstra(Method):
                 for target, cost in zip(targets.tolist(), found[0], strict=True)
             ]
 
-    def reach(self, source: int, targets: Ids) -> int:
-        """How many nodes one search touches: a measure of its work."""
-        question, searches = self.question, each_to_all(ids([source]), targets)
+    def usual_reach(self, sources: Ids, targets: Ids) -> int:
+        """How many nodes a search touches, by a few trials: a measure of its work."""
+        question, touched = self.question, []
         found = np.empty((question.layers, len(targets)))
         with self._trees.borrow() as tree:
-            _answer(question.graph.forward(), question.skims, searches, question.cutoff, tree, found)
-            return int(tree.touched[0])
+            for root in spread_sample(sources, min(_TRIALS, 1 + len(sources) // 32)):
+                searches = each_to_all(ids([root]), targets)
+                _answer(question.graph.forward(), question.skims, searches, question.cutoff, tree, found)
+                touched.append(int(tree.touched[0]))
+        return sum(touched) // max(len(touched), 1)
 
-    def task_spans(self, count: int) -> list[slice]:
-        return spans(count, min(self.searches_a_task, count // 16))
+    def task_spans(self, count: int, shorter: int = 1) -> list[slice]:
+        """For searches that are `shorter` times as quick as one of the whole graph."""
+        graph = self.question.graph
+        return spans(count, min(shorter * _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
 
     def run(self, searches: Searches, out: Costs, backward: bool, cutoff: Cutoff) -> int:
         graph = self.question.graph.backward() if backward else self.question.graph.forward()
@@ -169,8 +194,8 @@ class Dijkstra(Method):
             _answer(graph, self.question.skims, searches, cutoff, tree, out.reshape(len(out), -1))
         return 0
 
-    def tasks(self, searches: Searches, out: Costs, backward: bool) -> list[Task]:
-        parts = [searches.part(span) for span in self.task_spans(len(searches.root))]
+    def tasks(self, searches: Searches, out: Costs, backward: bool, shorter: int = 1) -> list[Task]:
+        parts = [searches.part(span) for span in self.task_spans(len(searches.root), shorter)]
         return [partial(self.run, part, out, backward, self.question.cutoff) for part in parts]
 
 
@@ -183,11 +208,11 @@ def each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches:
 
 
 class _Rows(Rows):
-    def __init__(self, method: Dijkstra, targets: Ids) -> None:
-        self._method, self._targets = method, targets
+    def __init__(self, method: Dijkstra, targets: Ids, shorter: int) -> None:
+        self._method, self._targets, self._shorter = method, targets, shorter
 
     def tasks(self, sources: Ids, out: Costs) -> list[Task]:
-        return self._method.tasks(each_to_all(sources, self._targets), out, backward=False)
+        return self._method.tasks(each_to_all(sources, self._targets), out, False, self._shorter)
 
 
 class _Columns(Rows):

@@ -1,7 +1,7 @@
 """A graph as plain arrays.
 
 Nodes and arcs are numbered from zero, as uint32: the compiler then knows that an index is not negative,
-and drops Python's wrap-around. In a kernel, take `np.int64` of one before subtracting.
+and drops Python's wrap-around. In a kernel, take `int64` of one before subtracting.
 """
 
 import threading
@@ -100,7 +100,7 @@ def _counting_sort(tail: Ids, head: Ids, weight: Costs, grouped: Adjacency) -> N
 
 
 def reachable(graph: Adjacency, roots: Ids, most: int | None = None) -> Ids:
-    """The nodes that `roots` lead to, breadth first; or the first `most` of them."""
+    """The nodes that `roots` lead to, breadth first; or the first `most` of them, and the heads of their arcs."""
     node_count = len(graph.first_out) - 1
     found = new_ids(node_count)
     count = _spread(graph, ids(roots), node_count if most is None else most, np.zeros(node_count, np.bool_), found)
@@ -116,7 +116,7 @@ def _spread(graph: Adjacency, roots: Ids, most: int, seen: Flags, found: Ids) ->
             found[count] = root
             count += 1
     done = 0
-    while done < count < most:
+    while done < min(count, most):
         node = found[done]
         done += 1
         for at in range(graph.first_out[node], graph.first_out[node + 1]):
@@ -125,7 +125,7 @@ def _spread(graph: Adjacency, roots: Ids, most: int, seen: Flags, found: Ids) ->
                 seen[head] = True
                 found[count] = head
                 count += 1
-    return min(count, most)
+    return count
 
 
 def strong_components(node_count: int, tail: Ids, head: Ids) -> Ids:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.engine.graph import INF, Costs, Ids, new_ids
-from odsp_cli.jit import step
+from odsp_cli.jit import step, uint32
 
 
 class Heap(NamedTuple):
@@ -19,11 +19,11 @@ def new_heap(capacity: int) -> Heap:
 
 @step
 def push(heap: Heap, size: int, key: float, item: int) -> int:
-    at = np.uint32(size + 1)
+    at = uint32(size + 1)
     while at > 1 and heap.key[at >> 1] > key:
         heap.key[at] = heap.key[at >> 1]
         heap.item[at] = heap.item[at >> 1]
-        at = np.uint32(at >> 1)
+        at = uint32(at >> 1)
     heap.key[at] = key
     heap.item[at] = item
     return size + 1
@@ -32,14 +32,14 @@ def push(heap: Heap, size: int, key: float, item: int) -> int:
 @step
 def replace_least(heap: Heap, size: int, key: float, item: int) -> None:
     heap.key[size + 1] = INF  # So that a lone child needs no test.
-    at, child = np.uint32(1), np.uint32(2)
+    at, child = uint32(1), uint32(2)
     while child <= size:
-        child = np.uint32(child + (heap.key[child + 1] < heap.key[child]))
+        child = uint32(child + (heap.key[child + 1] < heap.key[child]))
         if heap.key[child] >= key:
             break
         heap.key[at] = heap.key[child]
         heap.item[at] = heap.item[child]
-        at, child = child, np.uint32(2 * child)
+        at, child = child, uint32(2 * child)
     heap.key[at] = key
     heap.item[at] = item
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
 from odsp_cli.engine.graph import Costs
 
@@ -25,14 +24,15 @@ class _LanesType(types.Type):
         super().__init__("odsp.Lanes")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
 _lanes = _LanesType()
 _Typed = tuple[Any, Callable[..., Any]]
+_instruction: Callable[[Callable[..., _Typed]], Callable[..., Any]] = extending.intrinsic  # Callers omit `typing`.
 
 
 def new_labels(slots: int, layers: int) -> Costs:
@@ -52,7 +52,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, labels: Any, slot: Any, layer: Any) -> _Typed:
     """`labels[slot, layer, :]`"""
 
@@ -62,7 +62,7 @@ def load(typing: Any, labels: Any, slot: Any, layer: Any) -> _Typed:
     return _lanes(labels, slot, layer), build
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, labels: Any, slot: Any, layer: Any, value: Any) -> _Typed:
     """`labels[slot, layer, :] = value`"""
 
@@ -78,18 +78,18 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
 
-@intrinsic
+@_instruction
 def filled(typing: Any, scalar: Any) -> _Typed:
     """The scalar in every lane."""
     return _lanes(types.float64), lambda context, builder, signature, arguments: _broadcast(builder, arguments[0])
 
 
-@intrinsic
+@_instruction
 def add(typing: Any, first: Any, second: Any) -> _Typed:
     return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: builder.fadd(*arguments)
 
 
-@intrinsic
+@_instruction
 def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> _Typed:
     """`np.where(left < right, then, otherwise)`"""
 
@@ -97,3 +97,24 @@ def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) ->
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
 
     return _lanes(_lanes, _lanes, _lanes, _lanes), build
+
+
+@_instruction
+def all_less(typing: Any, left: Any, right: Any) -> _Typed:
+    """`np.all(left < right)`"""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", bits, bits.type(-1))
+
+    return types.boolean(_lanes, _lanes), build
+
+
+@_instruction
+def lowest_bit(typing: Any, word: Any) -> _Typed:
+    """The position of the lowest bit that is set."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), build

@@ -1,14 +1,17 @@
 """Each node's active arcs: its A shortest, in rising order."""
 
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from odsp_cli.engine.graph import INF, Costs, Graph, Ids, ids, new_ids
-from odsp_cli.jit import kernel
+from odsp_cli.jit import kernel, uint32
 from odsp_cli.workers import Workers, spans
 
-_ARCS_A_CALL = 1 << 21
+_MOVES_A_CALL = 1 << 26
+_SAMPLE = 20_000
 
 
 class ActiveArcs(NamedTuple):
@@ -26,27 +29,40 @@ def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs,
     """The active arcs out of each node, and into it."""
 
     def select() -> tuple[ActiveArcs, ActiveArcs]:
-        ends = [(graph.tail, graph.head), (graph.head, graph.tail)]
-        out_of, into = workers.each(lambda pair: _select(graph, pair[0], pair[1], count), ends)
-        return out_of, into
+        ends = graph.tail, graph.head
+        lists = workers.each(lambda tail: _empty_lists(graph, tail, count), ends)
+
+        def insert(span: slice, lightest: float, heaviest: float, side: int) -> None:
+            _keep_shortest(ends[side], graph.weight, span.start, span.stop, lightest, heaviest, lists[side])
+
+        # The light arcs go first. They fill nearly every list, so the rest are turned away at a glance.
+        for weights in pairwise([0.0, *_light_enough(graph, count), INF]):
+            for span in spans(graph.arc_count, _MOVES_A_CALL // min(count, 1 + graph.arc_count // graph.node_count)):
+                workers.each(partial(insert, span, *weights), [0, 1])
+        for arcs, head in zip(lists, ends[::-1], strict=True):
+            head.take(arcs.arc, out=arcs.head)
+            has_inactive = np.diff(arcs.first) > count
+            arcs.gamma[~has_inactive] = INF
+            arcs.end[has_inactive] -= 1
+        return lists[0], lists[1]
 
     return graph.keep(("active arcs", count), select)
 
 
-def _select(graph: Graph, tail: Ids, head: Ids, count: int) -> ActiveArcs:
+def _empty_lists(graph: Graph, tail: Ids, count: int) -> ActiveArcs:
     degree = np.zeros(graph.node_count, np.uint32)
     _count(tail, degree)
     room = np.minimum(degree, min(count, graph.arc_count) + 1).astype(np.int64)  # One more, to learn γ.
     first = ids(np.concatenate([[0], np.cumsum(room)]))
     size = int(first[-1])
-    arcs = ActiveArcs(first, first[:-1].copy(), new_ids(size), np.empty(size), new_ids(size), np.full(len(room), INF))
-    for span in spans(graph.arc_count, _ARCS_A_CALL):
-        _keep_shortest(tail, graph.weight, span.start, span.stop, arcs)
-    arcs.head[:] = head[arcs.arc]
-    has_inactive = room > count
-    arcs.gamma[~has_inactive] = INF
-    arcs.end[has_inactive] -= 1
-    return arcs
+    return ActiveArcs(first, first[:-1].copy(), new_ids(size), np.empty(size), new_ids(size), np.full(len(room), INF))
+
+
+def _light_enough(graph: Graph, count: int) -> list[float]:
+    """A weight that somewhat more than `count` arcs a node are under, unless that is most of them."""
+    share = 1.2 * (count + 1) * graph.node_count / (graph.arc_count + 1)
+    sample = np.sort(graph.weight[:: graph.arc_count // _SAMPLE + 1])
+    return [float(sample[int(share * len(sample))])] if share < 0.5 else []
 
 
 @kernel
@@ -56,17 +72,19 @@ def _count(tail: Ids, degree: Ids) -> None:
 
 
 @kernel
-def _keep_shortest(tail: Ids, weight: Costs, start: int, stop: int, arcs: ActiveArcs) -> None:
+def _keep_shortest(
+    tail: Ids, weight: Costs, start: int, stop: int, lightest: float, heaviest: float, arcs: ActiveArcs
+) -> None:
     """Insert each arc in its node's sorted list. Once a list is full, `gamma` is the weight of its last arc."""
-    for arc in range(np.uint32(start), np.uint32(stop)):
+    for arc in range(uint32(start), uint32(stop)):
         node = tail[arc]
-        if weight[arc] >= arcs.gamma[node]:
+        if (weight[arc] < lightest) | (weight[arc] >= min(heaviest, arcs.gamma[node])):
             continue
         first, full = arcs.first[node], arcs.first[node + 1]
         arcs.end[node] = min(arcs.end[node] + 1, full)
-        at = np.uint32(arcs.end[node] - 1)
-        while at > first and arcs.weight[np.uint32(at - 1)] > weight[arc]:
-            before = np.uint32(at - 1)
+        at = uint32(arcs.end[node] - 1)
+        while at > first and arcs.weight[uint32(at - 1)] > weight[arc]:
+            before = uint32(at - 1)
             arcs.weight[at], arcs.arc[at] = arcs.weight[before], arcs.arc[before]
             at = before
         arcs.weight[at], arcs.arc[at] = weight[arc], arc

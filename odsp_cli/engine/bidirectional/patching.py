@@ -8,17 +8,30 @@ from numpy.typing import NDArray
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.graph import INF, NONE, Costs, Ids, new_ids
-from odsp_cli.jit import kernel, step
+from odsp_cli.jit import kernel, step, uint8, uint32
+
+ROUNDING = 2.0**-48
+
+
+Levels = NDArray[np.uint8]
 
 
 class SinkLists(NamedTuple):
-    """At each node w, the sink trees that hold it: they stand at `first[w]` up to `first[w + 1]`."""
+    """At each node w, the sink trees that hold it: they stand at `first[w]` up to `first[w + 1]`.
+
+    Those in which w lies deepest, furthest inside the rim, come first. Depth is graded in 256 levels.
+    """
 
     first: Ids
     tree: Ids
     cost: Costs  # d(w, t)
     entry: Ids
-    radius: Costs  # As in Trees.
+    level: Levels
+    top_level: Levels  # By node.
+    levels_a_cost: float
+    # By tree:
+    rim: Costs  # The cost of its furthest node.
+    radius: Costs
     skims: Costs
 
 
@@ -34,25 +47,43 @@ class Patches(NamedTuple):
 
 
 def sink_lists(sinks: Trees, node_count: int) -> SinkLists:
-    total = int(sinks.size.sum())
-    first = np.zeros(node_count + 2, np.uint32)
-    lists = SinkLists(first, new_ids(total), np.empty(total), new_ids(total), sinks.radius, sinks.skims)
-    _list_sinks(sinks, lists)
+    rim = sinks.cost.max(axis=1, where=np.arange(sinks.node.shape[1]) < sinks.size[:, None], initial=0.0)
+    total, levels_a_cost = int(sinks.size.sum()), 255 / float(rim.max(initial=1e-300))
+    by_listing = new_ids(total), np.empty(total), new_ids(total), np.empty(total, np.uint8)
+    first, top_level = np.zeros(node_count + 1, np.uint32), np.zeros(node_count, np.uint8)
+    lists = SinkLists(first, *by_listing, top_level, levels_a_cost, rim, sinks.radius, sinks.skims)
+    _list_sinks(sinks, lists, np.zeros(256, np.uint32), new_ids((total, 2)))
     return lists
 
 
+@step
+def _level(lists: SinkLists, depth: float) -> int:
+    return uint8(min(max(depth, 0.0) * lists.levels_a_cost, 255.0))
+
+
 @kernel
-def _list_sinks(sinks: Trees, lists: SinkLists) -> None:
+def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids) -> None:
+    """Two counting sorts: by level, and then by node. The second fills each list from its end."""
     for tree in range(len(sinks.size)):
         for entry in range(sinks.size[tree]):
-            lists.first[sinks.node[tree, entry] + 2] += 1
-    for node in range(2, len(lists.first)):
+            end_of_level[_level(lists, lists.rim[tree] - sinks.cost[tree, entry])] += 1
+            lists.first[sinks.node[tree, entry]] += 1
+    for level in range(1, len(end_of_level)):
+        end_of_level[level] += end_of_level[level - 1]
+    for node in range(1, len(lists.first)):
         lists.first[node] += lists.first[node - 1]
     for tree in range(len(sinks.size)):
         for entry in range(sinks.size[tree]):
-            at = lists.first[sinks.node[tree, entry] + 1]
-            lists.first[sinks.node[tree, entry] + 1] = at + 1
-            lists.tree[at], lists.cost[at], lists.entry[at] = tree, sinks.cost[tree, entry], entry
+            grade = _level(lists, lists.rim[tree] - sinks.cost[tree, entry])
+            end_of_level[grade] -= 1
+            by_level[end_of_level[grade], 0], by_level[end_of_level[grade], 1] = tree, entry
+    for index in range(len(by_level)):
+        tree, entry = by_level[index, 0], by_level[index, 1]
+        node, cost = sinks.node[tree, entry], sinks.cost[tree, entry]
+        lists.first[node] -= 1
+        at = lists.first[node]
+        lists.tree[at], lists.cost[at], lists.entry[at] = tree, cost, entry
+        lists.level[at] = lists.top_level[node] = _level(lists, lists.rim[tree] - cost)
 
 
 def patch(arcs: ActiveArcs, skims: Costs, sources: Trees, lists: SinkLists, to_the_letter: bool = False) -> Patches:
@@ -69,14 +100,20 @@ def patch(arcs: ActiveArcs, skims: Costs, sources: Trees, lists: SinkLists, to_t
 
 
 @step
-def _offer(lists: SinkLists, node: int, cost: float, source: int, entry: int, arc: int, patches: Patches) -> int:
-    """Continue a path from the source along each sink tree that holds `node`."""
+def _offer(
+    lists: SinkLists, node: int, cost: float, level: int, source: int, entry: int, arc: int, patches: Patches
+) -> int:
+    """Continue a path from the source along each sink tree that holds `node` at this level or deeper."""
+    offers = 0
     for at in range(lists.first[node], lists.first[node + 1]):
+        if lists.level[at] < level:
+            break
         sink, total = lists.tree[at], cost + lists.cost[at]
+        offers += 1
         if total < patches.values[0, source, sink]:
             patches.values[0, source, sink] = total
             patches.exit[source, sink], patches.arc[source, sink], patches.listing[source, sink] = entry, arc, at
-    return np.int64(lists.first[node + 1]) - np.int64(lists.first[node])
+    return offers
 
 
 @step
@@ -93,27 +130,31 @@ def _sum_skims(skims: Costs, sources: Trees, lists: SinkLists, source: int, patc
 def _patch(
     arcs: ActiveArcs, skims: Costs, sources: Trees, lists: SinkLists, to_the_letter: bool, patches: Patches
 ) -> None:
-    for source in range(np.uint32(len(sources.size))):
+    for source in range(uint32(len(sources.size))):
         # λ₁, over the nodes that the trees share.
         for entry in range(sources.size[source]):
             node, cost = sources.node[source, entry], sources.cost[source, entry]
-            patches.updates[0] += _offer(lists, node, cost, source, entry, np.uint32(NONE), patches)
+            patches.updates[0] += _offer(lists, node, cost, uint8(0), source, entry, uint32(NONE), patches)
 
-        # An arc that ends nearer than the radius was revealed, so λ₁ has covered it. One that ends past the
-        # row's upper bound can improve no pair that will pass the test.
-        lower, upper = sources.radius[source], 0.0
+        # An arc that ends nearer than the radius was revealed, so λ₁ has covered it. Any other must beat L
+        # and pass the test, which its path can do only if it crosses a sink tree's rim at a cost under `to_rim`.
+        lower, upper, to_rim = sources.radius[source], 0.0, -INF
         for sink in range(len(lists.radius)):
-            upper = max(upper, min(patches.values[0, source, sink], patches.proven_to[source, sink]))
+            if lists.radius[sink] < INF:  # Otherwise λ₁ is exact.
+                bound = min(patches.values[0, source, sink], patches.proven_to[source, sink])
+                upper = max(upper, bound)
+                to_rim = max(to_rim, bound - lists.rim[sink] + ROUNDING * (bound + lists.rim[sink]))
         if to_the_letter:
-            lower, upper = 0.0, INF
+            lower, upper, to_rim = 0.0, INF, INF
 
         # λ₂, over the active arcs.
         for entry in range(sources.size[source]):
             node = sources.node[source, entry]
             for at in range(arcs.first[node], arcs.end[node]):
-                cost = sources.cost[source, entry] + arcs.weight[at]
+                head, cost = arcs.head[at], sources.cost[source, entry] + arcs.weight[at]
                 if cost > upper:
                     break
-                if cost >= lower:
-                    patches.updates[1] += _offer(lists, arcs.head[at], cost, source, entry, arcs.arc[at], patches)
+                level = _level(lists, cost - to_rim)
+                if (cost >= lower) & (lists.top_level[head] >= level):
+                    patches.updates[1] += _offer(lists, head, cost, level, source, entry, arcs.arc[at], patches)
         _sum_skims(skims, sources, lists, source, patches)

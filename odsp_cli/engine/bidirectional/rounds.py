@@ -8,7 +8,7 @@ from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
-from odsp_cli.jit import kernel, step
+from odsp_cli.jit import int64, kernel, step
 
 
 class Labels(NamedTuple):
@@ -50,7 +50,7 @@ def _relax(arcs: ActiveArcs, labels: Labels, size: int, changed: int, bound: flo
 @step
 def _least_left_out(labels: Labels, size: int, most: int) -> float:
     """The label that follows the `most` best."""
-    queued = np.int64(0)
+    queued = int64(0)
     for index in range(size):
         key = -labels.cost[labels.best[index]]
         if queued <= most or key > labels.heap.key[1]:
@@ -86,7 +86,7 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, labels: Label
         root, bound, barrier = roots[tree], np.nextafter(limit, INF), INF
         labels.best[0], labels.changed[0], labels.changed_cost[0] = root, root, 0.0
         labels.cost[root], labels.parent[root] = 0.0, root
-        size, changed, rounds = np.int64(1), np.int64(1), 0
+        size, changed, rounds = int64(1), int64(1), 0
         while changed:
             size = _relax(arcs, labels, size, changed, bound)
             if size > most:

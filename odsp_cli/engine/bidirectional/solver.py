@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odsp_cli import events
+from odsp_cli.engine import shape
 from odsp_cli.engine.bidirectional import rounds, trees
 from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
-from odsp_cli.engine.bidirectional.patching import Patches, SinkLists, patch, sink_lists
+from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists, patch, sink_lists
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import INF, NONE, Costs, Flags, Ids, ids
@@ -21,17 +22,20 @@ from odsp_cli.workers import Scratch, Workers, spans
 _ENTRIES_A_TASK = 1 << 15
 _SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.
 _PAIRS_A_TASK = 64
-_ROUNDING = 2.0**-48
+_SMALL = 10_000  # With fewer arcs time is no object, and trees get their trial whatever the shape.
 
 
 class TreeSizes(NamedTuple):
     source: int
     sink: int
 
+    def time(self, sources: int, sinks: int, pairs: int) -> float:
+        return shape.tree_time(sources * self.source + sinks * self.sink, pairs)
+
 
 def default_active_arcs(nodes: int) -> int:
     """The paper's 20 ln n serves its proofs. Shortest paths on its graphs cost about ln n of the sorted arcs."""
-    return max(16, math.ceil(3 * math.log(nodes)))
+    return max(16, math.ceil(4 * math.log(nodes)))
 
 
 def default_tree_sizes(nodes: int, sources: int, sinks: int, scale: float = 1.25) -> TreeSizes:
@@ -51,12 +55,14 @@ class Bidirectional(Method):
         self.question = question
         graph = question.graph
         self.active_count = question.active_arcs or default_active_arcs(graph.node_count)
-        self.out_of, self.into = active_arcs(graph, self.active_count, workers)
         self._scratch = Scratch(self._new_scratch, graph.node_count)
         self._backup = Dijkstra(question)
-        # A pair that rounding leaves in doubt goes to the backup. Sums of whole numbers leave none.
-        whole = all(np.array_equal(weight, np.rint(weight)) for weight in (self.out_of.weight, self.into.weight))
-        self._margin = 1.0 if whole else 1 - _ROUNDING
+        self._forced = bool(question.tree_size or question.active_arcs)
+        # On roads trees are small discs, and pairs further apart than two of them never meet.
+        self._hopeless = not self._forced and graph.arc_count >= _SMALL and shape.is_road_like(graph)
+        if not self._hopeless:
+            self.out_of, self.into = active_arcs(graph, self.active_count, workers)
+            self._margin = graph.keep(("margin", self.active_count), lambda: _margin(self.out_of, self.into))
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
         sizes = self._sizes_that_pay(sources, targets)
@@ -92,6 +98,8 @@ class Bidirectional(Method):
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
         if not len(targets):
             return []
+        if self._hopeless:
+            return self._backup.paths(source, targets)
         start = ids([source])
         source_tree, sinks, lists, patches = self.join(start, targets, self._sizes(1, len(targets)))
         failed = self.unproven(patches)[0]
@@ -161,19 +169,27 @@ class Bidirectional(Method):
     def _sizes_that_pay(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
         """Try a few pairs. One failed pair costs its root a whole search, so trees must almost always succeed."""
         counts = len(np.unique(sources)), len(np.unique(targets))
-        if 0 in counts:
+        if 0 in counts or self._hopeless:
             return None
-        usual = self._sizes(*counts)
-        if self.question.tree_size or self.question.active_arcs:
-            return usual
-        trials = max(1, min(8, min(counts) // 4))
-        pairs_a_search = len(sources) / min(counts) if listed else max(counts)
-        for sizes in (usual, self._sizes(*counts, scale=4))[: 1 + (trials > 1)]:
-            patches = self.join(spread_sample(sources, trials), spread_sample(targets[::-1], 4 * trials), sizes)[-1]
-            nearest = -(-self.question.cutoff.nearest * patches.values.shape[2] // len(targets))
-            if (1 - self.unproven(patches, nearest).mean()) ** pairs_a_search > 0.5:
+        if self._forced:
+            return self._sizes(*counts)
+        graph, pairs = self.question.graph, len(sources) if listed else counts[0] * counts[1]
+        few = max(1, min(8, min(counts) // 4))
+        tried = (few, min(256 // few, 4 * few * max(counts) // min(counts)))[:: 1 if counts[0] <= counts[1] else -1]
+        starts, ends = spread_sample(sources, tried[0]), spread_sample(targets[::-1], tried[1])
+        for sizes in (self._sizes(*counts), self._sizes(*counts, scale=4))[: 1 + (few > 1)]:
+            if graph.arc_count >= _SMALL and sizes.time(*counts, pairs) > 2 * shape.search_time(graph, min(counts)):
+                break
+            patches = self.join(starts, ends, sizes)[-1]
+            nearest = -(-self.question.cutoff.nearest * len(ends) // len(targets))
+            if (1 - self.unproven(patches, nearest).mean()) ** (pairs / min(counts)) > 0.5:
                 return sizes
         return None
+
+
+def _margin(*sides: ActiveArcs) -> float:
+    """A pair that rounding leaves in doubt goes to the backup. Sums of whole numbers leave none."""
+    return 1.0 if all(np.array_equal(arcs.weight, np.rint(arcs.weight)) for arcs in sides) else 1 - ROUNDING
 
 
 class Rounds(Bidirectional):
@@ -202,7 +218,7 @@ class _PatchedRows(Rows):
 
 
 class _BackupRows(Rows):
-    remark = "a trial showed that trees do not pay on this network, so Dijkstra answers"
+    remark = "trees would not pay here, so Dijkstra answers"
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self.band = rows, rows.band

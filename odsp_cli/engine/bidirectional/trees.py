@@ -7,7 +7,7 @@ import numpy as np
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push, replace_least
-from odsp_cli.jit import kernel
+from odsp_cli.jit import int64, kernel, uint32
 
 
 class Trees(NamedTuple):
@@ -57,7 +57,7 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
     labelled, current_arc, heap = frontier
     for tree in range(len(roots)):
         node, cost, barrier = roots[tree], 0.0, INF
-        size = queued = revealed = np.int64(0)
+        size = queued = revealed = int64(0)
         while True:
             if not labelled[node]:
                 labelled[node] = True
@@ -65,7 +65,7 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
                 barrier = min(barrier, cost + arcs.gamma[node])
                 current_arc[size] = arcs.first[node]
                 if arcs.first[node] < arcs.end[node]:
-                    queued = push(heap, queued, cost + arcs.weight[arcs.first[node]], np.uint32(size))
+                    queued = push(heap, queued, cost + arcs.weight[arcs.first[node]], uint32(size))
                 size += 1
             if size == trees.node.shape[1] or queued == 0 or heap.key[1] > min(barrier, limit):
                 break

@@ -16,7 +16,6 @@ from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
 from odsp_cli.workers import Scratch, Workers, spans
 
 _CANDIDATE_SHARE = 0.3  # A round chooses among this share of the nodes, those with the fewest ways through.
-_MOST_WAYS = 0xFFFF
 _SMALL = 200  # So few nodes are contracted however dense they are.
 _DENSE = 32  # Arcs a node.
 _STEPS_A_TASK = 1 << 24
@@ -39,20 +38,20 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
     fewest_arcs = 0  # None seen yet, so a graph that starts dense is left alone.
     with events.task("Contracting", graph.node_count) as advance:
         while len(remaining.name) and not _filling_in(remaining, fewest_arcs):
-            chosen = _choose(remaining)
-            if np.count_nonzero(chosen) * 1000 < len(chosen):
+            gone, chosen = _choose(remaining)
+            if len(gone) * 1000 < len(chosen):
                 break  # Only hubs are left, or cliques that would go one node a round.
             fewest_arcs = min(fewest_arcs or graph.arc_count, len(remaining.arcs.head))
-            order.append(remaining.name[chosen])
-            retired = _room_for(remaining, chosen, first_up, first_down)
-            remaining = _prune(*_bypass(remaining, chosen, retired), direct, workers)
+            order.append(remaining.name[gone])
+            retired, arcs, changed = _bypass(remaining, gone, chosen, first_up, first_down)
+            remaining = _prune(arcs, remaining.name.compress(~chosen), changed, direct, workers)
             ups.append(retired.up)
             downs.append(retired.down)
             first_up, first_down = first_up + len(retired.up.head), first_down + len(retired.down.head)
             advance(len(order[-1]))
     core = remaining.name
     ups.append(remaining.arcs._replace(head=core[remaining.arcs.head]))
-    downs.append(new_side(0, 0)._replace(first_out=np.zeros(len(core) + 1, np.uint32)))
+    downs.append(new_side(np.zeros(len(core) + 1, np.uint32), 0))
     rank = new_ids(graph.node_count)
     rank[np.concatenate([*order, core])] = np.arange(graph.node_count)
     up, down = workers.each(lambda sides: _join(sides, rank), [ups, downs])
@@ -76,40 +75,34 @@ def _filling_in(remaining: _Remaining, fewest_arcs: int) -> bool:
     return nodes > _SMALL and arcs > _DENSE * nodes and arcs > 1.25 * fewest_arcs
 
 
-def _choose(remaining: _Remaining) -> Flags:
-    ways = np.diff(remaining.arcs.first_out).astype(np.int64) * remaining.in_degree
-    priority = np.minimum(ways, _MOST_WAYS).astype(np.uint16)  # Sixteen bits get NumPy's radix sort.
-    order = np.argsort(priority, kind="stable")
-    worst = min(priority[order[int(_CANDIDATE_SHARE * len(order))]], _MOST_WAYS - 1)
-    chosen = np.zeros(len(order), np.bool_)
-    candidates = ids(order[: np.count_nonzero(priority <= worst)])
-    elimination.choose(remaining.arcs, candidates, chosen, np.zeros_like(chosen))
-    return chosen
+def _choose(remaining: _Remaining) -> tuple[Ids, Flags]:
+    """As a list and as flags. The list goes by degree, so the processor can foresee the length of a sweep's loops."""
+    ways = np.empty(len(remaining.name), np.uint16)
+    elimination.count_ways(remaining.arcs, remaining.in_degree, ways)
+    order = ways.argsort(kind="stable")
+    most = min(ways[order[int(_CANDIDATE_SHARE * len(order))]], elimination.MOST_WAYS - 1)
+    chosen, barred = np.zeros((2, len(order)), np.bool_)
+    count = elimination.choose(remaining.arcs, order[: np.count_nonzero(ways <= most)], chosen, barred)
+    return order[:count].astype(np.uint32), chosen
 
 
-def _room_for(remaining: _Remaining, chosen: Flags, first_up: int, first_down: int) -> elimination.Retired:
-    nodes, first_out = np.flatnonzero(chosen), remaining.arcs.first_out
-    ups, downs = np.cumsum(first_out[nodes + 1] - first_out[nodes]), np.cumsum(remaining.in_degree[nodes])
-    up, down = new_side(len(nodes), int(ups[-1])), new_side(len(nodes), int(downs[-1]))
-    up.first_out[0], up.first_out[1:] = 0, ups
-    down.first_out[:2], down.first_out[2:] = 0, downs[:-1]
-    return elimination.Retired(up, down, first_up, first_down)
-
-
-def _bypass(remaining: _Remaining, chosen: Flags, retired: elimination.Retired) -> tuple[Side, Ids, Flags]:
-    """The kept nodes' arcs and names, and which of them gained a shortcut."""
-    gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
-    number = new_ids(len(chosen))
-    number[gone], number[kept] = np.arange(len(gone)), np.arange(len(kept))
-    ways = int((np.diff(retired.up.first_out).astype(np.int64) * remaining.in_degree[gone]).sum())
-    out = new_side(len(kept), len(remaining.arcs.head) + ways)
-    changed, place = np.zeros(len(kept), np.bool_), np.zeros(len(kept), np.uint32)
-    size = elimination.bypass(remaining.arcs, remaining.name, chosen, number, retired, out, changed, place)
-    return _first_arcs(out, size), remaining.name[kept], changed
+def _bypass(
+    remaining: _Remaining, gone: Ids, chosen: Flags, first_up: int, first_down: int
+) -> tuple[elimination.Retired, Side, Flags]:
+    """The chosen nodes' arcs, the kept nodes' arcs, and which of the kept gained a shortcut."""
+    arcs, name, in_degree = remaining
+    number, ups, downs = new_ids(len(chosen)), new_ids(len(gone) + 1), new_ids(len(gone) + 2)
+    shortcuts = elimination.renumber(arcs, in_degree, gone, chosen, number, ups, downs)
+    retired = elimination.Retired(new_side(ups, ups[-1]), new_side(downs[:-1], downs[-1]), first_up, first_down)
+    kept = len(chosen) - len(gone)
+    out = new_side(new_ids(kept + 1), len(arcs.head) + shortcuts)
+    changed, place = np.zeros(kept, np.bool_), np.zeros(kept, np.uint32)
+    size = elimination.bypass(arcs, name, chosen, number, retired, out, changed, place)
+    return retired, _first_arcs(out, size), changed
 
 
 def _prune(arcs: Side, name: Ids, changed: Flags, direct: Scratch[Costs], workers: Workers) -> _Remaining:
-    tails, needless = ids(np.flatnonzero(changed)), np.zeros(len(arcs.head), np.bool_)
+    tails, needless = changed.nonzero()[0].astype(np.uint32), np.zeros(len(arcs.head), np.bool_)
 
     def search(span: slice) -> None:
         with direct.borrow() as scratch:
@@ -123,10 +116,10 @@ def _prune(arcs: Side, name: Ids, changed: Flags, direct: Scratch[Costs], worker
 
 
 def _first_arcs(side: Side, count: int) -> Side:
-    return Side(side.first_out, *(array[:count] for array in side[1:]))  # type: ignore[arg-type]
+    return Side(side.first_out, side.head[:count], side.weight[:count], side.left[:count], side.right[:count])
 
 
 def _join(sides: list[Side], rank: Ids) -> Side:
-    degree = np.concatenate([ids([0]), *(np.diff(side.first_out) for side in sides)])
-    head, weight, left, right = (np.concatenate([side[field] for side in sides]) for field in range(1, 5))
-    return Side(np.cumsum(degree, dtype=np.uint32), rank[head], weight, left, right)
+    degree = np.concatenate([ids([0]), *(side.first_out[1:] - side.first_out[:-1] for side in sides)])
+    head, weight, left, right = map(np.concatenate, list(zip(*sides, strict=True))[1:])
+    return Side(np.cumsum(degree, dtype=np.uint32), rank.take(head), weight, left, right)

@@ -6,11 +6,13 @@ They work on the graph that remains: a Side with all its arcs, whose nodes are n
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from odsp_cli.engine.graph import Costs, Flags, Ids
 from odsp_cli.engine.hierarchy.index import Side
-from odsp_cli.jit import kernel, step
+from odsp_cli.jit import int64, kernel, step, uint32
 
+MOST_WAYS = 0xFFFF  # Sixteen bits get NumPy's radix sort.
 _NO_ARC = -1.0
 _HUB = 1024  # Detours through a node with more arcs are not tried: each neighbour would scan them all.
 
@@ -29,17 +31,46 @@ def new_direct(nodes: int) -> Costs:
 
 
 @kernel
-def choose(graph: Side, candidates: Ids, chosen: Flags, barred: Flags) -> None:
-    """Take each candidate in turn, unless an arc joins it to one that is taken."""
-    for node in candidates:
+def count_ways(graph: Side, in_degree: Ids, ways: NDArray[np.uint16]) -> None:
+    for node in range(len(ways)):
+        ways[node] = min((graph.first_out[node + 1] - graph.first_out[node]) * in_degree[node], MOST_WAYS)
+
+
+@kernel
+def choose(graph: Side, candidates: NDArray[np.intp], chosen: Flags, barred: Flags) -> int:
+    """Take each candidate in turn, unless an arc joins it to one that is taken. Those taken move to the front."""
+    count = 0
+    for index in range(len(candidates)):
+        node = uint32(candidates[index])
         free = not barred[node]
         if free:
             for at in range(graph.first_out[node], graph.first_out[node + 1]):
                 free &= not chosen[graph.head[at]]
         if free:
             chosen[node] = True
+            candidates[count] = node
+            count += 1
             for at in range(graph.first_out[node], graph.first_out[node + 1]):
                 barred[graph.head[at]] = True
+    return count
+
+
+@kernel
+def renumber(graph: Side, in_degree: Ids, gone: Ids, chosen: Flags, number: Ids, first_up: Ids, first_down: Ids) -> int:
+    """Number the chosen and the kept apart, lay out the arcs that retire, and count the shortcuts to come."""
+    kept = shortcuts = 0
+    for node in range(len(chosen)):
+        number[node] = kept
+        kept += not chosen[node]
+    first_up[0] = first_down[0] = first_down[1] = 0
+    for index in range(len(gone)):
+        node = gone[index]
+        out_degree = int64(graph.first_out[node + 1] - graph.first_out[node])
+        number[node] = index
+        first_up[index + 1] = first_up[index] + out_degree
+        first_down[index + 2] = first_down[index + 1] + in_degree[node]
+        shortcuts += out_degree * in_degree[node]
+    return shortcuts
 
 
 @step
@@ -53,13 +84,13 @@ def _write(side: Side, at: int, head: int, weight: float, left: int, right: int)
 @step
 def _offer(out: Side, start: int, size: int, place: Ids, head: int, weight: float, left: int, right: int) -> int:
     """Add an arc to the list that begins at `start`, unless that holds one as cheap to the same head."""
-    at = np.int64(place[head]) - 1
+    at = int64(place[head]) - 1
     if at < start:
-        _write(out, np.uint32(size), head, weight, left, right)
+        _write(out, uint32(size), head, weight, left, right)
         place[head] = size + 1
         return size + 1
     if weight < out.weight[at]:
-        _write(out, np.uint32(at), head, weight, left, right)
+        _write(out, uint32(at), head, weight, left, right)
     return size
 
 
@@ -72,14 +103,14 @@ def bypass(
     `name` is each node's number in the Graph, and `number` its position among the chosen or among the kept.
     `retired.down.first_out` comes in shifted by one, and is moved into place as each node's arcs arrive.
     """
-    size = np.int64(0)
+    size = int64(0)
     for node in range(len(chosen)):
         first, end = graph.first_out[node], graph.first_out[node + 1]
         if chosen[node]:
             up = retired.up.first_out[number[node]]
             for at in range(first, end):
                 _write(retired.up, up, name[graph.head[at]], graph.weight[at], graph.left[at], graph.right[at])
-                up = np.uint32(up + 1)
+                up = uint32(up + 1)
             continue
         start = size
         out.first_out[number[node]] = start
@@ -91,14 +122,14 @@ def bypass(
             down = retired.down.first_out[number[via] + 1]
             retired.down.first_out[number[via] + 1] = down + 1
             _write(retired.down, down, name[node], weight, graph.left[at], graph.right[at])
-            left = np.uint32(retired.first_down + down)
-            right = np.uint32(retired.first_up + retired.up.first_out[number[via]])
+            left = uint32(retired.first_down + down)
+            right = uint32(retired.first_up + retired.up.first_out[number[via]])
             for onward in range(graph.first_out[via], graph.first_out[via + 1]):
                 head = graph.head[onward]
                 if head != node:
                     size = _offer(out, start, size, place, number[head], weight + graph.weight[onward], left, right)
                     changed[number[node]] = True
-                right = np.uint32(right + 1)
+                right = uint32(right + 1)
     out.first_out[len(changed)] = size
     return size
 
@@ -132,13 +163,13 @@ def find_needless(graph: Side, tails: Ids, needless: Flags, direct: Costs) -> No
 @kernel
 def drop(graph: Side, needless: Flags, in_degree: Ids) -> int:
     """Close the gaps that needless arcs leave, and count the arcs into each node."""
-    size, start = np.uint32(0), np.uint32(0)
+    size, start = uint32(0), uint32(0)
     for node in range(len(in_degree)):
         end = graph.first_out[node + 1]
         for at in range(start, end):
             _write(graph, size, graph.head[at], graph.weight[at], graph.left[at], graph.right[at])
             in_degree[graph.head[at]] += not needless[at]
-            size = np.uint32(size + (not needless[at]))
+            size = uint32(size + (not needless[at]))
         graph.first_out[node + 1] = size
         start = end
     return size

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.engine.graph import INF, NONE, Adjacency, Costs, Graph, Ids, new_ids
-from odsp_cli.jit import kernel, step
+from odsp_cli.jit import int64, kernel, step
 
 
 class Side(NamedTuple):
@@ -29,8 +29,8 @@ class Side(NamedTuple):
         return Adjacency(self.first_out, self.head, self.weight, self.left)
 
 
-def new_side(nodes: int, arcs: int) -> Side:
-    return Side(new_ids(nodes + 1), new_ids(arcs), np.empty(arcs), new_ids(arcs), new_ids(arcs))
+def new_side(first_out: Ids, arcs: int) -> Side:
+    return Side(first_out, new_ids(arcs), np.empty(arcs), new_ids(arcs), new_ids(arcs))
 
 
 class Hierarchy(NamedTuple):
@@ -81,7 +81,7 @@ def unpack(hierarchy: Hierarchy, path: Ids, arcs: Ids) -> int:
         while top < len(arcs):
             if top <= count + 1:
                 return -1
-            at = np.int64(arcs[top])
+            at = int64(arcs[top])
             left = up.left[at] if at < first_down else down.left[at - first_down]
             right = up.right[at] if at < first_down else down.right[at - first_down]
             if right == NONE:

@@ -1,0 +1,47 @@
+"""What a graph's size and shape foretell of each method's work. No clock is read, so the answer never varies.
+
+Times are nanoseconds of one core, and only their ratios matter.
+"""
+
+import math
+
+import numpy as np
+
+from odsp_cli.engine.graph import Graph, ids, reachable
+from odsp_cli.engine.method import spread_sample
+
+_ROAD_DEGREE = 12
+_BALL = 2000
+_BALLS = 7
+
+
+def is_road_like(graph: Graph) -> bool:
+    """Whether a ball of nodes has a thin rim. On a random graph the rim rivals the ball."""
+
+    def measure() -> bool:
+        forward, size = graph.forward(), max(1, min(_BALL, graph.node_count // 8))
+        reached = (len(reachable(forward, ids([root]), size)) for root in spread_sample(graph.tail, _BALLS))
+        rims = sorted(count / size - 1 for count in reached if count >= size)
+        return not rims or rims[len(rims) // 2] <= 0.3 + 4 / math.sqrt(size)
+
+    return graph.arc_count <= _ROAD_DEGREE * graph.node_count and graph.keep("road-like", measure)
+
+
+def searches_a_contraction(graph: Graph) -> float:
+    """How many searches of a road-like graph take as long as contracting it.
+
+    Chains and T-junctions contract almost for free, and a grid of crossroads does not. Searches slow down
+    as the graph outgrows the processor's caches.
+    """
+    some = slice(None, None, graph.node_count // 10_000 + 1)
+    first_out = graph.forward().first_out
+    ways = np.minimum(first_out[1:][some] - first_out[:-1][some], 6) ** 2
+    return min(float(ways.mean()), 11) ** 2 / 3.5 * (40_000 / graph.node_count) ** 0.25
+
+
+def search_time(graph: Graph, searches: int) -> float:
+    return searches * (4 * graph.arc_count + 120 * graph.node_count)
+
+
+def tree_time(tree_nodes: int, pairs: int) -> float:
+    return 170 * tree_nodes + 250 * pairs
