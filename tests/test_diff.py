@@ -186,8 +186,8 @@ def test_other_tools_omx(odsp, write):
 def test_visum_omx(odsp, data):
     path = data / "omx/example.omx"
     with h5py.File(path) as omx:
-        expected = np.count_nonzero(abs(omx["data/IVT"][:] - omx["data/IVTBUS"][:]) > 60)
-    assert len(odsp("diff", path, path, "--matrix=IVT", "--matrix=IVTBUS", "--tolerance=60").rows) == expected > 0
+        expected = np.count_nonzero(abs(omx["data/IVT"][:] - omx["data/OWT"][:]) > 60)
+    assert len(odsp("diff", path, path, "--matrix=IVT", "--matrix=OWT", "--tolerance=60").rows) == expected > 0
 
 
 def test_methods_skims_and_datasets(odsp, write):
