@@ -30,6 +30,7 @@ LAYOUTS = {
     "sides alone": "a,b,ABTime,BATime\n1,2,1.5,\n2,3,2,2\n1,3,,4\n",
     "pgRouting": "id,source,target,cost,reverse_cost\n1,1,2,1.5,-1\n2,2,3,2,2\n3,1,3,-4,4\n4,1,3,-1,-1\n",
     "Visum": "$LINK:NO;FROMNODENO;TONODENO;TSYSSET;LENGTH\n1;1;2;B,C;1.5\n1;2;1;;1\n2;2;3;C;2\n2;3;2;C;2\n3;3;1;C;4\n",
+    "a blank direction column": "u,v,length,directed,oneway\n1,2,1.5,,1\n2,3,2,,0\n3,1,4,,1\n",
     "compass directions": "from,to,direction,cost\n1,2,NB,1.5\n2,3,SB,2\n3,2,NB,2\n3,1,,4\n",
 }
 
@@ -92,6 +93,7 @@ def test_an_open_question_stops_the_run(write, text, words):
     ("text", "words"),
     [
         (CLEAN + "9,8,9.5\n", ["line 6", "totals"]),
+        ("u,v,time,reverse_time\n1,2,1,2\n", ["'reverse_time'", "reverse_cost"]),
         (CLEAN + "003,1,1\n", ["'003' and '3'"]),
         (CLEAN + '"1,001",1,1\n1,1001,1\n', ["'1,001' and '1001'"]),
     ],

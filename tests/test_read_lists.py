@@ -74,6 +74,12 @@ def test_other_objects_are_refused(source):
     assert "the zone list" in refusal(zones, source)
 
 
+def test_labels_in_a_pandas_range_index_survive_arrow_and_parquet(tmp_path):
+    frame = pd.DataFrame({"node": [3, 1]}, pd.RangeIndex(10, 30, 10, name="zone"))
+    frame.to_parquet(path := tmp_path / "z.parquet")
+    assert zones(frame) == zones(pa.table(frame)) == zones(path) == [(10, 3), (20, 1)]
+
+
 def test_a_repeated_row_counts_once(write):
     result, warnings = warned(zones, write("z.csv", "3\n1\n3.0\n"))
     assert result == BARE

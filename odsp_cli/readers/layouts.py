@@ -124,6 +124,11 @@ def _sides(links: Table) -> Sides:
         for column in links.columns:
             if links.has(f"reverse_{column}"):
                 sides[column] = column, links.require(f"reverse_{column}", "")
+    elif (lone := next((column for column in links.columns if links.has(f"reverse_{column}")), None)) is not None:
+        events.warn(
+            f"{links.name}: {quote(links.require(f'reverse_{lone}', ''))} is only an attribute. "
+            "To give each direction its own cost, name the two columns cost and reverse_cost."
+        )
     for column in links.columns:
         for pattern, partner in ((r"(?i)(.*[^_ ])[_ ]?ab", "{}_ba"), (r"(?i)ab[_ ]?(.+)", "ba_{}")):
             found = re.fullmatch(pattern, column[:200])
@@ -193,7 +198,7 @@ def _false_flags(links: Table, name: str) -> Mask | None:
     if flags is None:
         _warn_unused(links, column, "true and false")
         return None
-    return flags == 0
+    return None if (flags < 0).all() else flags == 0
 
 
 def _signed_ways(links: Table) -> _Ways | None:

@@ -1,5 +1,6 @@
 """Tables from what a Python caller has in memory. They are copied, so later changes have no effect."""
 
+import json
 import numbers
 import re
 import sys
@@ -97,6 +98,18 @@ def _frame_table(name: str, frame: Any) -> Table:
     return Table(name, header, len(frame), fetch)
 
 
+def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
+    """A named pandas index of evenly spaced ids, which Arrow and Parquet hold as a note and not as a column."""
+    try:
+        (note,) = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        name, ids = note["name"], range(note["start"], note["stop"], note["step"])
+        if name is None or str(name) in schema.names or len(ids) != length:  # A slice keeps the whole's note.
+            return {}
+        return {str(name): to_arrow(np.arange(ids.start, ids.stop, ids.step, dtype=np.int64))}
+    except (TypeError, LookupError, ValueError, OverflowError, RecursionError):
+        return {}
+
+
 def object_table(source: Any) -> Table | None:
     """The table in a DataFrame, or in anything that offers itself to Arrow as one."""
     if is_instance(source, "pandas", "DataFrame"):
@@ -107,8 +120,9 @@ def object_table(source: Any) -> Table | None:
         if not (hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns")):
             return None
         source = pa.RecordBatchReader.from_stream(source).read_all()
-    columns = [_copied(column) for column in source.columns]
-    return Table("the Arrow table", source.column_names, len(source), lambda at: [columns[i] for i in at])
+    index = range_index(source.schema, len(source))
+    columns = [*index.values(), *map(_copied, source.columns)]
+    return Table("the Arrow table", [*index, *source.column_names], len(source), lambda at: [columns[i] for i in at])
 
 
 def sequence_table(name: str, source: Any) -> Table:

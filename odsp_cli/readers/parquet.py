@@ -16,6 +16,7 @@ from ..arrays import text_scalar, whole
 from ..errors import InputError, byte_size, quote, some
 from .cells import plain
 from .content import Content, check_bytes, open_content
+from .objects import range_index
 from .table import Table, check_size
 
 
@@ -23,12 +24,15 @@ class _Part(NamedTuple):
     name: str
     file: Any
     constants: dict[str, str | None]  # From folders named `column=value`.
+    row_ids: dict[str, pa.Array]
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.file.schema_arrow.names, *self.constants]))
+        return list(dict.fromkeys([*self.row_ids, *self.file.schema_arrow.names, *self.constants]))
 
     def column(self, column: str) -> pa.ChunkedArray:
+        if column in self.row_ids:
+            return pa.chunked_array([self.row_ids[column]])
         with _reading(self.name):
             if column not in self.file.schema_arrow.names:
                 return pa.chunked_array([pa.repeat(text_scalar(self.constants[column]), self.file.metadata.num_rows)])
@@ -64,7 +68,8 @@ def _part(content: Content, constants: dict[str, str | None]) -> _Part:
         check_bytes(content.name, sum(group.total_byte_size for group in groups), content.stored)
         # As dictionaries, so that one long value in a million rows is measured before it is spelt out.
         texts = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
-        return _Part(content.name, pq.ParquetFile(pa.BufferReader(buffer), read_dictionary=texts), constants)
+        file = pq.ParquetFile(pa.BufferReader(buffer), read_dictionary=texts)
+        return _Part(content.name, file, constants, range_index(file.schema_arrow, metadata.num_rows))
 
 
 def _check_spelt_out(name: str, column: str, pieces: list[pa.Array]) -> None:
