@@ -15,6 +15,7 @@ import pytest
 
 from odsp_cli import events
 from odsp_cli.errors import OdspError, OutputError
+from odsp_cli.matrix.parts import cut
 from odsp_cli.writers.dataset import open_dataset
 from odsp_cli.writers.manifest import Manifest
 
@@ -191,3 +192,20 @@ def test_version_1_resumes(odsp, write):
     assert table["origin"][::4] == table["destination"][:4] == ["north", "east", "south", "west"]
     assert table["cost"] == [0, 4, 4.25, None, 3.5, 0, 0.25, None, 4, 8, 0, None, 3, 7, 7.25, 0]
     assert table["length"] == [0, 350, 380, None, 350, 0, 30, None, 500, 850, 0, None, 300, 650, 680, 0]
+
+
+@pytest.mark.parametrize(
+    "job, parts, size",
+    [
+        ((12, 12, 1), 12, 1),
+        ((100, 5, 1), 25, 4),
+        ((3264, 3264, 1), 17, 192),
+        ((10_000, 10_000, 3), 157, 64),
+        ((100_000, 400_000, 1), 6250, 16),
+        ((5000, None, 1), 2, 4096),
+        ((10**8, None, 2), 191, 524_288),
+    ],
+)
+def test_version_1_cuts_a_job_into_these_parts(job, parts, size):
+    cuts = cut(*job)
+    assert (len(cuts), cuts[0], cuts[-1].stop) == (parts, slice(0, size), job[0])

@@ -61,6 +61,10 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
         raise UsageError("The matrix and --report cannot both go to stdout. Name a file for one of them.")
     options.check_outputs(given, output, report)
     with showing(quiet) as screen:
+        if given["scheduler"]:
+            from odsp_cli.matrix.cluster import check_cluster
+
+            check_cluster(given["scheduler"])
         matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)
         if report:
             check_output(data_target(report), matrix._request.files)

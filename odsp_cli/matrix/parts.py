@@ -25,10 +25,10 @@ from odsp_cli.writers.style import Style
 
 Part = tuple[bytes, dict[str, int]]
 
-_PART_CELLS = 1 << 22
+_PART_CELLS = 1 << 21
 _FEWEST_PARTS = 16
 _LEAST_PAIRS = 1 << 12
-_WHOLE_LANES = 64
+_LANES = 16  # The hierarchy sweeps for this many origins at once.
 
 
 def write_parts(
@@ -45,7 +45,8 @@ def write_parts(
 
     if scheduler:
         check_cluster(scheduler)
-    cuts = _cut(plan)
+    size = (plan.demand.pair_count, None) if plan.demand.pairs else (len(plan.sources), len(plan.targets))
+    cuts = cut(*size, len(plan.header.layers))
     with open_dataset(folder, _fingerprint(plan, style), len(cuts), resume) as dataset:
         missing = list(dataset.missing)
         if len(missing) < len(cuts):
@@ -102,15 +103,13 @@ def _local_parts(
             yield index, *part
 
 
-def _cut(plan: Plan) -> list[slice]:
-    """Stretches of the origins, or of the listed pairs."""
-    demand, layers = plan.demand, len(plan.header.layers)
-    if demand.pairs:
-        count = demand.pair_count
-        return spans(count, min(_PART_CELLS // (4 * layers), max(_LEAST_PAIRS, -(-count // _FEWEST_PARTS))))
-    count = len(plan.sources)
-    size = max(1, min(_PART_CELLS // (len(plan.targets) * layers), -(-count // _FEWEST_PARTS)))
-    return spans(count, size - size % _WHOLE_LANES if size > _WHOLE_LANES else 1 << (size.bit_length() - 1))
+def cut(count: int, width: int | None, layers: int) -> list[slice]:
+    """Stretches of `count` origins with `width` destinations each; or, with no width, of so many listed pairs."""
+    share = -(-count // _FEWEST_PARTS)
+    if width is None:
+        return spans(count, min(_PART_CELLS // (2 * layers), max(_LEAST_PAIRS, share)))
+    size = min(max(_LANES, _PART_CELLS // (width * layers)), share)
+    return spans(count, size - size % _LANES if size > _LANES else 1 << (size.bit_length() - 1))
 
 
 def _fingerprint(plan: Plan, style: Style) -> str:
