@@ -82,6 +82,10 @@ def test_a_stray_word_among_signed_directions_is_reported(write):
         ("from,to,minutes,metres\n1,2,1,2\n", ["--weight", "minutes, metres"]),
         ("a_node,b_node,direction,distance\n1,2,1,1\n2,3,,1\n", ["line 3", "'direction'", "-1"]),
         ("a_node,b_node,direction,time_ab,time_ba\n1,2,0,1,\n", ["line 2", "'time_ba'", "empty"]),
+        ("from,to,minutes,lanes\n1,2,1,5\n2,3,l,1\n", ["--weight", "minutes, lanes"]),
+        ("from,to,minutes,lanes\n1,2,1min,5\n", ["--weight", "minutes, lanes"]),
+        ("from,to,minutes\n1,2,1\n2,3,l\n", ["line 3", "'l'"]),
+        ("from\tto\tcost\n1\t2\t1.250\n2\t3\t900\n", ["line 2", "--decimal-mark"]),
         ("source,target,cost\n1,2,-1\n", ["negative"]),
     ],
 )

@@ -114,13 +114,14 @@ def test_an_open_question_names_the_option_that_settles_it(write, text, words, o
         ("99\n1\n", ["line 1", "'99'"]),
         ("N99\n1\n", ["line 1", "'N99'"]),
         ("".join(f"{node}\n" for node in range(1, 20)), ["16 problems", "line 13", "6 more"]),
+        (",3\na,1\n", ["line 1", "not a label"]),
         ("node\n", ["no zones"]),
         ("zone,node\na,\n", ["line 2", "'node'", "empty"]),
         ("zone,x,y\na,1,\n", ["line 2", "'y'", "coordinate"]),
         ("zone,x,y,lon,lat\na,1,2,3,4\n", ["x/y, lon/lat"]),
         (GRAPHML, ["is a network"]),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_faulty_zone_list(write, text, words):
     assert not lacking(refusal(zones, write("z.csv", text)), "z.csv", *words)
@@ -130,6 +131,15 @@ def test_a_first_row_that_may_be_a_mistyped_node_gets_a_warning(write):
     result, warnings = warned(zones, write("z.csv", "Hihg St\nLow St\n"))
     assert result == [("Low St",) * 2]
     assert "'Hihg St'" in warnings
+
+
+@pytest.mark.parametrize(
+    "content", ["c,\nb,3\na,1\n", workbook(Zones=[["c"], ["b", 3], ["a", 1]])], ids=["csv", "xlsx"]
+)
+def test_a_title_that_may_be_a_zone_without_its_node_gets_a_warning(write, content):
+    result, warnings = warned(zones, write("z", content))
+    assert result == LABELLED
+    assert "'c' is taken as a title" in warnings
 
 
 def pairs(source):
@@ -155,6 +165,7 @@ def test_pair_files(write, text):
 
 def test_pairs_of_labels_and_pairs_in_memory(write):
     assert pairs(write("p.csv", "A,B\nB,C\n")) == [("A", "B"), ("B", "C")]
+    assert pairs(write("p.csv", "Zone A,Zone B\nZone B,Zone A\n")) == [("Zone A", "Zone B"), ("Zone B", "Zone A")]
     for source in ([(1, 2), (1, 2)], np.array([[1, 2]] * 2), pd.DataFrame({"to": [2, 2], "from": [1, 1]})):
         assert pairs(source) == [(1, 2), (1, 2)]
 

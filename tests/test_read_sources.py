@@ -181,6 +181,10 @@ def test_dataframe_types(kind):
     assert arcs(frame) == TRIANGLE
 
 
+def test_numbered_dataframe_columns():
+    assert arcs(pd.DataFrame(TRIANGLE), from_col=0, to_col=1, weight=2) == TRIANGLE
+
+
 def test_a_later_change_to_the_source_does_not_reach_the_network():
     toll = np.array([1.0, 2, 3, 4])
     for source in (pd.DataFrame(COLUMNS | {"toll": toll}, copy=False), pa.table(COLUMNS | {"toll": toll})):

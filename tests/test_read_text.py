@@ -69,6 +69,7 @@ SAVINGS = {
     "empty first column": each_line(",{}", ",{}"),
     "case and spaces": CLEAN.replace("from,to,cost", " From Node , TO_NODE ,COST\u00a0"),
     "stray spaces": CLEAN.replace("1,2,1.5", " 1 ,\u00a02, 1.5\t"),
+    "invisible marks": CLEAN.replace("\n2,3,2", "\n\ufeff2,3\u200b,\u200e2"),
     "pandas index": each_line(",{}", "{1},{0}").replace("cost", "minutes"),
     "pandas index saved twice": each_line(",Unnamed: 0,{}", "{1},{1},{0}").replace("cost", "minutes"),
     "R's row names": each_line('"",{}', '"{1}",{0}'),

@@ -14,6 +14,7 @@ from ..arrays import text_array, text_scalar, to_arrow, to_numpy
 Mask = NDArray[np.bool_]
 EXACT_FLOATS = 2**53
 _PROBE = 64
+_INVISIBLE = "\u200b\u200e\u200f\ufeff"  # They come with text that was pasted, or files that were joined.
 _TRUE, _FALSE = (
     ("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai"),
     ("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux"),
@@ -77,6 +78,8 @@ def as_text(array: pa.Array) -> pa.Array:
     if not pa.types.is_string(array.type):
         return array.cast(pa.string())
     text = pc.utf8_trim_whitespace(array)
+    if not to_numpy(pc.string_is_ascii(text), True).all():
+        text = pc.utf8_trim_whitespace(pc.utf8_trim(text, _INVISIBLE))
     return only(text, to_numpy(pc.binary_length(text)) > 0)
 
 

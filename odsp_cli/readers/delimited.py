@@ -6,6 +6,7 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +18,14 @@ from ..arrays import to_arrow
 from ..errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
 from .cells import Mask, blank
 from .formats import one_string
-from .header import clean_header, first_table_row, numbered_columns, used_width, usual
+from .header import clean_header, first_table_row, numbered_columns, used_width, usual, warn_of_title
 from .names import is_known
 from .records import Record, check_lines, records, sample
 from .table import Dialect, Table, check_size
 
 _FEW_COLUMNS = 6
 _BLANK = b",;|\t \r\n"
+_ROUND_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d\d0")
 _DECIMAL_COMMA = re.compile(r"\s*-?(\d+,(\d\d?|\d{4,})|0,\d+|[\d.]+\.\d{3},\d+)\s*")
 
 
@@ -199,6 +201,17 @@ def _without_blank_end(data: bytes) -> bytes:
     return data[: data.find(b"\n", len(data.rstrip(_BLANK))) + 1 or None]
 
 
+def _suggests_commas(separator: str, rows: list[list[str]]) -> bool:
+    """Whether the file may come from where the decimal mark is a comma."""
+    if separator == ";" or any(_DECIMAL_COMMA.fullmatch(cell) for row in rows for cell in row):
+        return True
+    # With a decimal point, a program that writes 900 would write 1.25, and one that writes 1.250 would write 900.000.
+    return separator != "," and any(
+        any(map(_ROUND_THOUSANDS.fullmatch, cells)) and any(map(str.isdigit, cells))
+        for cells in zip_longest(*rows, fillvalue="")
+    )
+
+
 def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str | None = None) -> Table:
     data = _without_blank_end(data)
     check_lines(name, data)
@@ -213,7 +226,7 @@ def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str |
     top, *below = rows[skipped:]
     check_size(name, 0, max(len(row.cells) for row in (top, *below)))
     padded = re.search(rb'(?m)(^|%s) +"' % re.escape(separator.encode()), data[top.start : rows[-1].end])
-    commas = separator == ";" or any(_DECIMAL_COMMA.fullmatch(cell) for row in below for cell in row.cells)
+    commas = _suggests_commas(separator, [row.cells for row in below])
 
     def table(header: list[str], start: int, line: int) -> Table:
         width = max(usual([len(row.cells) for row in below]), used_width(header))
@@ -223,8 +236,13 @@ def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str |
         made.decimal_mark, made.comma_likely, made.guessed_encoding = dialect.decimal_mark, commas, guessed_encoding
         return made
 
+    def headerless() -> Table:
+        if skipped and not (title := rows[skipped - 1]).cells[0].startswith("#"):
+            warn_of_title(name, f"line {title.line}", title.cells)
+        return table(numbered_columns(used_width(top.cells)), top.start, top.line)
+
     commented = top.cells[0] == "#" and len(top.cells) - 1 == usual([len(row.cells) for row in below])
     header = top.cells[1:] if commented and below else clean_header(top.cells)
     headed = table(header if used_width(header) else top.cells, top.end, top.last_line + 1)
-    headed.headerless = lambda: table(numbered_columns(used_width(top.cells)), top.start, top.line)
+    headed.headerless = headerless
     return headed

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from .. import events
+from ..errors import quote
 from .cells import looks_numeric
 from .names import is_heading, is_known
 
@@ -41,6 +43,17 @@ def known_names(row: Row) -> int:
 
 def numbered_columns(width: int) -> list[str]:
     return [f"column {position + 1}" for position in range(width)]
+
+
+def tops_an_index(header: Row) -> bool:
+    """Whether a first row is what pandas writes above its index: nothing, then names or 0, 1, 2."""
+    names = filled(header)
+    return not header[0] and (names == list(map(str, range(len(names)))) or not any(map(looks_numeric, names)))
+
+
+def warn_of_title(name: str, place: str, row: Row) -> None:
+    """Above a table with no header, a short row may as well be data that lacks a cell."""
+    events.warn(f"{name}, {place}: {quote(' '.join(filled(row)))} is taken as a title, and passed over.")
 
 
 def first_table_row(rows: Sequence[Row]) -> int:

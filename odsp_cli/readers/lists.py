@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from .. import events
 from ..errors import InputError, quote, some
 from .cells import among, looks_numeric
+from .header import tops_an_index
 from .layouts import present_pairs
 from .names import PAIR_ENDS, RARER_ENDS, TURN_LINKS, TURN_NODES, USUAL_ENDS, is_heading
 from .numbers import Floats
@@ -59,7 +60,7 @@ def read_pairs(source: Any, dialect: Dialect) -> PairList:
 
 def _pairs_have_header(table: Table) -> bool:
     cells = table.columns
-    if not table.header[0] or any(map(is_heading, cells)):
+    if tops_an_index(table.header) or any(map(is_heading, cells)):
         return True
     if any(map(looks_numeric, cells[:2])) or len(table) == 0 or len(cells) < 2:
         return False

@@ -15,7 +15,8 @@ _EMPTY = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 _INFINITE = r"(?i)^[-+]?inf(inity)?$"
 _THOUSAND = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
-_UNIT = r"\d ?(km/h|mph|km|mi|ft|m|h|min|s)$"
+_UNITS = "km/h|mph|km|mi|ft|m|h|min|s"
+_ROUGHLY = rf"(?i)^[-+]?([.,]?\d[\d.,{_SPACERS}]*(e[-+]?\d+)?({_UNITS})?|inf(inity)?)$"
 _CHOOSE = "Say which mark is the decimal one with --decimal-mark point or --decimal-mark comma."
 
 
@@ -55,6 +56,14 @@ def holds_numbers(array: pa.Array) -> bool:
     )
 
 
+def mostly_numbers(array: pa.Array) -> bool:
+    """Whether the column is meant for numbers, though some cells may be mistyped or carry a unit."""
+    if not pa.types.is_string(array.type):
+        return holds_numbers(array)
+    text = _filled(array).drop_null()
+    return len(text) > 0 and matches(text[:1000], _ROUGHLY).mean() >= 0.5
+
+
 def _all_numbers(text: pa.Array) -> bool:
     if try_cast(text, pa.float64()) is not None:
         return True
@@ -69,7 +78,7 @@ def _filled(array: pa.Array) -> pa.Array:
 def _without_unit(text: pa.Array) -> pa.Array | None:
     """The numbers of a column that has one unit after each, as Visum writes them."""
     filled = text.drop_null()
-    unit = re.search(_UNIT, filled[0].as_py())
+    unit = re.search(rf"\d ?({_UNITS})$", filled[0].as_py())
     if unit is None or not matches(filled, rf"\d ?{unit[1]}$").all():
         return None
     return pc.utf8_slice_codeunits(text, 0, -len(unit[1]))

@@ -76,6 +76,8 @@ def sample(name: str, data: bytes) -> tuple[str, list[Record]]:
             except InputError as error:
                 fault = error
     scores = {separator: _score(separator, [row.cells for row in rows]) for separator, rows in readings.items()}
+    if any(share == 1 for _, share in scores.values()):
+        scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__, default=",")
     separator = best if scores.get(best, (0, 0)) > (0, 0) else ","
     if fault and separator not in readings:

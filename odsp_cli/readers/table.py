@@ -26,7 +26,7 @@ from ..errors import (
 )
 from .cells import BadCells, Mask, as_flags, as_labels, as_text, plain
 from .names import key
-from .numbers import Floats, as_numbers, holds_numbers
+from .numbers import Floats, as_numbers, holds_numbers, mostly_numbers
 
 __all__ = ["DECIMAL_MARKS", "INPUT_FORMATS", "Dialect", "Table", "key"]
 
@@ -112,11 +112,11 @@ class Table:
         self._index()
 
     def has(self, name: str) -> bool:
-        return key(name) in self._spellings
+        return key(str(name)) in self._spellings
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that is present."""
-        for name in names:
+        for name in map(str, names):  # A DataFrame's columns may be numbers.
             spellings = self._spellings.get(key(name), [])
             if name in spellings:
                 return name
@@ -134,7 +134,7 @@ class Table:
         if column is None:
             raise InputError(
                 f"{self.name} has no column {quote(name)}{f' for {option}' if option else ''}."
-                f"{did_you_mean(name, self.columns)} Its columns are: {some(self.columns)}."
+                f"{did_you_mean(str(name), self.columns)} Its columns are: {some(self.columns)}."
             )
         return column
 
@@ -174,6 +174,9 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         return holds_numbers(self._array(column))
+
+    def is_mostly_numeric(self, column: str) -> bool:
+        return mostly_numbers(self._array(column))
 
     def text(self, column: str) -> pa.Array:
         return as_text(self._words(column))

@@ -10,7 +10,7 @@ from typing import Any
 from .. import events, limits
 from ..errors import InputError, OdspError, did_you_mean, quote, some
 from .content import Content, check_bytes
-from .header import SAMPLE_ROWS, clean_header, first_table_row, numbered_columns, used_width
+from .header import SAMPLE_ROWS, clean_header, first_table_row, numbered_columns, used_width, warn_of_title
 from .objects import python_column
 from .table import Dialect, Table
 
@@ -37,7 +37,13 @@ def read_workbook(content: Content, dialect: Dialect) -> Table:
     margin = min(next(at for at, cell in enumerate(row) if cell.strip()) for row in texts[top:])
     names = texts[top][margin:]
     table = _table(name, clean_header(names), rows[top + 1 :], margin, dialect)
-    table.headerless = lambda: _table(name, numbered_columns(used_width(names)), rows[top:], margin, dialect)
+
+    def headerless() -> Table:
+        if top:
+            warn_of_title(name, f"row {rows[top - 1][0]}", texts[top - 1])
+        return _table(name, numbered_columns(used_width(names)), rows[top:], margin, dialect)
+
+    table.headerless = headerless
     return table
 
 

@@ -13,6 +13,7 @@ from .. import events, limits
 from ..arrays import take, text_array, to_arrow, to_numpy
 from ..errors import MOST_PROBLEMS, InputError, counted, problem_list, quote, some
 from .cells import BadCells, Mask, as_labels, codes, first_rows, looks_numeric
+from .header import tops_an_index
 from .names import LABELS, NODES, ZONES, is_heading, key
 from .numbers import Floats
 from .objects import object_table, sequence_table
@@ -87,7 +88,7 @@ def _names_node(cell: str, is_node: IsNode) -> bool:
 
 def _has_header(table: Table, id_col: str | None, node_col: str | None, is_node: IsNode) -> bool:
     cells = table.columns
-    if not cells or not table.header[0] or any(name and table.has(name) for name in (id_col, node_col)):
+    if not cells or tops_an_index(table.header) or any(name and table.has(name) for name in (id_col, node_col)):
         return True
     headings = sum(map(is_heading, cells))
     if headings > 1 or axis_pairs(table):
