@@ -59,7 +59,8 @@ def default_weight(columns: Columns) -> str:
             return column
     halves = {side for name, sides in columns.layout.sides.items() for side in sides if side != name}
     others = [name for name in columns.names if name not in halves | columns.layout.structural]
-    numeric = [name for name in others if not _ID_NAME.search(name) and columns.is_numeric(name)]
+    numeric = [name for name in others if any(map(columns.table.is_mostly_numeric, columns.sides(name)))]
+    numeric = [name for name in numeric if not _ID_NAME.search(name)]
     if len(numeric) == 1:
         return numeric[0]
     if not others:
