@@ -1,15 +1,17 @@
 """Memory as the matrix grows, and prepared networks."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 
-from benchmarks.cases import THREADS, Case, Site, command, require_same, solve_command
+import odsp_cli as odsp
+from benchmarks.cases import THREADS, Case, Costs, Site, command, require_same, solve_command
 from benchmarks.commands import costs_in
 from benchmarks.figures import Figure, against, faster, megabytes
-from benchmarks.timing import Run, require
+from benchmarks.timing import Run, best_of, require
 from odsp_cli.bench.chart import duration, ratio
 from odsp_cli.bench.generate import random_links
 
@@ -58,11 +60,18 @@ def _check_first_row(path: Path, case: Case) -> None:
 
 
 def prepared(site: Site) -> Iterator[Figure]:
-    """The whole process from a prepared file, against that from the link table"""
+    """From a prepared file, against from the link table's file"""
     case = site.tiled._replace(origins=site.tiled.origins[:100], destinations=site.tiled.destinations[100:200])
     file, ours, theirs = (site.scratch / name for name in ("tiled.odsp", "prepared.csv", "plain.csv"))
     command("prepare", case.path, "--weight", case.weight, "--threads", THREADS, "-o", file, "-q")
     seconds = solve_command(file, *site.lists(case), "-o", ours, runs=3).seconds
     plain = solve_command(case.path, *site.lists(case), "-o", theirs, runs=2).seconds
     require_same(costs_in(ours, case), costs_in(theirs, case), case.title)
-    yield faster(case.title, 5, seconds, plain)
+    yield faster(f"{case.title}, the whole process", 5, seconds, plain)
+
+    def from_file(path: Path | None) -> Costs:
+        return case.solve(odsp.read_network(path, weight=case.weight)).to_numpy()
+
+    (seconds, costs), (plain, expected) = (best_of(partial(from_file, path), 3) for path in (file, case.path))
+    require_same(costs, expected, case.title)
+    yield faster("The same in Python, without starting and importing", 5, seconds, plain)

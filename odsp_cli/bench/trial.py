@@ -5,18 +5,23 @@ Its peak memory is then its alone, and a peer that crashes, prints or never ends
 
 import os
 import pickle
+import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from odsp_cli import events
 from odsp_cli.bench.machine import peak_memory
@@ -69,7 +74,7 @@ def _in_new_process(name: str, problem: Problem, effort: Effort) -> Trial | Abse
         settings["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path if path)
         try:
             done = subprocess.run(
-                [sys.executable, "-m", __name__, folder],
+                [sys.executable, "-m", __name__, folder, str(os.getpid())],
                 env={**os.environ, **settings},
                 cwd=folder,  # Python would import a stray igraph.py, say, from the user's folder.
                 stdin=subprocess.DEVNULL,
@@ -149,8 +154,25 @@ def _contend(name: str, problem: Problem, effort: Effort) -> tuple[object, ...] 
     return tuple(_measure(prepare, len(problem.sources), effort, peer.samples, warm_up=False))
 
 
+def _serve(folder: Path, parent: int) -> None:
+    def leave() -> None:
+        """An interrupted command exits at once, and neither stops this process nor removes its folder."""
+        os.chdir(folder.parent)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
+                sleep(0.25)
+        leave()
+
+    signal.signal(signal.SIGINT, lambda *_: leave())
+    threading.Thread(target=watch, daemon=True).start()
+    outcome = _contend(*pickle.loads((folder / "request").read_bytes()))
+    with (folder / "outcome").open("wb") as file:
+        pickle.dump(outcome, file, protocol=5)
+
+
 if __name__ == "__main__":
-    _folder = Path(sys.argv[1])
-    _outcome = _contend(*pickle.loads((_folder / "request").read_bytes()))
-    with (_folder / "outcome").open("wb") as _file:
-        pickle.dump(_outcome, _file, protocol=5)
+    _serve(Path(sys.argv[1]), int(sys.argv[2]))

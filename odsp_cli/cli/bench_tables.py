@@ -48,9 +48,7 @@ def show_legend(console: Console, contests: Sequence[Contest], threads: int) -> 
 def show_claims(console: Console, claims: Sequence[Claim]) -> None:
     rows = [(f"{claim.claim}\n({claim.where})", claim.measured, "yes" if claim.holds else "NO") for claim in claims]
     table = new_table(("claim", "measured", "holds"), rows, labels=3)
-    table.leading = 1
-    for column in table.columns:
-        column.no_wrap = False
+    table.show_lines = True
     console.print(table, soft_wrap=False)
 
 
