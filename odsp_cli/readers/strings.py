@@ -34,7 +34,9 @@ class Strings:
             start = self._batches[-1].rows.stop if self._batches else 0
             data = "\0".join([*self.recent, ""]).encode()
             rows = slice(start, start + len(self.recent))
-            self._batches.append(_Batch(rows, len(data), pa.compress(data, "zstd", asbytes=True)))
+            # A copy, since pyarrow shrinks a large block to fit, and that leaves holes in the heap.
+            packed = bytes(memoryview(pa.compress(data, "zstd", asbytes=True)))
+            self._batches.append(_Batch(rows, len(data), packed))
             self.recent.clear()
 
     def column(self, chosen: Mask | None = None) -> pa.ChunkedArray:
