@@ -1,12 +1,10 @@
 """Clocks for calls and for whole processes."""
 
-import _thread
-import gc
 import json
 import math
+import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Mapping
 from os import environ
 from time import perf_counter
@@ -47,27 +45,25 @@ def best_of(call: Callable[[], T], most: int = 7, budget: float = 2.0) -> tuple[
     return min(times), results[0]
 
 
+class _TooSlow(BaseException):
+    pass
+
+
 def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]:
-    """As `best_of`, but a first run that takes over `limit` seconds is stopped as by Ctrl-C, and takes for ever."""
-    rang = threading.Event()
+    """As `best_of`, but a first run that takes over `limit` seconds is stopped, and counts as endless."""
 
-    def ring() -> None:
-        rang.set()
-        _thread.interrupt_main()
+    def ring(*_: object) -> None:
+        raise _TooSlow
 
-    alarm = threading.Timer(limit, ring)
+    signal.signal(signal.SIGALRM, ring)
     try:
-        alarm.start()
-        try:
-            first = best_of(call, most=1)
-        finally:
-            alarm.cancel()
-            alarm.join()
-    except KeyboardInterrupt:
-        if not rang.is_set():
-            raise
-        gc.collect()
+        signal.setitimer(signal.ITIMER_REAL, limit)
+        first = best_of(call, most=1)
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    except _TooSlow:
         return math.inf, None
+    finally:
+        signal.signal(signal.SIGALRM, signal.SIG_IGN)
     return first if first[0] > 1 else min(first, best_of(call, 4, 0.5), key=lambda run: run[0])
 
 

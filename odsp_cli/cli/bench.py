@@ -1,6 +1,7 @@
 """`odsp bench`."""
 
 import json
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -130,7 +131,7 @@ def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen"
         if output not in (None, "-"):
             check_output(str(output), matrix._request.files)
     screen.summary({title: text for title, text in matrix._plan.facts.items() if title != "Method"})
-    yield matrix._plan.network.name, problem_of(matrix)
+    yield PurePath(matrix._plan.network.name).name, problem_of(matrix)
 
 
 def _hold_contests(
