@@ -55,6 +55,12 @@ def test_banned_turns_are_named_as_a_cause(odsp, write):
     assert found["stranded_zones"] == [{"zone": 10, "node": 10, "cause": "turns", "pairs": 1}]
 
 
+def test_a_dead_end_is_not_blamed_on_blocking(odsp, write):
+    links = write("n.csv", "from,to,cost\n1,2,1\n2,1,1\n2,3,1\n")
+    found = findings(odsp, links, "--origins", write("z.csv", "1\n3\n"), "--block-centroids")
+    assert found["stranded_zones"] == [{"zone": 3, "node": 3, "cause": "no_way_out", "pairs": 1}]
+
+
 def test_only_listed_pairs_count(odsp, write):
     pairs = write("p.csv", "origin,destination\n11,12\n12,11\n12,11\n13,14\n15,15\n1,13\n")
     found = findings(odsp, write("n.csv", LINKS), "--pairs", pairs)

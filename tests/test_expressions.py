@@ -119,6 +119,12 @@ def test_a_misspelt_value_is_warned_of():
     assert "Did you mean 'toll'" in odsp.read_network(pa.table(COLUMNS), weight="km", where="kind != 'tol'").warnings[0]
 
 
+@pytest.mark.parametrize("weight, warned", [("time_ab", True), ("2*time_ba", True), ("time", False)])
+def test_one_directions_column_used_both_ways_is_warned_of(weight, warned):
+    links = pa.table({"a_node": [1], "b_node": [2], "direction": [0], "time_ab": [1], "time_ba": [2]})
+    assert any("write 'time'" in text for text in odsp.read_network(links, weight=weight).warnings) == warned
+
+
 def test_in_knows_gmns_use_groups(odsp, write):
     write("g/node.csv", "node_id,x_coord,y_coord\n1,0,0\n2,1,0\n3,2,0\n")
     write("g/use_group.csv", 'use_group,uses\nactive,"walk, bike"\nall,"active, sov"\n')

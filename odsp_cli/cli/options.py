@@ -70,7 +70,7 @@ READING = Topic(
     option("--input-format", metavar="NAME", help="The network's format: csv, parquet, xlsx, graphml, tntp or gmns."),
     option("--sheet", metavar="NAME", help="The network's sheet in a workbook. For any input: 'book.xlsx#Sheet'."),
     option("--encoding", metavar="NAME", help="Of text inputs, such as cp1252."),
-    option("--decimal-mark", metavar="MARK", help="'.' or ',': settles whether 1,250 is 1250 or 1.25."),
+    option("--decimal-mark", metavar="MARK", help="point or comma: settles whether 1,250 is 1250 or 1.25."),
 )
 
 ZONES = Topic(

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from odsp_cli import events
 from odsp_cli.arrays import take, to_arrow
-from odsp_cli.errors import InputError, did_you_mean, quote, some
+from odsp_cli.errors import quote
 from odsp_cli.readers.layouts import Layout
 from odsp_cli.readers.table import Table, key
 
@@ -61,13 +62,7 @@ class Columns:
         return merged[0] if merged else self.table.find(name)
 
     def require(self, name: str, option: str) -> str:
-        column = self.find(name)
-        if column is None:
-            raise InputError(
-                f"{self.table.name} has no column {quote(name)}, which {option} names."
-                f"{did_you_mean(name, self.names)} Its columns are: {some(self.names)}."
-            )
-        return column
+        return self.find(name) or self.table.require(name, option, self.names)
 
     def sides(self, column: str) -> tuple[str, ...]:
         """The table's columns behind a name: one, or one for each direction."""
@@ -78,6 +73,7 @@ class Columns:
 
     def numbers(self, column: str, needed: Mask) -> NDArray[np.float64]:
         """NaN where empty. Only a needed cell has to be a number."""
+        self._warn_of_wrong_side(column, needed)
         values = []
         for side, arcs in self._by_side(column, needed):
             rows = arcs
@@ -100,6 +96,14 @@ class Columns:
         if column is not None:
             side, arcs = next((side, part) for side, part in self._by_side(column, arcs) if part.any())
         self.table.refuse(side, np.unique(self.rows(arcs)), complaint, remedy)
+
+    def _warn_of_wrong_side(self, column: str, needed: Mask) -> None:
+        for name, sides in self.layout.sides.items():
+            if column != name and column in sides and (needed & (self.back_side == (column == sides[0]))).any():
+                events.warn(
+                    f"{quote(column)} belongs to one direction, and is being used for the other too. "
+                    f"For each direction's own value, write {quote(name)}."
+                )
 
     def _by_side(self, column: str, arcs: Mask) -> list[tuple[str, Mask]]:
         sides = self.sides(column)

@@ -50,11 +50,14 @@ class Components:
         graph = view.graph
         component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
-        self.main = int(self.sizes.argmax())
         self.at = component[:node_count], component[view.end]  # Where paths from a node start, and paths to it end.
         tail, head = component[graph.tail], component[graph.head]
         between = np.unique(pair_keys(tail, head)[tail != head])
         self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
+        ways = np.minimum(
+            *(np.bincount(ends, minlength=len(self.sizes)) for ends in (self._graph.tail, self._graph.head))
+        )
+        self.main = int(np.where(self.sizes == self.sizes.max(), ways, -1).argmax())  # Of equals, the best joined.
         self.leaves, self.arrives = self.spread(1, self.main)[self.at[0]], self.spread(0, self.main)[self.at[1]]
 
     def spread(self, side: int, component: int) -> Mask:

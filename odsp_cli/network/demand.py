@@ -10,7 +10,7 @@ import pyarrow as pa
 from odsp_cli.arrays import text_array
 from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote
 from odsp_cli.network.labels import Positions, alike, locate
-from odsp_cli.network.model import NO_NODES, Parts, Zones
+from odsp_cli.network.model import NO_NODES, Parts, Zones, paths_among
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
 from odsp_cli.readers.lists import PairList, read_pairs, read_zones
 from odsp_cli.readers.table import Dialect, Table
@@ -139,10 +139,6 @@ def _check_max_snap(origins: Zones, destinations: Zones, max_snap: float | None)
             raise InputError(
                 f"Zone {zone} was prepared {zones.snap.max():,.1f} from its node, which is past --max-snap."
             )
-
-
-def paths_among(*sources: Any) -> tuple[Path, ...]:
-    return tuple(Path(source) for source in sources if isinstance(source, str | Path) and source != "-")
 
 
 def describe_blocking(network: Parts, blocked: Positions, asked: bool | None) -> str:

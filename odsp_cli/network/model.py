@@ -1,10 +1,11 @@
 """A network that has been read: nodes, arcs, zones and turns, as arrays."""
 
+import os
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +14,11 @@ from odsp_cli.arrays import take
 from odsp_cli.errors import InputError
 from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import Arcs, Attributes, Values
-from odsp_cli.network.rewrite import View, rewrite
 from odsp_cli.network.turns import Turns
+from odsp_cli.readers.content import split_sheet
+
+if TYPE_CHECKING:
+    from odsp_cli.network.rewrite import View
 
 NO_NODES: Positions = np.empty(0, np.int64)
 _MOST_VIEWS = 4
@@ -63,7 +67,7 @@ class Parts:
     facts: Mapping[str, str]  # The same in words, for the summary.
     left_out: Mapping[str, int]
     files: tuple[Path, ...]
-    views: dict[bytes, View] = field(default_factory=dict)
+    views: dict[bytes, "View"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -85,8 +89,10 @@ class Parts:
             )
         return wanted
 
-    def view(self, blocked: Positions) -> View:
+    def view(self, blocked: Positions) -> "View":
         """The graph with these centroids blocked. The latest few are kept, with all that methods derive from them."""
+        from odsp_cli.network.rewrite import rewrite  # It brings in numba, which reading does without.
+
         key = view_key(blocked)
         with self._lock:
             view = self.views.pop(key, None) or rewrite(self.node_count, self.arcs, blocked, self.turns)
@@ -97,6 +103,12 @@ class Parts:
 
     def afresh(self) -> "Parts":
         return replace(self, views={})
+
+
+def paths_among(*sources: Any) -> tuple[Path, ...]:
+    """The files that some inputs name, so that no output overwrites one."""
+    names = [split_sheet(source)[0] for source in sources if isinstance(source, str | os.PathLike)]
+    return tuple(Path(name) for name in names if name != "-")
 
 
 def view_key(blocked: Positions) -> bytes:

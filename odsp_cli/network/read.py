@@ -12,11 +12,9 @@ from odsp_cli.arrays import to_arrow, to_numpy
 from odsp_cli.errors import InputError, UsageError, counted, quote, require_choice
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.coordinates import is_lonlat
-from odsp_cli.network.demand import paths_among
 from odsp_cli.network.labels import Positions, number
 from odsp_cli.network.links import Arcs, TableAttributes, cost_links, default_weight
-from odsp_cli.network.model import NO_NODES, Centroids, Network, Nodes, Parts, Zones
-from odsp_cli.network.prepared import open_prepared
+from odsp_cli.network.model import NO_NODES, Centroids, Network, Nodes, Parts, Zones, paths_among
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
 from odsp_cli.readers.layouts import Layout, link_layout
 from odsp_cli.readers.lists import NodeList, read_nodes, read_turns
@@ -79,6 +77,8 @@ def read_network(
     with events.recording(warnings), events.task("Reading the network"):
         found = read_source(source, Dialect(encoding, input_format, sheet, decimal_mark))
         if isinstance(found, Prepared):
+            from odsp_cli.network.prepared import open_prepared
+
             parts = open_prepared(found, vars(reading), paths_among(source))
         else:
             parts = _build(found, reading, Dialect(encoding=encoding, decimal_mark=decimal_mark))

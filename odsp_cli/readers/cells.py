@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..arrays import text_array, text_scalar, to_arrow, to_numpy
+from odsp_cli.arrays import text_array, text_scalar, to_arrow, to_numpy
 
 Mask = NDArray[np.bool_]
 EXACT_FLOATS = 2**53

@@ -16,10 +16,12 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from .. import limits
-from ..errors import InputError, byte_size, did_you_mean, some
+from odsp_cli import limits
+from odsp_cli.errors import InputError, byte_size, did_you_mean, some
 
 CHUNK = 1 << 18
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -85,6 +87,14 @@ class Content:
             return _joined(self.chunks())
         with self._open() as stream:
             return bytes(stream.read())
+
+    def writable(self) -> NDArray[np.uint8]:
+        """As `read`, in memory that kernels can use as it is."""
+        if self.packed:
+            return np.frombuffer(self.read(), np.uint8).copy()
+        data = np.empty(self.stored, np.uint8)
+        with self._open() as stream:
+            return data[: stream.readinto(data.data)]
 
     @property
     def suffix(self) -> str:

@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError
-from .content import EXPORT_LINKS, ZIP, Content
-from .table import Dialect
+from odsp_cli.errors import InputError
+from odsp_cli.readers.content import EXPORT_LINKS, ZIP, Content
+from odsp_cli.readers.table import Dialect
 
 PREPARED_MAGIC = b"\x89ODSP\r\n\x1a"
 LEGACY_ENCODING = "cp1252"

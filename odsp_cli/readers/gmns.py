@@ -5,12 +5,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from .. import limits
-from ..errors import InputError
-from .names import GMNS_ENDS
-from .source import Source
-from .table import Dialect, Table
-from .tables import read_table
+from odsp_cli import limits
+from odsp_cli.errors import InputError
+from odsp_cli.readers.names import GMNS_ENDS
+from odsp_cli.readers.source import Source
+from odsp_cli.readers.table import Dialect, Table
+from odsp_cli.readers.tables import read_table
 
 _LONG_NAMES = (
     "from_node_id",

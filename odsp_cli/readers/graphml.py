@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import events, limits
-from ..arrays import text_array, text_scalar, to_arrow, whole
-from ..errors import InputError, byte_size, quote
-from .content import Content
-from .formats import marked_encoding
-from .names import key
-from .source import Source, free_name
-from .strings import Strings
-from .table import Dialect, Table
+from odsp_cli import events, limits
+from odsp_cli.arrays import text_array, text_scalar, to_arrow, whole
+from odsp_cli.errors import InputError, byte_size, quote
+from odsp_cli.readers.content import Content
+from odsp_cli.readers.formats import marked_encoding
+from odsp_cli.readers.names import key
+from odsp_cli.readers.source import Source, free_name
+from odsp_cli.readers.strings import Strings
+from odsp_cli.readers.table import Dialect, Table
 
 # A value's owner is 4 × row + kind.
 _EDGE, _NODE, _GRAPH, _OTHER = range(4)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, quote
-from .cells import first_rows
-from .names import key
-from .objects import python_column
-from .source import Source, free_name
-from .table import Table
+from odsp_cli.errors import InputError, quote
+from odsp_cli.readers.cells import first_rows
+from odsp_cli.readers.names import key
+from odsp_cli.readers.objects import python_column
+from odsp_cli.readers.source import Source, free_name
+from odsp_cli.readers.table import Table
 
 _NAME = "the graph"
 

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .. import events
-from ..errors import quote
-from .cells import looks_numeric
-from .names import is_heading, is_known
+from odsp_cli import events
+from odsp_cli.errors import quote
+from odsp_cli.readers.cells import looks_numeric
+from odsp_cli.readers.names import is_heading, is_known
 
 Row = Sequence[str]
 MOST_TITLE_ROWS = 50

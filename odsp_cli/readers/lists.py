@@ -6,16 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import events
-from ..errors import InputError, quote, some
-from .cells import among, looks_numeric
-from .header import tops_an_index
-from .layouts import present_pairs
-from .names import PAIR_ENDS, RARER_ENDS, TURN_LINKS, TURN_NODES, USUAL_ENDS, is_heading
-from .numbers import Floats
-from .points import NodeList, read_nodes
-from .table import Dialect, Table
-from .zones import ZoneList, list_table, read_zones
+from odsp_cli import events
+from odsp_cli.errors import InputError, quote, some
+from odsp_cli.readers.cells import among, looks_numeric
+from odsp_cli.readers.header import tops_an_index
+from odsp_cli.readers.layouts import present_pairs
+from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, TURN_LINKS, TURN_NODES, USUAL_ENDS, is_heading
+from odsp_cli.readers.numbers import Floats
+from odsp_cli.readers.points import NodeList, read_nodes
+from odsp_cli.readers.table import Dialect, Table
+from odsp_cli.readers.zones import ZoneList, list_table, read_zones
 
 __all__ = ["NodeList", "PairList", "TurnList", "ZoneList", "read_nodes", "read_pairs", "read_turns", "read_zones"]
 

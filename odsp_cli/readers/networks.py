@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from . import gmns
-from .content import open_content
-from .formats import detect_format
-from .graphml import read_graphml
-from .graphs import read_graph
-from .objects import is_instance
-from .parquet import parquet_parts
-from .source import Prepared, Source
-from .table import Dialect, Table
-from .tables import DETECT, content_table, is_folder, is_path, locate, read_table, refuse_sheet
-from .tntp import read_tntp
+from odsp_cli.errors import InputError
+from odsp_cli.readers import gmns
+from odsp_cli.readers.content import open_content
+from odsp_cli.readers.formats import detect_format
+from odsp_cli.readers.graphml import read_graphml
+from odsp_cli.readers.graphs import read_graph
+from odsp_cli.readers.objects import is_instance
+from odsp_cli.readers.parquet import parquet_parts
+from odsp_cli.readers.source import Prepared, Source
+from odsp_cli.readers.table import Dialect, Table
+from odsp_cli.readers.tables import DETECT, content_table, is_folder, is_path, locate, read_table, refuse_sheet
+from odsp_cli.readers.tntp import read_tntp
 
 __all__ = ["Prepared", "Source", "read_source"]
 
@@ -30,7 +30,7 @@ def read_source(source: Any, dialect: Dialect = DETECT) -> Source | Prepared:
     content = open_content(path)
     kind = detect_format(content, dialect)
     if kind == "prepared":
-        return Prepared(content.name, content.read())
+        return Prepared(content.name, content.writable())
     if kind in ("graphml", "tntp"):
         refuse_sheet(content.name, dialect)
     if kind == "graphml":

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..arrays import to_numpy
-from .cells import BadCells, Mask, among, as_flags, as_text, matches, only, try_cast
+from odsp_cli.arrays import to_numpy
+from odsp_cli.readers.cells import BadCells, Mask, among, as_flags, as_text, matches, only, try_cast
 
 Floats = NDArray[np.float64]
 _EMPTY = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")

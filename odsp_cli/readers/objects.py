@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import text_array, to_arrow, whole
-from ..errors import InputError
-from .cells import EXACT_FLOATS, is_number_type
-from .header import numbered_columns
-from .table import Table
+from odsp_cli.arrays import text_array, to_arrow, whole
+from odsp_cli.errors import InputError
+from odsp_cli.readers.cells import EXACT_FLOATS, is_number_type
+from odsp_cli.readers.header import numbered_columns
+from odsp_cli.readers.table import Table
 
 _MAYBE_COMMA = re.compile(r"[^a-zA-Z]*(\d,\d|\.\d{3}\.)[^a-zA-Z]*")
 

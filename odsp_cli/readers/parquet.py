@@ -11,13 +11,13 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import limits
-from ..arrays import text_scalar, whole
-from ..errors import InputError, byte_size, quote, some
-from .cells import plain
-from .content import Content, check_bytes, open_content
-from .objects import range_index
-from .table import Table, check_size
+from odsp_cli import limits
+from odsp_cli.arrays import text_scalar, whole
+from odsp_cli.errors import InputError, byte_size, quote, some
+from odsp_cli.readers.cells import plain
+from odsp_cli.readers.content import Content, check_bytes, open_content
+from odsp_cli.readers.objects import range_index
+from odsp_cli.readers.table import Table, check_size
 
 
 class _Part(NamedTuple):

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from .. import limits
-from ..errors import InputError, byte_size
-from .cells import looks_numeric
-from .header import MOST_TITLE_ROWS, SAMPLE_ROWS, filled, first_table_row, known_names, usual
-from .names import is_heading
+from odsp_cli import limits
+from odsp_cli.errors import InputError, byte_size
+from odsp_cli.readers.cells import looks_numeric
+from odsp_cli.readers.header import MOST_TITLE_ROWS, SAMPLE_ROWS, filled, first_table_row, known_names, usual
+from odsp_cli.readers.names import is_heading
 
 _SEPARATORS = "\t;|, "  # In order of preference, as the later ones also occur inside cells.
 _SAMPLE_BYTES = 1 << 18

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from .cells import Mask
-from .names import key
-from .table import Table
+import numpy as np
+from numpy.typing import NDArray
+
+from odsp_cli.readers.cells import Mask
+from odsp_cli.readers.names import key
+from odsp_cli.readers.table import Table
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Prepared(NamedTuple):
     """A file from `odsp prepare`, not yet decoded."""
 
     name: str
-    data: bytes
+    data: NDArray[np.uint8]
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import to_arrow
-from .cells import Mask
+from odsp_cli.arrays import to_arrow
+from odsp_cli.readers.cells import Mask
 
 
 class _Batch(NamedTuple):

@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import events
-from ..arrays import to_arrow, to_numpy
-from ..errors import InputError, quote
-from .cells import looks_numeric, matches
-from .names import is_heading
-from .table import Table
+from odsp_cli import events
+from odsp_cli.arrays import to_arrow, to_numpy
+from odsp_cli.errors import InputError, quote
+from odsp_cli.readers.cells import looks_numeric, matches
+from odsp_cli.readers.names import is_heading
+from odsp_cli.readers.table import Table
 
 _DECORATED = r"^(0\d+|\d{1,3}([,.' \x{a0}\x{202f}]\d{3})+)$"
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .. import events, limits
-from ..arrays import to_numpy, whole
-from ..errors import (
+from odsp_cli import events, limits
+from odsp_cli.arrays import to_numpy, whole
+from odsp_cli.errors import (
     MOST_PROBLEMS,
     InputError,
     UsageError,
@@ -24,9 +24,9 @@ from ..errors import (
     require_choice,
     some,
 )
-from .cells import BadCells, Mask, as_flags, as_labels, as_text, plain
-from .names import key
-from .numbers import Floats, as_numbers, holds_numbers, mostly_numbers
+from odsp_cli.readers.cells import BadCells, Mask, as_flags, as_labels, as_text, plain
+from odsp_cli.readers.names import key
+from odsp_cli.readers.numbers import Floats, as_numbers, holds_numbers, mostly_numbers
 
 __all__ = ["DECIMAL_MARKS", "INPUT_FORMATS", "Dialect", "Table", "key"]
 
@@ -129,12 +129,13 @@ class Table:
                 return spellings[0] if spellings else self._aliases[key(name)]
         return None
 
-    def require(self, name: str, option: str) -> str:
-        column = self.find(name)
+    def require(self, name: str, option: str, offered: Sequence[str] = ()) -> str:
+        """`offered` are the names to suggest, where there are more than the table's own."""
+        column, names = self.find(name), offered or self.columns
         if column is None:
             raise InputError(
                 f"{self.name} has no column {quote(name)}{f' for {option}' if option else ''}."
-                f"{did_you_mean(str(name), self.columns)} Its columns are: {some(self.columns)}."
+                f"{did_you_mean(str(name), names)} Its columns are: {some(names)}."
             )
         return column
 

@@ -4,16 +4,16 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from ..errors import InputError, quote
-from .content import Content, open_content, split_sheet
-from .delimited import text_table
-from .formats import detect_format, utf8_text
-from .objects import object_table
-from .parquet import parquet_parts, read_parquet, read_parquet_folder
-from .table import Dialect, Table
-from .tntp import read_tntp_nodes
-from .visum import is_visum, one_table
-from .workbook import read_workbook
+from odsp_cli.errors import InputError, quote
+from odsp_cli.readers.content import Content, open_content, split_sheet
+from odsp_cli.readers.delimited import text_table
+from odsp_cli.readers.formats import detect_format, utf8_text
+from odsp_cli.readers.objects import object_table
+from odsp_cli.readers.parquet import parquet_parts, read_parquet, read_parquet_folder
+from odsp_cli.readers.table import Dialect, Table
+from odsp_cli.readers.tntp import read_tntp_nodes
+from odsp_cli.readers.visum import is_visum, one_table
+from odsp_cli.readers.workbook import read_workbook
 
 DETECT = Dialect()
 

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from .. import events, limits
-from ..errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
-from .cells import among, looks_numeric, matches
-from .content import Content, open_content
-from .delimited import parse_strings, squeezed
-from .formats import line_at, utf8_text
-from .header import usual
-from .names import key
-from .records import check_lines, too_long
-from .source import Source
-from .table import Dialect, Table, check_size
+from odsp_cli import events, limits
+from odsp_cli.errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
+from odsp_cli.readers.cells import among, looks_numeric, matches
+from odsp_cli.readers.content import Content, open_content
+from odsp_cli.readers.delimited import parse_strings, squeezed
+from odsp_cli.readers.formats import line_at, utf8_text
+from odsp_cli.readers.header import usual
+from odsp_cli.readers.names import key
+from odsp_cli.readers.records import check_lines, too_long
+from odsp_cli.readers.source import Source
+from odsp_cli.readers.table import Dialect, Table, check_size
 
 _LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _NODE_COLUMNS = ("node_id", "x", "y")

@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import InputError, did_you_mean, quote, some
+from odsp_cli.errors import InputError, did_you_mean, quote, some
 
 _TABLE = re.compile(rb"\n\$(\w+):")
 _PREAMBLE = ("VERSION", "USERATTDEF", "INFO")

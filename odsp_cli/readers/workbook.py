@@ -7,12 +7,19 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from .. import events, limits
-from ..errors import InputError, OdspError, did_you_mean, quote, some
-from .content import Content, check_bytes
-from .header import SAMPLE_ROWS, clean_header, first_table_row, numbered_columns, used_width, warn_of_title
-from .objects import python_column
-from .table import Dialect, Table
+from odsp_cli import events, limits
+from odsp_cli.errors import InputError, OdspError, did_you_mean, quote, some
+from odsp_cli.readers.content import Content, check_bytes
+from odsp_cli.readers.header import (
+    SAMPLE_ROWS,
+    clean_header,
+    first_table_row,
+    numbered_columns,
+    used_width,
+    warn_of_title,
+)
+from odsp_cli.readers.objects import python_column
+from odsp_cli.readers.table import Dialect, Table
 
 _MOST_ROWS = 1_048_576  # Excel's own limit.
 Rows = list[tuple[int, tuple[Any, ...]]]
