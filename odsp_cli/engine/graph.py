@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.jit import kernel
+from odsp_cli.jit import kernel, uint32
+from odsp_cli.workers import spans
 
 Ids = NDArray[np.uint32]
 Costs = NDArray[np.float64]
@@ -20,6 +21,7 @@ T = TypeVar("T")
 
 NONE = 0xFFFFFFFF
 INF = np.inf
+_ARCS_A_CALL = 1 << 21
 
 
 def ids(values: Any) -> Ids:
@@ -78,22 +80,32 @@ class Graph:
 
 def adjacency(node_count: int, tail: Ids, head: Ids, weight: Costs) -> Adjacency:
     """Group arcs by tail, keeping their order otherwise."""
-    count = len(tail)
-    grouped = Adjacency(np.zeros(node_count + 2, np.uint32), new_ids(count), np.empty(count), new_ids(count))
-    _counting_sort(tail, head, weight, grouped)
-    return grouped._replace(first_out=grouped.first_out[:-1])
+    count, first_out = len(tail), np.zeros(node_count + 2, np.uint32)
+    degrees(node_count, tail).cumsum(dtype=np.uint32, out=first_out[2:])
+    grouped = Adjacency(first_out, new_ids(count), np.empty(count), new_ids(count))
+    for span in spans(count, _ARCS_A_CALL):
+        _place(tail, head, weight, span.start, span.stop, grouped)
+    return grouped._replace(first_out=first_out[:-1])
+
+
+def degrees(node_count: int, ends: Ids) -> Ids:
+    degree = np.zeros(node_count, np.uint32)
+    _count(ends, degree)
+    return degree
 
 
 @kernel
-def _counting_sort(tail: Ids, head: Ids, weight: Costs, grouped: Adjacency) -> None:
-    first_out = grouped.first_out
-    for arc in range(len(tail)):
-        first_out[tail[arc] + 2] += 1
-    for node in range(2, len(first_out)):
-        first_out[node] += first_out[node - 1]
-    for arc in range(len(tail)):
-        at = first_out[tail[arc] + 1]
-        first_out[tail[arc] + 1] = at + 1
+def _count(ends: Ids, degree: Ids) -> None:
+    for node in ends:
+        degree[node] += 1
+
+
+@kernel
+def _place(tail: Ids, head: Ids, weight: Costs, start: int, stop: int, grouped: Adjacency) -> None:
+    """`first_out` comes in shifted by one, and is moved into place as each node's arcs arrive."""
+    for arc in range(uint32(start), uint32(stop)):
+        at = grouped.first_out[tail[arc] + 1]
+        grouped.first_out[tail[arc] + 1] = at + 1
         grouped.head[at] = head[arc]
         grouped.weight[at] = weight[arc]
         grouped.arc[at] = arc

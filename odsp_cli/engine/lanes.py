@@ -15,6 +15,7 @@ from numba.core import cgutils
 from odsp_cli.engine.graph import Costs
 
 LANES = 16
+ALL_LANES = (1 << LANES) - 1
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -90,24 +91,23 @@ def add(typing: Any, first: Any, second: Any) -> _Typed:
 
 
 @_instruction
-def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> _Typed:
-    """`np.where(left < right, then, otherwise)`"""
+def less(typing: Any, left: Any, right: Any) -> _Typed:
+    """`left < right`, as a bit for each lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+        return builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
 
-    return _lanes(_lanes, _lanes, _lanes, _lanes), build
+    return types.uint16(_lanes, _lanes), build
 
 
 @_instruction
-def all_less(typing: Any, left: Any, right: Any) -> _Typed:
-    """`np.all(left < right)`"""
+def where(typing: Any, bits: Any, then: Any, otherwise: Any) -> _Typed:
+    """`np.where`, with a bit for each lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
-        return builder.icmp_unsigned("==", bits, bits.type(-1))
+        return builder.select(builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES)), *arguments[1:])
 
-    return types.boolean(_lanes, _lanes), build
+    return _lanes(types.uint16, _lanes, _lanes), build
 
 
 @_instruction

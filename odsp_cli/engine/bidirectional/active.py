@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs, Graph, Ids, ids, new_ids
+from odsp_cli.engine.graph import INF, Costs, Graph, Ids, degrees, ids, new_ids
 from odsp_cli.jit import kernel, uint32
 from odsp_cli.workers import Workers, spans
 
@@ -50,8 +50,7 @@ def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs,
 
 
 def _empty_lists(graph: Graph, tail: Ids, count: int) -> ActiveArcs:
-    degree = np.zeros(graph.node_count, np.uint32)
-    _count(tail, degree)
+    degree = degrees(graph.node_count, tail)
     room = np.minimum(degree, min(count, graph.arc_count) + 1).astype(np.int64)  # One more, to learn γ.
     first = ids(np.concatenate([[0], np.cumsum(room)]))
     size = int(first[-1])
@@ -63,12 +62,6 @@ def _light_enough(graph: Graph, count: int) -> list[float]:
     share = 1.2 * (count + 1) * graph.node_count / (graph.arc_count + 1)
     sample = np.sort(graph.weight[:: graph.arc_count // _SAMPLE + 1])
     return [float(sample[int(share * len(sample))])] if share < 0.5 else []
-
-
-@kernel
-def _count(tail: Ids, degree: Ids) -> None:
-    for node in tail:
-        degree[node] += 1
 
 
 @kernel

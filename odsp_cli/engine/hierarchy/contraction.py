@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli import events
-from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, adjacency, ids, new_ids
+from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, adjacency, degrees, ids, new_ids
 from odsp_cli.engine.hierarchy import elimination
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
 from odsp_cli.workers import Scratch, Workers, spans
@@ -65,7 +65,7 @@ def _start(graph: Graph) -> _Remaining:
         forward = adjacency(graph.node_count, graph.tail[kept], graph.head[kept], graph.weight[kept])
         forward = forward._replace(arc=ids(kept[forward.arc]))
     arcs = Side(*forward, right=np.full(len(kept), NONE, np.uint32))
-    in_degree = ids(np.bincount(forward.head, minlength=graph.node_count))
+    in_degree = degrees(graph.node_count, forward.head)
     return _Remaining(arcs, np.arange(graph.node_count, dtype=np.uint32), in_degree)
 
 

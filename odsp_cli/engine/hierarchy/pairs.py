@@ -9,7 +9,7 @@ from odsp_cli.engine.graph import INF, NONE, Costs, Ids, ids
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
-from odsp_cli.engine.lanes import LANES, add, filled, load, new_labels, store, where_less
+from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
 from odsp_cli.jit import kernel, uint32
 from odsp_cli.workers import Workers, spans
@@ -73,8 +73,8 @@ def _meet(near: Slope, far: Slope, starts: Ids, ends: Ids, here: Climb, there: C
                 offer = add(load(here.labels, one, 0), load(there.labels, other, 0))
                 for layer in range(1, out.shape[1]):
                     carried = add(load(here.labels, one, layer), load(there.labels, other, layer))
-                    store(out, slot, layer, where_less(offer, best, carried, load(out, slot, layer)))
-                best = where_less(offer, best, offer, best)
+                    store(out, slot, layer, where(less(offer, best), carried, load(out, slot, layer)))
+                best = where(less(offer, best), offer, best)
         store(out, slot, 0, best)
         forget(here, above_starts)
         forget(there, above_ends)

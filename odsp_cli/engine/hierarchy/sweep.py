@@ -1,7 +1,7 @@
 """Queries for LANES roots at a time, one root a lane (RPHAST). Roots are sources, or targets if the sides swap.
 
-Labels are slots × layers × lanes: layer 0 is the cost, and the skims follow. A label changes only for
-a strictly lower cost, and arcs are tried in a fixed order, so a tie ends the same way in any company.
+A climb's labels are slots × layers × lanes: layer 0 is the cost, and the skims follow. A label changes
+only for a strictly lower cost, and arcs are tried in a fixed order, so a tie ends the same way in any company.
 Where there are no skims they are None, so that the kernels are compiled without them and keep to registers.
 """
 
@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.engine.graph import INF, NONE, Costs, Ids, new_ids
-from odsp_cli.engine.lanes import LANES, add, all_less, filled, load, lowest_bit, new_labels, store, where_less
+from odsp_cli.engine.lanes import ALL_LANES, LANES, add, filled, less, load, lowest_bit, new_labels, store, where
 from odsp_cli.jit import int64, kernel, step, uint32
+
+Bits = NDArray[np.uint16]
 
 _ENDS_AT_ONCE = 64  # Their labels stay in the fastest cache while each lane is read.
 
@@ -73,7 +75,7 @@ def _push_skims(skims: Costs | None, arc: int, labels: Costs, tail: int, head: i
     if skims is not None:
         for skim in range(skims.shape[1]):
             carried = add(load(labels, tail, 1 + skim), filled(skims[arc, skim]))
-            store(labels, head, 1 + skim, where_less(offer, best, carried, load(labels, head, 1 + skim)))
+            store(labels, head, 1 + skim, where(less(offer, best), carried, load(labels, head, 1 + skim)))
 
 
 @step
@@ -97,59 +99,61 @@ def ascend(arcs: Slope, roots: Ids, first: int, limit: float, climb: Climb) -> i
             count += 1
             tail = climb.slot[node]
             cost = load(labels, tail, 0)
-            if all_less(filled(limit), cost):
+            if less(filled(limit), cost) == ALL_LANES:
                 continue
             for at in range(arcs.first_out[node], arcs.first_out[node + 1]):
                 used = _admit(climb, arcs.head[at], used)
                 head = climb.slot[arcs.head[at]]
                 offer, best = add(cost, filled(arcs.weight[at])), load(labels, head, 0)
                 _push_skims(arcs.skims, at, labels, tail, head, offer, best)
-                store(labels, head, 0, where_less(offer, best, offer, best))
+                store(labels, head, 0, where(less(offer, best), offer, best))
     return count
 
 
 @step
-def _pull_skims(skims: Costs | None, arcs: Slope, slot: int, start: Any, labels: Costs) -> None:
-    """Give each lane the skims that come with its best offer, if that beats `start`."""
-    if skims is not None:
-        for skim in range(skims.shape[1]):
-            best, value = start, load(labels, slot, 1 + skim)
-            for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
-                offer = add(load(labels, arcs.head[at], 0), filled(arcs.weight[at]))
-                carried = add(load(labels, arcs.head[at], 1 + skim), filled(skims[at, skim]))
-                value, best = where_less(offer, best, carried, value), where_less(offer, best, offer, best)
-            store(labels, slot, 1 + skim, value)
+def _climbed(climb: Climb, node: int, above: int, layer: int) -> tuple[Any, int]:
+    """A node's label from the climb. Nodes come in falling rank, and `above` is the climb's next one."""
+    if node <= climb.nodes[above]:
+        while above > 0 and climb.nodes[above] >= node:
+            above = uint32(above - 1)
+        if climb.slot[node] != NONE:
+            return load(climb.labels, climb.slot[node], layer), above
+    return filled(INF), above
 
 
 @step
-def _descend(selection: Selection, climb: Climb, count: int, labels: Costs) -> None:
-    """Label the selection from the top down, starting from the `count` nodes of the climb."""
+def _descend(selection: Selection, climb: Climb, count: int, labels: Costs, won: Bits | None) -> None:
+    """Cost the selection from the top down, and note the lanes in which each arc improved a label."""
     arcs, above = selection.arcs, uint32(count - 1)
     for slot in range(len(selection.nodes)):
-        node, best = selection.nodes[slot], filled(INF)
-        if node <= climb.nodes[above]:
-            while above > 0 and climb.nodes[above] >= node:
-                above = uint32(above - 1)
-            if climb.slot[node] != NONE:
-                best = load(climb.labels, climb.slot[node], 0)
-                for layer in range(1, labels.shape[1]):
-                    store(labels, slot, layer, load(climb.labels, climb.slot[node], layer))
-        _pull_skims(arcs.skims, arcs, slot, best, labels)
+        best, above = _climbed(climb, selection.nodes[slot], above, 0)
         for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
             offer = add(load(labels, arcs.head[at], 0), filled(arcs.weight[at]))
-            best = where_less(offer, best, offer, best)
+            if won is not None:
+                won[at] = less(offer, best)
+            best = where(less(offer, best), offer, best)
         store(labels, slot, 0, best)
 
 
 @step
-def _read_off(labels: Costs, ends: Ids, first: int, lanes: int, cells: Cells) -> None:
+def _retrace(selection: Selection, skims: Any, skim: int, climb: Climb, count: int, labels: Costs, won: Bits) -> None:
+    """Sum one skim along the arcs that won. It takes the costs' place, so skims need no more of the cache."""
+    arcs, above = selection.arcs, uint32(count - 1)
+    for slot in range(len(selection.nodes)):
+        value, above = _climbed(climb, selection.nodes[slot], above, 1 + skim)
+        for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
+            value = where(won[at], add(load(labels, arcs.head[at], 0), filled(skims[at, skim])), value)
+        store(labels, slot, 0, value)
+
+
+@step
+def _read_off(labels: Costs, ends: Ids, first: int, lanes: int, cells: Cells, layer: int) -> None:
     for start in range(0, len(ends), _ENDS_AT_ONCE):
         stop = min(start + _ENDS_AT_ONCE, len(ends))
-        for layer in range(labels.shape[1]):
-            for lane in range(lanes):
-                row = cells.first + (first + lane) * cells.root_stride
-                for end in range(uint32(start), uint32(stop)):
-                    cells.out[layer, np.uint64(row + end * cells.end_stride)] = labels[ends[end], layer, lane]
+        for lane in range(lanes):
+            row = cells.first + (first + lane) * cells.root_stride
+            for end in range(uint32(start), uint32(stop)):
+                cells.out[layer, np.uint64(row + end * cells.end_stride)] = labels[ends[end], 0, lane]
 
 
 @step
@@ -159,9 +163,15 @@ def forget(climb: Climb, count: int) -> None:
 
 
 @kernel
-def sweep(rising: Slope, roots: Ids, selection: Selection, climb: Climb, labels: Costs, cells: Cells) -> None:
+def sweep(
+    rising: Slope, roots: Ids, selection: Selection, climb: Climb, labels: Costs, won: Bits | None, cells: Cells
+) -> None:
     for first in range(0, len(roots), LANES):
-        count = ascend(rising, roots, first, INF, climb)
-        _descend(selection, climb, count, labels)
-        _read_off(labels, selection.ends, first, min(LANES, len(roots) - first), cells)
+        count, lanes = ascend(rising, roots, first, INF, climb), min(LANES, len(roots) - first)
+        _descend(selection, climb, count, labels, won)
+        _read_off(labels, selection.ends, first, lanes, cells, int64(0))
+        if won is not None:
+            for skim in range(len(cells.out) - 1):
+                _retrace(selection, selection.arcs.skims, skim, climb, count, labels, won)
+                _read_off(labels, selection.ends, first, lanes, cells, 1 + skim)
         forget(climb, count)

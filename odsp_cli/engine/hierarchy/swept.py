@@ -62,13 +62,13 @@ class _Sweeps(Rows):
 
     def __init__(self, rising: Half, climbs: Scratch[sweep.Climb], selection: sweep.Selection) -> None:
         self._rank, self._rising, self._climbs, self._selection = rising.rank, rising.slope(), climbs, selection
-        self._labels = Scratch(new_labels, len(selection.nodes), rising.layers)
+        self._labels = Scratch(new_labels, len(selection.nodes), 1)
 
     def tasks(self, sources: Ids, out: Costs) -> list[Task]:
         return self.tasks_from(sources, sweep.Cells(out.reshape(len(out), -1), 0, out.shape[2], 1))
 
     def tasks_from(self, roots: Ids, cells: sweep.Cells) -> list[Task]:
-        arcs = len(self._selection.arcs.head) + 1
+        arcs = len(cells.out) * len(self._selection.arcs.head) + 1
         sweeps = max(1, min(_SWEEPS_A_TASK, _ARCS_A_TASK // arcs, len(roots) // (4 * LANES)))
         return [
             partial(self._fill, self._rank[roots[span]], cells._replace(first=span.start * cells.root_stride))
@@ -76,8 +76,9 @@ class _Sweeps(Rows):
         ]
 
     def _fill(self, ranks: Ids, cells: sweep.Cells) -> int:
+        won = np.empty(len(self._selection.arcs.head), np.uint16) if len(cells.out) > 1 else None
         with self._climbs.borrow() as climb, self._labels.borrow() as labels:
-            sweep.sweep(self._rising, ranks, self._selection, climb, labels, cells)
+            sweep.sweep(self._rising, ranks, self._selection, climb, labels, won, cells)
         return 0
 
 
