@@ -29,7 +29,7 @@ def memory(site: Site) -> Iterator[Figure]:
     squares = (4000, 4000), (12_650, 12_650)
     for whole, method, shapes in (
         (site.bremen, "auto", squares),
-        (site.bremen, "dijkstra", ((12_650, 1265), (40_000, 4000))),
+        (site.bremen, "dijkstra", ((16_000, 1000), (16_000, 10_000))),
         (random, "bidirectional", squares),  # On Bremen it would grow no trees.
     ):
         small, large = (_to_parquet(site, whole.shaped(*shape), method) for shape in shapes)
