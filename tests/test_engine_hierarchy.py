@@ -82,6 +82,15 @@ def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
         assert_close(graph.weight[path].sum(), cost)
 
 
+def test_a_network_with_a_penalty_on_every_turn_contracts_to_the_top():
+    roads = grid(32)
+    into, onto = np.nonzero((roads.head[:, None] == roads.tail) & (roads.tail[:, None] != roads.head))
+    turns = Graph(roads.arc_count, into, onto, roads.weight[onto] + np.random.default_rng(1).random(len(into)))
+    assert contracted(turns).core_size == 0
+    nodes = ids([0, 999, 2000, 3500])
+    assert_close(solve("hierarchy", ask(turns), nodes, nodes)[0][0], true_costs(turns, nodes, nodes))
+
+
 @pytest.mark.parametrize("weights", ["real", "ties"])
 @pytest.mark.parametrize(
     ("shape", "cutoff", "remark"),

@@ -13,11 +13,13 @@ from odsp_cli import events
 from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, adjacency, degrees, ids, new_ids
 from odsp_cli.engine.hierarchy import elimination
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
+from odsp_cli.engine.shape import is_road_like
 from odsp_cli.workers import Scratch, Workers, spans
 
 _CANDIDATE_SHARE = 0.3  # A round chooses among this share of the nodes, those with the fewest ways through.
 _SMALL = 200  # So few nodes are contracted however dense they are.
 _DENSE = 32  # Arcs a node.
+_GROWTH, _GROWTH_ON_ROADS = 1.25, 4
 _STEPS_A_TASK = 1 << 24
 _STEPS_WORTH_THREADS = 1 << 18
 
@@ -37,7 +39,7 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
     first_up = first_down = 0
     fewest_arcs = 0  # None seen yet, so a graph that starts dense is left alone.
     with events.task("Contracting", graph.node_count) as advance:
-        while len(remaining.name) and not _filling_in(remaining, fewest_arcs):
+        while len(remaining.name) and not _filling_in(graph, remaining, fewest_arcs):
             gone, chosen = _choose(remaining)
             if len(gone) * 1000 < len(chosen):
                 break  # Only hubs are left, or cliques that would go one node a round.
@@ -69,10 +71,15 @@ def _start(graph: Graph) -> _Remaining:
     return _Remaining(arcs, np.arange(graph.node_count, dtype=np.uint32), in_degree)
 
 
-def _filling_in(remaining: _Remaining, fewest_arcs: int) -> bool:
-    """On a road network arcs dwindle with the nodes. On a random one they multiply, and contraction must stop."""
+def _filling_in(graph: Graph, remaining: _Remaining, fewest_arcs: int) -> bool:
+    """On a random graph arcs multiply without end, and contraction must stop.
+
+    On roads they dwindle with the nodes, though where every junction has turn rules they first grow for a while.
+    """
     nodes, arcs = len(remaining.name), len(remaining.arcs.head)
-    return nodes > _SMALL and arcs > _DENSE * nodes and arcs > 1.25 * fewest_arcs
+    if nodes <= _SMALL or arcs <= _DENSE * nodes or arcs <= _GROWTH * fewest_arcs:
+        return False
+    return arcs > _GROWTH_ON_ROADS * fewest_arcs or not is_road_like(graph)
 
 
 def _choose(remaining: _Remaining) -> tuple[Ids, Flags]:
