@@ -92,11 +92,11 @@ def plot_claims(claims: Sequence[Claim], path: Any) -> None:
             (line,) = axes.plot(nodes, values, "o-", label=f"{family}: n^{growth.exponent[family]:.2f}")
             axes.plot(nodes, bound * values[0] / bound[0], ":", color=line.get_color())
         low, high = axes.get_ylim()
-        if high < 10 * low:
+        if high < 20 * low:
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-            axes.yaxis.set_minor_locator(NullLocator())
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:,.10g}")
+            axis.set_minor_locator(NullLocator())
         axes.legend(fontsize=8)
     figure.savefig(path)
 
