@@ -1,7 +1,9 @@
 """The errors that odsp raises, and the phrases that their messages share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
 
 MOST_PROBLEMS = 10
 
@@ -66,3 +68,13 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
 def require_choice(option: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise UsageError(f"{option} must be one of {some(choices)}, not {quote(value)}.")
+
+
+def require_flag(option: str, value: object) -> None:
+    if not isinstance(value, Hashable) or value not in (True, False, None):
+        raise UsageError(f"{option} takes True or False, not {quote(value)}.")
+
+
+def require_amount(option: str, value: object, finite: bool = True) -> None:
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0 and not (finite and math.isinf(value))):
+        raise UsageError(f"{option} must be a number of zero or more, not {quote(value)}.")

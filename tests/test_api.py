@@ -131,11 +131,27 @@ def test_a_bad_keyword_is_a_usage_error(network, keywords):
         odsp.solve(network, ["a"], **keywords)
 
 
+@pytest.mark.parametrize(
+    "keywords", [{"undirected": "false"}, {"where": np.ones(3)}, {"weight": ""}, {"turn_scale": "1"}]
+)
+def test_a_bad_keyword_for_a_network_is_a_usage_error(keywords):
+    with pytest.raises(odsp.UsageError):
+        odsp.read_network(pa.table(LINKS), **keywords)
+
+
+def test_skims_by_name_and_tuples_as_ids(network):
+    assert odsp.solve(network, ["a"], ["c"], skim={"km": "2*km"}).to_numpy("km") == 60
+    grid = odsp.read_network(graph := nx.grid_2d_graph(2, 2), weight="1")
+    assert [odsp.solve(grid, nodes).to_numpy().sum() for nodes in (graph.nodes, set(graph), iter(graph))] == [16] * 3
+
+
 def test_an_input_is_never_overwritten(write):
     matrix = odsp.solve(write("n.csv", "from,to,cost\n1,2,3\n"), write("z.csv", "1\n2\n"))
     for name in ("n.csv", "z.csv"):
         with pytest.raises(odsp.OutputError, match="also an input"):
             matrix.write(name)
+    with pytest.raises(odsp.OutputError, match="binary stream"):
+        matrix.write(io.StringIO())
     matrix.write(stream := io.BytesIO(), layout="wide", unreachable=-1)
     assert stream.getvalue() == b"origin,1,2\n1,0,3\n2,-1,0\n"
 

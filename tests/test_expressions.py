@@ -125,6 +125,29 @@ def test_one_directions_column_used_both_ways_is_warned_of(weight, warned):
     assert any("write 'time'" in text for text in odsp.read_network(links, weight=weight).warnings) == warned
 
 
+@pytest.mark.parametrize(
+    "cells, where, kept, warning",
+    [
+        (["a", "['a', 'b']", "b"], "kind != 'a'", [0, 1, 1], "write 'a' in kind"),
+        (["Toll", "toll", "b"], "kind == 'toll'", [0, 1, 0], "does not equal 'Toll'"),
+        (["car bus", "car", "carriage"], "'car' in kind", [0, 1, 0], "not a whole item of 'car bus'"),
+        (["ct", "t", "c"], "'c' in modes", [1, 0, 1], None),
+        (["7", "8", "7"], "class != 7 and to > 0", [0, 1, 0], None),
+    ],
+)
+def test_filters_that_may_not_do_what_was_meant(cells, where, kept, warning):
+    links = pa.table({**COLUMNS, "kind": cells, "modes": cells, "class": cells})
+    network = odsp.read_network(links, weight="km", where=where)
+    assert [math.isfinite(cost) for cost in odsp.solve(network, [0], [1, 2, 3]).to_numpy()[0]] == kept
+    assert [warning in text for text in network.warnings] == [True] * bool(warning)
+
+
+def test_a_link_must_pass_every_where_and_other_repeats_are_warned_of(odsp, write):
+    arguments = ["solve", write("n.csv", "from,to,km\n1,2,1\n1,2,5\n1,2,3\n"), "--origins", write("z.csv", "1\n2\n")]
+    assert odsp(*arguments, "--where", "km > 1", "--where", "km != 3 or km < 0").costs()["1", "2"] == 5
+    assert "--origins is given 2 times" in odsp(*arguments, "--origins", "z.csv", "-q").err
+
+
 def test_in_knows_gmns_use_groups(odsp, write):
     write("g/node.csv", "node_id,x_coord,y_coord\n1,0,0\n2,1,0\n3,2,0\n")
     write("g/use_group.csv", 'use_group,uses\nactive,"walk, bike"\nall,"active, sov"\n')

@@ -43,6 +43,14 @@ def test_it_keeps_link_ids_geometry_and_points(odsp, stored, command):
     assert odsp(*command, stored).out == odsp(*command, *SOURCE, *ZONES, *SKIMS).out != ""
 
 
+def test_the_wide_layout_takes_its_cost_alone(odsp, stored):
+    assert odsp("solve", stored, "--layout", "wide").out.splitlines() == [
+        "origin,101,102",
+        "Töölö,7.5,2",
+        "harbour,4,6",
+    ]
+
+
 def test_check_finds_the_same(odsp, stored):
     ours, theirs = (json.loads(odsp("check", *source, "--json").out) for source in ([stored], [*SOURCE, *ZONES]))
     assert {**ours, "summary": None} == {**theirs, "summary": None}

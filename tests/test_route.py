@@ -88,6 +88,11 @@ def test_from_and_to_are_zones_where_a_list_is_given(odsp, write, line):
     assert "--to 'hom' is not in the zone list" in odsp(*line, "--origins", zones, "--from", "work", "--to", "hom").err
 
 
+def test_a_route_past_the_cut_off_is_explained(odsp, line):
+    done = odsp(*line, "--from", 1, "--to", 3, "--max-cost", 1)
+    assert (done.rows, "No route is within --max-cost" in done.err, "1 pair past" in done.err) == ([], True, True)
+
+
 @pytest.mark.parametrize("options", ["--from 1", "--from 1 --to 2 --pairs n.csv", "--from 1 --to 2 -o r.omx"])
 def test_usage_errors(odsp, line, options):
     assert odsp(*line, *options.split()).status == 2

@@ -74,6 +74,48 @@ def test_a_point_off_the_network_is_refused_with_the_cause(odsp, placed, nodes, 
     assert words in done.err
 
 
+def test_points_do_not_crowd_onto_a_scrap_of_the_network_unannounced(odsp, placed, write):
+    arguments = [word for word in placed(METRES, POINTS) if word != "--undirected"]
+    done = odsp("solve", *arguments)
+    assert (done.status, "only 1 of 5 nodes" in done.err, "add --undirected" in done.err) == (1, True, True)
+    write("n.csv", LINE + "2,1,1,10\n")
+    done = odsp("solve", *arguments)
+    assert (done.status, "only 2 of 5 nodes" in done.err) == (0, True)
+
+
+def test_a_node_table_keeps_what_the_networks_own_supplies(odsp, write):
+    write("g/link.csv", "link_id,from_node_id,to_node_id,length\n1,1,2,1\n2,2,3,1\n3,1,3,10\n4,3,1,1\n")
+    write("g/node.csv", "node_id,x_coord,y_coord,is_centroid\n1,0,0,1\n2,500,0,1\n3,900,0,1\n")
+    assert odsp("solve", "g", "--nodes", write("xy.csv", LONLAT)).costs()["1", "3"] == 10
+    flags, points = write("c.csv", "node_id,is_centroid\n1,1\n3,1\n"), write("z.csv", "zone,x,y\na,0,1\nb,900,1\n")
+    assert odsp("solve", "g", "--nodes", flags, "--origins", points).costs()["a", "b"] == 2
+
+
+@pytest.mark.parametrize(
+    "table, status, words",
+    [
+        ("node_id,is_centroid\n001,1\n002,1\n", 1, "one has '001', the other '1'"),
+        ("node_id,is_centroid\n002,1\n3,1\n", 0, "has the node '002' and n.csv has '2'"),
+        ("node_id,name\n1,a\n", 1, "nothing to add"),
+    ],
+)
+def test_a_node_table_that_misses_the_links_is_not_passed_over(odsp, write, table, status, words):
+    done = odsp("solve", write("n.csv", LINE), "--nodes", write("c.csv", table), "--origins", write("z.csv", "1\n3\n"))
+    assert (done.status, words in done.err) == (status, True)
+
+
+@pytest.mark.parametrize("destinations, words", [("a,2\nb,3", "not apply to 1 origin"), ("x,1", "changes nothing")])
+def test_intrazonal_says_where_it_does_not_apply(odsp, write, destinations, words):
+    lists = ["--origins", write("o.csv", "zone,node\na,1\n"), "--dest", write("d.csv", f"zone,node\n{destinations}\n")]
+    assert words in odsp("solve", write("n.csv", LINE), *lists, "--intrazonal", 0.5).err
+
+
+@pytest.mark.parametrize("header, pair, warned", [("DTAZ,OTAZ", ("1", "3"), False), ("origin,trips", ("3", "1"), True)])
+def test_pairs_under_other_names(odsp, write, header, pair, warned):
+    done = odsp("solve", write("n.csv", LINE), "--undirected", "--pairs", write("p.csv", f"{header}\n3,1\n"))
+    assert (list(done.costs()), "are taken from" in done.err) == ([pair], warned)
+
+
 def test_max_snap_moves_the_limit(odsp, placed):
     assert odsp("solve", *placed(METRES, POINTS), "--max-snap", 5).status == 0
     assert "line 2: zone 'a'" in odsp("solve", *placed(METRES, POINTS), "--max-snap", 4.9).err

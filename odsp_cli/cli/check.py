@@ -57,7 +57,8 @@ def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
 
 def _show(report: dict[str, Any]) -> None:
     from odsp_cli.cli.console import new_console, new_table, print_facts
-    from odsp_cli.network.connectivity import ONE_WAY_HINT, Stranded
+    from odsp_cli.network.connectivity import Stranded
+    from odsp_cli.network.one_way import ONE_WAY_HINT
     from odsp_cli.network.survey import OUTLIER_FACTOR
 
     console, cost = new_console(stderr=False), report["cost"]

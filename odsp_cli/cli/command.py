@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -63,6 +64,15 @@ class Command(click.Command):
         with formatter.section("Examples"):
             for example in self.examples:
                 formatter.write(f"  {example}\n")
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = list(args)
+        rest = super().parse_args(ctx, args)
+        for parameter, times in Counter(self.make_parser(ctx).parse_args(typed)[2]).items():
+            single = isinstance(parameter, click.Option) and not (parameter.multiple or parameter.is_flag)
+            if single and times > 1 and not ctx.resilient_parsing:
+                click.echo(f"Warning: {parameter.opts[0]} is given {times} times, and only the last counts.", err=True)
+        return rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

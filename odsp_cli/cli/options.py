@@ -28,6 +28,10 @@ class _Ratio(click.ParamType):
             self.fail(f"{value!r} is neither a number nor a fraction such as 1/60.", param, ctx)
 
 
+def _all_of(ctx: click.Context, param: click.Parameter, tests: tuple[str, ...]) -> str | None:
+    return " and ".join(f"({test})" for test in tests) if len(tests) > 1 else next(iter(tests), None)
+
+
 def input_file(*names: str, help: str) -> Option:
     return option(*names, type=InputPath(), metavar="FILE", help=help)
 
@@ -47,7 +51,13 @@ NETWORK = Topic(
     option(
         "--weight", metavar="EXPR", help="The cost to minimise: a column, or arithmetic such as 'time + 0.02*toll'."
     ),
-    option("--where", metavar="EXPR", help="Keep only these links, as in 'lanes >= 2'."),
+    option(
+        "--where",
+        metavar="EXPR",
+        multiple=True,
+        callback=_all_of,
+        help="Keep only these links, as in 'lanes >= 2'. Repeatable.",
+    ),
     option("--undirected", is_flag=True, help="Every link runs both ways."),
     option("--from-col", metavar="COLUMN", help="The column of each link's first node."),
     option("--to-col", metavar="COLUMN", help="The column of each link's last node."),

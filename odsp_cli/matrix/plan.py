@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from odsp_cli import events
 from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.graph import Ids, ids
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Question, no_skims
-from odsp_cli.errors import UsageError
+from odsp_cli.errors import UsageError, counted, quote
 from odsp_cli.matrix.rules import Rules
 from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.demand import Demand
+from odsp_cli.network.labels import locate
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
 from odsp_cli.network.rewrite import View
@@ -52,9 +54,12 @@ class Plan:
         return {title: text for title, text in {**self.network.facts, **self.demand.facts, **own}.items() if text}
 
 
-def make_plan(network: Parts, demand: Demand, settings: Settings) -> Plan:
+def make_plan(network: Parts, demand: Demand, settings: Settings, with_skims: bool = True) -> Plan:
     _require_meaning(demand, settings)
-    skims, view, rules = network.attributes.skims(settings.skim), network.view(demand.blocked), Rules(demand, settings)
+    skims = network.attributes.skims(settings.skim) if with_skims else []
+    view, rules = network.view(demand.blocked), Rules(demand, settings)
+    if settings.intrazonal:
+        _warn_of_zones_without_a_twin(demand, rules)
     graph, cutoff, carried = view.graph, rules.cutoff(), [view.along(skim.values) for skim in skims]
     if carried:
         graph = without_free_loops(graph, np.any(carried, axis=0))
@@ -85,3 +90,15 @@ def _require_meaning(demand: Demand, settings: Settings) -> None:
         raise UsageError("--intrazonal needs each zone's nearest other zone, so with --pairs give --origins too.")
     if settings.access_cost and demand.origins.snap is None and demand.destinations.snap is None:
         raise UsageError("--access-cost prices the way from a point to its node, but no zone list has coordinates.")
+
+
+def _warn_of_zones_without_a_twin(demand: Demand, rules: Rules) -> None:
+    moved = np.flatnonzero((locate(demand.origins.labels, demand.destinations.labels) >= 0) & (rules.twin < 0))
+    if len(moved):
+        events.warn(
+            f"--intrazonal does not apply to {counted(len(moved), 'origin')}, such as "
+            f"{quote(demand.origins.labels[int(moved[0])].as_py())}: the destination of that label is in another place, "
+            "so the pair has its path's cost."
+        )
+    elif (rules.twin < 0).all():
+        events.warn("--intrazonal changes nothing: no origin is also a destination, with the same label and place.")

@@ -34,10 +34,13 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
     if plan.choice.method in ("bidirectional", "rounds"):
         search.append(f"{counted(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
     verified = outcome.counts["verified"]
+    checked = f"{counted(verified, 'origin')} against plain Dijkstra: no difference"
+    if verified < min(settings.verify or 0, 1):
+        checked = "nothing, since the chosen origins are in parts that were already done"
     lines = {
         "Search": "; ".join(search),
         "Result": ", ".join(result),
-        "Verified": f"{counted(verified, 'origin')} against plain Dijkstra: no difference" if settings.verify else "",
+        "Verified": checked if settings.verify else "",
         "Seconds": "read {read:.2f}, solve {solve:.2f}, write {write:.2f}, total {total:.2f}".format(**seconds)
         + f", on {counted(settings.thread_count, 'thread')}",
     }

@@ -12,6 +12,7 @@ from odsp_cli import events
 from odsp_cli.engine.graph import Costs
 from odsp_cli.errors import UsageError, byte_size, did_you_mean, quote, require_choice, some
 from odsp_cli.matrix import frames
+from odsp_cli.matrix.plan import make_plan
 from odsp_cli.matrix.report import Outcome, make_report
 from odsp_cli.matrix.request import Request, read_request
 from odsp_cli.matrix.settings import Settings, require_fitting_style, skim_requests
@@ -146,6 +147,12 @@ class Matrix:
         style = Style(format, layout, unreachable, decimals, raw_labels).for_target(path)
         require_fitting_style(style, plan.settings, plan.demand.pairs is not None)
         require_folder(path, resume, scheduler)
+        if layout == "wide" and style.format != "omx" and plan.skims and not plan.settings.skim:
+            # A prepared network offers its skims unasked, and this layout has room for the cost only.
+            alone = Matrix(self._request._replace(plan=make_plan(plan.network, plan.demand, plan.settings, False)))
+            alone.write(path, **vars(style), resume=resume, scheduler=scheduler)
+            self._outcome = alone._outcome
+            return
         check_output(path, self._request.files)
         kept = len(plan.sources) * min(plan.settings.nearest or 0, len(plan.targets))
         size = estimated_bytes(header, style, kept or plan.demand.pair_count)

@@ -99,10 +99,13 @@ class Routes:
         yield from self._tracer.legs(tally)
         with events.recording(self._request.warnings):
             unreachable = explain_empty_pairs(self._plan, tally.counts["empty"], "route")
+            if (cut := tally.counts["empty"] - unreachable) and not tally.counts["routes"]:
+                events.warn("No route is within --max-cost.")
         counts, seconds = tally.counts, self._request.read_seconds + time.perf_counter() - started
         staying = self._plan.demand.pair_count - counts["empty"] - counts["routes"]
         result = [f"{counted(counts['routes'], 'route')} in {counted(counts['rows'], 'row')}"]
         result += [f"{counted(unreachable, 'pair')} with no route"] if unreachable else []
+        result += [f"{counted(cut, 'pair')} past the cut-off"] if cut else []
         result += [f"{counted(staying, 'pair')} on one node, with no link to list"] if staying else []
         self._result = {"Result": ", ".join(result), "Seconds": f"{seconds:.2f}"}
 

@@ -19,7 +19,7 @@ class Rules:
         self._by_node = Groups(self._destination_node)
         self._departure = access_costs(demand.origins, settings.access_cost)
         self._arrival = access_costs(demand.destinations, settings.access_cost)
-        self._has_access, self._intrazonal = bool(settings.access_cost), float(settings.intrazonal)
+        self._has_access, self._intrazonal = bool(settings.access_cost), float(settings.intrazonal or 0)
         self._limit = INF if settings.max_cost is None else float(settings.max_cost) * _SAME
         self._nearest = min(int(settings.nearest or 0), len(self._destination_node))
         self.twin = demand.twins() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
@@ -83,7 +83,7 @@ class Rules:
 
 
 def access_costs(zones: Zones, rate: float) -> Costs:
-    return np.zeros(len(zones.node)) if zones.snap is None else zones.snap * float(rate)
+    return np.zeros(len(zones.node)) if zones.snap is None else zones.snap * float(rate or 0)
 
 
 def _cheapest_first(row: Positions, column: Positions, cost: Costs) -> Positions:

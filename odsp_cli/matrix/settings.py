@@ -1,12 +1,11 @@
 """The options of a solve, and the combinations that have no meaning."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.errors import UsageError, quote, require_choice
+from odsp_cli.errors import UsageError, quote, require_amount, require_choice
 from odsp_cli.workers import usable_cores
 from odsp_cli.writers.style import Style
 
@@ -32,12 +31,9 @@ class Settings:
             count, least = getattr(self, name), int(name != "verify")
             if count is not None and not (isinstance(count, Integral) and int(count) >= least):
                 raise UsageError(f"{_flag(name)} must be a whole number of {least} or more, not {quote(count)}.")
-        for name in ("access_cost", "intrazonal", "max_cost"):
-            value = getattr(self, name)
-            if name == "max_cost" and value in (None, math.inf):
-                continue
-            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-                raise UsageError(f"{_flag(name)} must be a number of zero or more, not {quote(value)}.")
+        require_amount("--access-cost", self.access_cost)
+        require_amount("--intrazonal", self.intrazonal)
+        require_amount("--max-cost", self.max_cost, finite=False)
         if self.sizes_trees and self.method in ("dijkstra", "hierarchy"):
             raise UsageError(
                 f"--tree-size and --active-arcs are for bidirectional and rounds. {self.method} grows no such trees."
@@ -57,6 +53,8 @@ class Settings:
 
 
 def skim_requests(skim: str | Sequence[str] | None) -> tuple[str, ...]:
+    if isinstance(skim, Mapping):
+        return tuple(f"{name}={expression}" for name, expression in skim.items())
     return (skim,) if isinstance(skim, str) else tuple(map(str, () if skim is None else skim))
 
 

@@ -17,6 +17,7 @@ from odsp_cli.network.columns import Mask
 from odsp_cli.network.demand import Demand
 from odsp_cli.network.labels import Groups, Positions, pair_keys
 from odsp_cli.network.model import NO_NODES, Parts
+from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.rewrite import View, rewrite
 
 CAUSES = {
@@ -28,7 +29,6 @@ CAUSES = {
     "through_centroid": "is joined to the main network only through another centroid, which is blocked",
     "turns": "is cut off from the main network by banned turns",
 }
-ONE_WAY_HINT = "The links look as if each was listed one way only. If they run both ways, add --undirected."
 _MOST_NAMED = 5
 
 
@@ -178,12 +178,3 @@ class Connectivity:
         tail, head, _ = self._network.arcs
         land = strong_components(self._network.node_count, np.append(tail, head), np.append(head, tail))
         return land != land[np.argmax(self.plain.at[0] == self.plain.main)]
-
-
-def looks_one_way(network: Parts) -> bool:
-    """Whether hardly any link has a reverse. On real streets most do."""
-    tail, head, _ = network.arcs
-    sample = slice(None, None, len(tail) // 2000 + 1)
-    near = np.isin(tail, head[sample])
-    reversed_too = np.isin(pair_keys(head[sample], tail[sample]), pair_keys(tail[near], head[near]))
-    return len(tail) > 0 and float(reversed_too.mean()) < 0.05

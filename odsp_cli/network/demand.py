@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.arrays import text_array
-from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote
+from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote, require_amount, require_flag
 from odsp_cli.network.labels import Positions, alike, locate
 from odsp_cli.network.model import NO_NODES, Parts, Zones, paths_among
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
@@ -31,8 +31,8 @@ class Lists:
     decimal_mark: str | None = None
 
     def __post_init__(self) -> None:
-        if self.max_snap is not None and not self.max_snap >= 0:
-            raise UsageError(f"--max-snap must be zero or more, not {self.max_snap}.")
+        require_amount("--max-snap", self.max_snap, finite=False)
+        require_flag("--block-centroids", self.block_centroids)
         if not self.has_zones and (self.id_col or self.node_col):
             raise UsageError("--id-col and --node-col name columns of a zone list, so they need --origins or --dest.")
 

@@ -5,10 +5,8 @@ cell that decides nothing may be empty.
 """
 
 import ast
-import re
-from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -16,9 +14,10 @@ from numpy.typing import NDArray
 
 from odsp_cli import events
 from odsp_cli.arrays import to_numpy
-from odsp_cli.errors import UsageError, did_you_mean, quote
+from odsp_cli.errors import UsageError, quote
 from odsp_cli.network.columns import Columns, Mask
 from odsp_cli.network.syntax import names_in, parse
+from odsp_cli.network.words import Words, doubt_of_equality, doubt_of_listing, items
 from odsp_cli.readers.table import key
 
 _ARITHMETIC: dict[type, Any] = {
@@ -29,17 +28,6 @@ _COMPARISONS: dict[type, Any] = {
     **{ast.Eq: np.equal, ast.NotEq: np.not_equal, ast.Lt: np.less, ast.LtE: np.less_equal},
     **{ast.Gt: np.greater, ast.GtE: np.greater_equal},
 }
-_LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s\[\]]+)""")
-
-
-class Words(NamedTuple):
-    """Text by arc: the distinct values, and which one each arc has."""
-
-    distinct: list[str]
-    code: NDArray[np.integer]
-
-    def test(self, holds: Callable[[str], bool]) -> Mask:
-        return np.array([holds(word) for word in self.distinct], np.bool_)[self.code]
 
 
 class Expression:
@@ -179,11 +167,9 @@ class Expression:
         if isinstance(left, ast.Constant):
             left, right = right, left
         ours, theirs = self._words(left), self._words(right)
-        position = {word: index for index, word in enumerate(dict.fromkeys(ours.distinct))}
-        if isinstance(right, ast.Constant) and theirs.distinct[0] not in position:
-            self._warn_of_no_match(left, theirs.distinct[0], ours.distinct)
-        first, second = (np.array([position.get(word, -1) for word in side.distinct]) for side in (ours, theirs))
-        return first[ours.code] == second[theirs.code]
+        if isinstance(left, ast.Name) and isinstance(right, ast.Constant):
+            self._warn(doubt_of_equality(theirs.distinct[0], left.id, ours.distinct))
+        return ours.equal(theirs)
 
     def _contains(self, item: ast.expr, holder: ast.expr, needed: Mask) -> Any:
         if isinstance(holder, ast.Tuple | ast.List):
@@ -192,18 +178,15 @@ class Expression:
             return self._compare(item, ast.Eq(), holder, needed)
         if not isinstance(item, ast.Constant):
             raise self._misuse(item, "a single value before `in`")
-        wanted, cells = str(item.value).strip().lower(), self._words(holder)
-        groups = self._columns.use_groups if key(getattr(holder, "id", "")).startswith("allowedus") else {}
-        members = groups.get(wanted, set()) - groups.keys()
-
-        def holds(cell: str) -> bool:
-            items = _items(cell)
-            items = items.union(*(groups.get(item, ()) for item in items))
-            return wanted in items or (bool(members) and members <= items)
-
-        found = cells.test(holds)
-        if not found.any():
-            self._warn_of_no_match(holder, str(item.value), [item for cell in cells.distinct for item in _items(cell)])
+        wanted, cells, column = str(item.value).strip(), self._words(holder), getattr(holder, "id", "")
+        if key(column) == "modes" and len(wanted) == 1:  # AequilibraE writes a letter for each mode.
+            found = cells.test(lambda cell: wanted in cell if cell.isalpha() else wanted.lower() in items(cell))
+        else:
+            found = cells.listing(
+                wanted.lower(), self._columns.use_groups if key(column).startswith("allowedus") else {}
+            )
+        if column:
+            self._warn(doubt_of_listing(wanted.lower(), column, cells.distinct, bool(found.any())))
         return found
 
     def _words(self, node: ast.expr) -> Words:
@@ -216,13 +199,12 @@ class Expression:
                 distinct = [*encoded.dictionary.to_pylist(), ""]
                 return Words(distinct, to_numpy(encoded.indices, len(distinct) - 1))
             case ast.Call(func=ast.Name(id="coalesce"), args=operands):
-                return reduce(_or_else, map(self._words, operands))
+                return reduce(Words.or_else, map(self._words, operands))
         raise self._misuse(node, "text")
 
-    def _warn_of_no_match(self, column: ast.expr, word: str, words: list[str]) -> None:
-        if isinstance(column, ast.Name):
-            hint = did_you_mean(word, words[:5000])
-            events.warn(f"{self._option}: no link has {quote(word)} in column {quote(column.id)}.{hint}")
+    def _warn(self, doubt: str | None) -> None:
+        if doubt:
+            events.warn(f"{self._option}: {doubt}")
 
     def _misuse(self, node: ast.expr, kind: str) -> UsageError:
         return UsageError(f"{self._option} {quote(self.text)} needs {kind} where it has {ast.unparse(node)[:80]}.")
@@ -230,16 +212,3 @@ class Expression:
 
 def _any_of(cells: list[tuple[str, Mask]], count: int) -> Mask:
     return reduce(np.logical_or, [arcs for _, arcs in cells], np.zeros(count, np.bool_))
-
-
-def _or_else(first: Words, second: Words) -> Words:
-    code = np.where(first.test(bool), first.code, second.code.astype(np.int64) + len(first.distinct))
-    return Words(first.distinct + second.distinct, code)
-
-
-def _items(cell: str) -> set[str]:
-    """The items of `walk;bike`, `WALK, BIKE` or OSMnx's `['30', '50']`, in lower case."""
-    cell = cell.lower()
-    if cell.startswith("[") and cell.endswith("]"):
-        return {"".join(match) for match in _LIST_ITEM.findall(cell)}
-    return {item.strip() for item in re.split("[,;|]", cell)}

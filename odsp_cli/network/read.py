@@ -1,26 +1,25 @@
 """`read_network`: from a file or a table to a Network."""
 
-import math
 import time
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from odsp_cli import events, limits
-from odsp_cli.arrays import to_arrow, to_numpy
-from odsp_cli.errors import InputError, UsageError, counted, quote, require_choice
+from odsp_cli.arrays import to_arrow
+from odsp_cli.errors import InputError, UsageError, counted, quote, require_amount, require_choice, require_flag
 from odsp_cli.network.columns import Columns
-from odsp_cli.network.coordinates import is_lonlat
-from odsp_cli.network.labels import Positions, number
+from odsp_cli.network.labels import number
 from odsp_cli.network.links import Arcs, TableAttributes, cost_links, default_weight
-from odsp_cli.network.model import NO_NODES, Centroids, Network, Nodes, Parts, Zones, paths_among
+from odsp_cli.network.model import Centroids, Network, Parts, Zones, paths_among
+from odsp_cli.network.node_tables import below_first_thru, check_ids, flagged_centroids, placed_nodes, read_listings
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
 from odsp_cli.readers.layouts import Layout, link_layout
-from odsp_cli.readers.lists import NodeList, read_nodes, read_turns
+from odsp_cli.readers.lists import read_turns
 from odsp_cli.readers.networks import Prepared, Source, read_source
 from odsp_cli.readers.table import Dialect
-from odsp_cli.readers.tables import read_table
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,13 @@ class Reading:
     def __post_init__(self) -> None:
         require_choice("--missing", self.missing or "error", ("error", "drop"))
         require_choice("--unlisted-turns", self.unlisted_turns or "allow", ("allow", "ban"))
-        if self.turn_scale is not None and not 0 <= self.turn_scale < math.inf:
-            raise UsageError(f"--turn-scale must be zero or more, not {self.turn_scale}.")
+        require_flag("--undirected", self.undirected)
+        require_flag("--ban-u-turns", self.ban_u_turns)
+        require_amount("--turn-scale", self.turn_scale)
+        for option, text in (("--weight", self.weight), ("--where", self.where)):
+            if text is not None and not (isinstance(text, str) and text.strip()):
+                kind = "an empty text" if isinstance(text, str) else type(text).__name__
+                raise UsageError(f"{option} takes a column's name or an expression, not {kind}.")
 
 
 def read_network(
@@ -70,7 +74,7 @@ def read_network(
     The keywords are the command's options. `nodes` and `turns` take a path, a DataFrame or an Arrow table.
     """
     started, warnings = time.perf_counter(), list[str]()
-    weight = None if weight is None else str(weight)
+    weight = str(weight) if isinstance(weight, Real) else weight
     reading = Reading(
         weight, from_col, to_col, undirected, where, missing, nodes, turns, turn_scale, unlisted_turns, ban_u_turns
     )
@@ -91,15 +95,15 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
         raise UsageError(f"{option} concerns a turn table, so it needs --turns.")
     layout = link_layout(source, reading.from_col, reading.to_col)
     columns = Columns.of(source.links, layout, source.use_groups, reading.undirected)
-    node_table = source.nodes if reading.nodes is None else read_table(reading.nodes, dialect)
-    listed = None if node_table is None else read_nodes(node_table)
-
+    listings = read_listings(source, reading.nodes, dialect)
     numbered_zones = to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
-    labels, (tail, head, zone_nodes, *listed_nodes) = number(
-        [layout.tail, layout.head, numbered_zones, *([listed.ids] if listed else [])]
+    labels, (tail, head, zone_nodes, *positions) = number(
+        [layout.tail, layout.head, numbered_zones, *(listing.nodes.ids for listing in listings)]
     )
     if len(labels) > limits.MOST_NODES:
         raise InputError(f"{source.links.name} has {len(labels):,} nodes, and the limit is {limits.MOST_NODES:,}.")
+    placed = list(zip(listings, positions, strict=True))
+    check_ids(placed, labels, tail, head, source.links.name)
     tail, head = columns.by_arc(tail), columns.by_arc(head)
     if columns.reversed.any():
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
@@ -107,15 +111,9 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
     weight = reading.weight or source.weight or default_weight(columns)
     kept, costs, left_out = cost_links(columns, tail == head, weight, reading.where, reading.missing == "drop")
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
-    nodes = Nodes(labels, None, False)
-    zones = zone_nodes.astype(np.int64)
-    blocked = _below_first_thru(nodes, source.first_thru)
-    if listed:
-        nodes = _with_coordinates(nodes, listed, listed_nodes[0], source.crs if reading.nodes is None else None, arcs)
-        if listed.is_centroid is not None and listed.is_centroid.any():
-            flagged = listed_nodes[0][listed.is_centroid].astype(np.int64)
-            zones = flagged[np.sort(np.unique(flagged, return_index=True)[1])]
-            blocked = np.union1d(blocked, zones)
+    nodes, flagged = placed_nodes(labels, placed, arcs), flagged_centroids(placed)
+    zones = flagged if len(flagged) else zone_nodes.astype(np.int64)
+    blocked = np.union1d(below_first_thru(labels, source.first_thru), flagged)
 
     turns = Turns.none(True) if reading.ban_u_turns else None
     if reading.turns is not None:
@@ -144,29 +142,6 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
         left_out=left_out,
         files=(*source.files, *paths_among(reading.nodes, reading.turns)),
     )
-
-
-def _below_first_thru(nodes: Nodes, first_thru: int) -> Positions:
-    if first_thru <= 1:
-        return NO_NODES
-    if nodes.labels.type == "int64":
-        return np.flatnonzero(to_numpy(nodes.labels) < first_thru)
-    return np.flatnonzero([label.isdecimal() and int(label) < first_thru for label in nodes.labels.to_pylist()])
-
-
-def _with_coordinates(nodes: Nodes, listed: NodeList, positions: Any, crs: str | None, arcs: Arcs) -> Nodes:
-    if listed.x is None or listed.y is None:
-        return nodes
-    given = np.column_stack([listed.x, listed.y])
-    given[~np.isfinite(given).all(axis=1)] = np.nan
-    xy = np.full((len(nodes.labels), 2), np.nan)
-    xy[positions] = given
-    moved = np.flatnonzero((np.abs(xy[positions] - given) > 0).any(axis=1))
-    if len(moved):
-        listed.table.refuse(None, moved, "this node is listed again at another place", "Keep one row for each node.")
-    if np.isnan(given).all():
-        return nodes
-    return Nodes(nodes.labels, xy, is_lonlat(xy, listed.lonlat, crs, arcs))
 
 
 def _describe_reading(source: Source, layout: Layout) -> str:

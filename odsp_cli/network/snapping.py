@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from odsp_cli import events
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.errors import MOST_PROBLEMS, InputError, problem_list, quote
+from odsp_cli.network.columns import Mask
 from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import Values
 from odsp_cli.network.model import Parts, Zones
+from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.readers.lists import ZoneList
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
@@ -21,10 +24,24 @@ class Snapper:
         self._network, self._xy = network, network.nodes.xy
         component = strong_components(network.node_count, network.arcs.tail, network.arcs.head)
         in_main = component == np.bincount(component).argmax()
+        self._check_share(in_main)
         self._candidates = np.flatnonzero(in_main & ~np.isnan(self._xy[:, 0]))
         if not len(self._candidates):
             raise InputError(f"No node in the main part of {network.name} has coordinates. Give them with --nodes.")
         self.lonlat = network.nodes.lonlat
+
+    def _check_share(self, in_main: Mask) -> None:
+        """Points that all crowd onto a scrap of the network would give small costs that look right."""
+        network, main = self._network, int(in_main.sum())
+        linked = len(np.union1d(network.arcs.tail, network.arcs.head)) if 2 * main < network.node_count else main
+        if 2 * main < linked or main == 1 < linked:
+            fault = (
+                f"Points snap to the largest part of {network.name} in which every node can reach every other, "
+                f"and that holds only {main:,} of {linked:,} nodes."
+            )
+            if looks_one_way(network):
+                raise InputError(f"{fault} {ONE_WAY_HINT}")
+            events.warn(f"{fault} See why with odsp check.")
 
     def snap(self, points: ZoneList, max_snap: float) -> Zones:
         assert points.x is not None and points.y is not None

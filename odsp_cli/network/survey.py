@@ -6,10 +6,11 @@ import numpy as np
 
 from odsp_cli.arrays import take
 from odsp_cli.errors import MOST_PROBLEMS
-from odsp_cli.network.connectivity import Connectivity, Stranded, looks_one_way
+from odsp_cli.network.connectivity import Connectivity, Stranded
 from odsp_cli.network.demand import Demand
 from odsp_cli.network.labels import Positions, pair_keys
 from odsp_cli.network.model import Parts
+from odsp_cli.network.one_way import looks_one_way
 
 OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
 

@@ -1,6 +1,7 @@
 """The grammar of `--weight`, `--skim` and `--where`: a short whitelist of Python's. Nothing here runs code."""
 
 import ast
+import keyword
 import re
 import warnings
 
@@ -20,21 +21,22 @@ _GRAMMAR = (
     "It may hold columns, numbers, 'text', arithmetic, comparisons (== for equal), in, and, or, not, "
     "if and else, min, max, abs and coalesce. Write an awkward column name in `backticks`."
 )
-_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|[#\n\r]""")
+_RESERVED = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "in", "if", "else", "is", "True", "False"}))
+_QUOTED = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|\b({_RESERVED})\b|[#\n\r]""")
 _STAND_IN = "_backticked_"
 
 
 def parse(text: str, option: str) -> ast.expr:
-    """The expression's tree, in which a backticked column is a plain name."""
+    """The expression's tree, in which a backticked column is a plain name, and so is one called `class` or `from`."""
     if len(text) > MOST_CHARACTERS:
         raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}.")
     backticked: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
-        if match[1] is None:
+        if match.lastindex is None:
             return {"#": "?", "\n": " ", "\r": " "}.get(match[0], match[0])  # Python would skip all after a #.
         name = f"{_STAND_IN}{len(backticked)}"
-        backticked[name] = match[1]
+        backticked[name] = match[match.lastindex]
         return f" {name} "
 
     try:

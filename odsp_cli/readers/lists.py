@@ -1,5 +1,6 @@
 """The lists that go with a network: zones, pairs, nodes and turns."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,13 +50,23 @@ def read_pairs(source: Any, dialect: Dialect) -> PairList:
         raise InputError(
             f"{table.name} needs two columns named origin and destination. Its columns are: {some(table.columns)}."
         )
-    columns = named[0] if named else (table.columns[0], table.columns[1])
-    if not named and (
-        columns[0].lower().startswith(("dest", "to_")) or columns[1].lower().startswith(("orig", "from"))
-    ):
-        columns = columns[1], columns[0]
+    columns = named[0] if named else _unnamed_ends(table)
     table.load(columns)
     return PairList(table, table.labels(columns[0]), table.labels(columns[1]), columns)
+
+
+def _unnamed_ends(table: Table) -> tuple[str, str]:
+    """Two columns of other names. `OTAZ` and `DTAZ` show which is which; else their order does."""
+    first, second = table.columns
+    for origin, destination in ((first, second), (second, first)):
+        if re.match(r"(?i)o|from", origin) and re.match(r"(?i)d|to", destination):
+            return origin, destination
+    if first != "column 1":
+        events.warn(
+            f"{table.name}: the origins are taken from {quote(first)}, and the destinations from {quote(second)}. "
+            "Name the columns origin and destination to be sure."
+        )
+    return first, second
 
 
 def _pairs_have_header(table: Table) -> bool:

@@ -29,10 +29,10 @@ def read_source(source: Any, dialect: Dialect = DETECT) -> Source | Prepared:
         return _read_folder(path, dialect)
     content = open_content(path)
     kind = detect_format(content, dialect)
+    if kind in ("prepared", "graphml", "tntp"):
+        refuse_sheet(content.name, dialect)
     if kind == "prepared":
         return Prepared(content.name, content.writable())
-    if kind in ("graphml", "tntp"):
-        refuse_sheet(content.name, dialect)
     if kind == "graphml":
         return read_graphml(content, dialect)
     if kind == "tntp":

@@ -39,15 +39,24 @@ def warn_of_total(links: Table, tail: pa.Array, head: pa.Array) -> None:
 
 def warn_of_twins(links: Table, tail: pa.Array, head: pa.Array) -> None:
     """007 and 7 are two nodes, and so are 1,001 and 1001; but more often one column was formatted and one not."""
-    if tail.type != pa.string():
-        return
-    ids = pa.concat_arrays([tail, head])
-    decorated = ids.filter(to_arrow(matches(ids, _DECORATED))).unique()
-    if len(decorated) == 0:
-        return
-    bare = pc.replace_substring_regex(decorated, r"^0+|\D", "")
-    for at in np.flatnonzero(to_numpy(pc.is_in(bare, value_set=ids)))[:1].tolist():
+    if tail.type == pa.string() and (twins := _decorated_twin(ids := pa.concat_arrays([tail, head]), ids)):
         events.warn(
-            f"{links.name} has the ids {quote(decorated[at])} and {quote(bare[at])}, which are two nodes. "
+            f"{links.name} has the ids {quote(twins[0])} and {quote(twins[1])}, which are two nodes. "
             "If they are meant to be one, write all ids the same way."
         )
+
+
+def spelling_twins(first: pa.Array, second: pa.Array) -> tuple[str, ...]:
+    """An id from each that differ only by leading zeros or thousands separators; or nothing."""
+    if first.type != pa.string():
+        return ()
+    return _decorated_twin(first, second) or _decorated_twin(second, first)[::-1]
+
+
+def _decorated_twin(ids: pa.Array, others: pa.Array) -> tuple[str, ...]:
+    decorated = ids.filter(to_arrow(matches(ids, _DECORATED))).unique()
+    if len(decorated) == 0:
+        return ()
+    bare = pc.replace_substring_regex(decorated, r"^0+|\D", "")
+    found = np.flatnonzero(to_numpy(pc.is_in(bare, value_set=others)))
+    return tuple(array[int(found[0])].as_py() for array in (decorated, bare)) if len(found) else ()

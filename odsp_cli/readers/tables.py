@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from odsp_cli.errors import InputError, quote
+from odsp_cli.errors import InputError, UsageError, quote
 from odsp_cli.readers.content import Content, open_content, split_sheet
 from odsp_cli.readers.delimited import text_table
 from odsp_cli.readers.formats import detect_format, utf8_text
@@ -25,6 +25,8 @@ def is_path(source: Any) -> bool:
 def locate(source: Any, dialect: Dialect) -> tuple[str, Dialect]:
     """The path, and the dialect with any sheet that followed the path."""
     path, sheet = split_sheet(source)
+    if sheet is not None and dialect.sheet not in (None, sheet):
+        raise UsageError(f"{source} names one sheet, and --sheet another. Leave one out.")
     return path, dialect if sheet is None else replace(dialect, sheet=sheet)
 
 

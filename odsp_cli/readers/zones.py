@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +74,8 @@ def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str 
 
 def _tuple_ids(source: Any, is_node: IsNode) -> Any:
     """A NetworkX node may be a tuple, which would otherwise be read as a label and a node."""
+    if isinstance(source, Iterator | Set):  # A graph's `nodes` is a set too.
+        source = list(source)
     if isinstance(source, list | tuple) and source and isinstance(source[0], tuple):
         return list(map(str, source)) if _names_node(str(source[0]), is_node) else source
     return source

@@ -1,6 +1,7 @@
 """Output files that appear whole or not at all."""
 
 import errno
+import io
 import os
 import re
 import secrets
@@ -18,6 +19,7 @@ COMPRESSORS = (".gz", ".bz2", ".zst")
 TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
+_STREAM = "the output"
 _temporaries: set[Path] = set()
 
 
@@ -30,6 +32,8 @@ def is_folder(target: Target) -> bool:
 def check_output(target: Target, inputs: Iterable[Path]) -> None:
     """Refuse an output that cannot be written, or that is also an input."""
     if not isinstance(target, str | os.PathLike):
+        if isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
+            raise OutputError(f"An output is a path or a binary stream, not {type(target).__name__}.")
         return
     name = os.fspath(target)
     if not name or "\0" in name:
@@ -59,6 +63,8 @@ def reporting(name: object) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if os.name == "nt" and error.errno == errno.EINVAL and name == _STREAM:  # How Windows tells of a closed pipe.
+            raise BrokenPipeError from error
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise OutputError(f"Cannot write {name}: the disk is full. Free some space, or write elsewhere.") from error
         raise OutputError(f"Cannot write {name}: {(error.strerror or str(error)).rstrip('.')}.") from error
@@ -71,7 +77,7 @@ def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
     It reaches the disk before it takes an older file's place, and before it appears at all if `durable`.
     """
     if not isinstance(target, str | os.PathLike):
-        with reporting("the output"):
+        with reporting(_STREAM):
             yield target  # type: ignore[misc]
             target.flush()
         return
