@@ -97,7 +97,7 @@ def _warn_of_zones_without_a_twin(demand: Demand, rules: Rules) -> None:
     if len(moved):
         events.warn(
             f"--intrazonal does not apply to {counted(len(moved), 'origin')}, such as "
-            f"{quote(demand.origins.labels[int(moved[0])].as_py())}: the destination of that label is in another place, "
+            f"{quote(demand.origins.labels[int(moved[0])].as_py())}: the destination of that label is elsewhere, "
             "so the pair has its path's cost."
         )
     elif (rules.twin < 0).all():

@@ -56,7 +56,8 @@ def check_ids(placed: Placed, labels: pa.Array, tail: Any, head: Any, links: str
         twins = spelling_twins(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
         if not linked[positions].any():
             ours, theirs = twins or (listed.ids[0].as_py(), labels[tail[0]].as_py())
-            fault = f"No node of {listed.table.name} is on a link of {links}: one has {quote(ours)}, the other {quote(theirs)}."
+            fault = f"No node of {listed.table.name} is on a link of {links}"
+            fault += f": one has {quote(ours)}, the other {quote(theirs)}."
             if given:
                 raise InputError(f"{fault} Write the ids the same way in both.")
             events.warn(fault)
