@@ -45,8 +45,8 @@ def write_parts(
 
     if scheduler:
         check_cluster(scheduler)
-    size = (plan.demand.pair_count, None) if plan.demand.pairs else (len(plan.sources), len(plan.targets))
-    cuts = cut(*size, len(plan.header.layers))
+    count, width = (plan.demand.pair_count, None) if plan.demand.pairs else (len(plan.sources), len(plan.targets))
+    cuts = cut(count, width, len(plan.header.layers))
     with open_dataset(folder, _fingerprint(plan, style), len(cuts), resume) as dataset:
         missing = list(dataset.missing)
         if len(missing) < len(cuts):
