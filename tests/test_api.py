@@ -15,6 +15,7 @@ import odsp_cli as odsp
 from odsp_cli.cli.app import app
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.matrix import solver
+from odsp_cli.network.labels import locate
 
 LINKS = {"from": ["a", "b", "c"], "to": ["b", "c", "d"], "time": [1.0, 2.0, 4.0], "km": [10, 20, 40]}
 
@@ -137,6 +138,12 @@ def test_a_bad_keyword_is_a_usage_error(network, keywords):
 def test_a_bad_keyword_for_a_network_is_a_usage_error(keywords):
     with pytest.raises(odsp.UsageError):
         odsp.read_network(pa.table(LINKS), **keywords)
+
+
+def test_ids_as_text_find_the_same_nodes_among_many_integers():
+    labels = pa.array([*range(-3, 5000), 2**63 - 1])
+    wanted = pa.array(["7", "007", "-3", "-0", "0", "node", "9223372036854775807", "9223372036854775808", "5000"])
+    assert locate(wanted, labels).tolist() == [10, -1, 0, -1, 3, -1, 5003, -1, -1]
 
 
 def test_skims_by_name_and_tuples_as_ids(network):

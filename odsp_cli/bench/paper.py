@@ -11,6 +11,7 @@ from odsp_cli.bench.generate import COSTS
 from odsp_cli.bench.paper_trial import ROOTS, Counts, Family, run_trial
 from odsp_cli.errors import OdspError
 from odsp_cli.workers import Workers
+from odsp_cli.writers.plots import save_plot
 
 SIZES = {"complete": (500, 800, 1250, 2000), "sparse": (750, 1900, 4800, 12_000)}
 SEEDS = 3
@@ -98,7 +99,7 @@ def plot_claims(claims: Sequence[Claim], path: Any) -> None:
             axis.set_major_formatter("{x:,.10g}")
             axis.set_minor_locator(NullLocator())
         axes.legend(fontsize=8)
-    figure.savefig(path)
+    save_plot(figure, path)
 
 
 def _meeting(trials: Sequence[Counts]) -> Claim:

@@ -1,5 +1,7 @@
 """The `odsp` command: parse, call the library, show."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -15,6 +17,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # For tables and help. Data is written as UTF-8 bytes.
         sys.stdout.reconfigure(errors="replace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads take long to start, and odsp has no use for them.
+    gc.set_threshold(200_000)  # Imports make that many objects and no garbage; by default they are searched 300 times.
+    atexit.register(gc.freeze)  # Nor is a search on the way out of any use.
 
     from odsp_cli.cli.app import app
 

@@ -1,5 +1,6 @@
 """Ids are labels, int64 or strings. This module turns them into positions."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import NDArray
 from odsp_cli.arrays import take, to_arrow, to_numpy, whole
 
 Positions = NDArray[np.int64]
+
+_FEW = 1000
+_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
 
 
 def alike(*arrays: pa.Array) -> list[pa.Array]:
@@ -44,12 +48,24 @@ def _number_small_integers(values: list[Positions], bound: int) -> tuple[pa.Arra
 
 def locate(wanted: pa.Array, labels: pa.Array) -> Positions:
     """Where each wanted label stands in `labels`, or -1."""
+    if labels.type == pa.int64() != wanted.type and len(wanted) <= _FEW < len(labels):
+        wanted = _as_integers(wanted)  # To spare writing every label out as text.
     wanted, labels = alike(wanted, labels)
-    if len(labels) > 8 * len(wanted):  # Hashing the few is quicker than hashing the many.
+    if len(labels) > 8 * len(wanted):  # Searching or hashing for the few is quicker than hashing the many.
+        if labels.type == pa.int64() and ((known := to_numpy(labels))[1:] > known[:-1]).all():
+            at = np.searchsorted(known[:-1], to_numpy(wanted))
+            return np.where((known[at] == to_numpy(wanted)) & to_numpy(wanted.is_valid()), at, -1)
         candidates = np.flatnonzero(to_numpy(pc.is_in(labels, value_set=wanted)))
         found = to_numpy(pc.index_in(wanted, value_set=take(labels, candidates)), -1)
         return np.append(candidates, -1)[found]
     return to_numpy(pc.index_in(wanted, value_set=labels), -1).astype(np.int64)
+
+
+def _as_integers(texts: pa.Array) -> pa.Array:
+    """Null for a text that is not how an int64 is written."""
+    numbers = [int(text) if _INTEGER.fullmatch(text or "") else 2**63 for text in texts.to_pylist()]
+    valid = np.array([-(2**63) <= number < 2**63 for number in numbers], np.bool_)
+    return to_arrow(np.array([number * int(ok) for number, ok in zip(numbers, valid, strict=True)], np.int64), valid)
 
 
 class Groups:
