@@ -18,7 +18,7 @@ from odsp_cli.engine.choice import METHODS
 _SCIPY_SECONDS = 1.5
 _SHAPES = ((1, 1), (10, 10_000), (10_000, 10), (100, 100))
 _AUTO_MARGIN = 1.5
-_LONG_SECONDS = 2.0
+_RACE_SECONDS = 1.5
 
 
 def against_scipy(site: Site) -> Iterator[Figure]:
@@ -61,20 +61,21 @@ def _auto_figure(case: Case, network: odsp.Network) -> Figure:
     matrix = case.solve(afresh(network))
     first, expected = best_of(matrix.to_numpy, most=1)
     chosen = matrix.report["method"]
-    auto = first if first > _LONG_SECONDS else best_of(partial(_by_method, case, network, "auto"), 5, 0.5)[0]
-    # A long run of the chosen method would only repeat auto's. A method that takes longer than auto is not the best.
-    times = {chosen: auto}
-    for method in METHODS:
-        if method != chosen or auto < _LONG_SECONDS:
-            seconds, costs = unless_slower(partial(_by_method, case, network, method), 1.2 * auto + 0.02)
-            if costs is not None:
-                require_same(costs, expected, f"{case.title}, {method}")
-                times[method] = seconds
-    best = min(times, key=times.__getitem__)
-    share = auto / times[best]
-    measured = f"{ratio(share)}: `{chosen}`" + (f", against `{best}`" if best != chosen else "")
+    times: dict[str, list[float]] = {"auto": []}
+    for method in METHODS:  # One that takes much longer than auto is not the best.
+        _, costs = unless_slower(partial(_by_method, case, network, method), 1.3 * first + 0.02)
+        if costs is not None:
+            require_same(costs, expected, f"{case.title}, {method}")
+        if costs is not None or method == chosen:
+            times[method] = []
+    for _ in range(int(np.clip(_RACE_SECONDS / first, 2, 15))):  # In turns, so that noise falls on all alike.
+        for method, runs in times.items():
+            runs.append(best_of(partial(_by_method, case, network, method), most=1)[0])
+    auto = min(times.pop("auto"))
+    seconds, best = min((min(runs), method) for method, runs in times.items())
+    measured = f"{ratio(auto / seconds)}: `{chosen}`" + (f", against `{best}`" if best != chosen else "")
     target = f"at most {_AUTO_MARGIN}× the time"
-    return Figure(case.title, target, measured, share <= _AUTO_MARGIN, against(auto, times[best]))
+    return Figure(case.title, target, measured, auto / seconds <= _AUTO_MARGIN, against(auto, seconds))
 
 
 def _from_table(case: Case, method: str = "auto") -> Costs:

@@ -50,7 +50,7 @@ class _TooSlow(BaseException):
 
 
 def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]:
-    """As `best_of`, but a first run that takes over `limit` seconds is stopped, and counts as endless."""
+    """One run. If it takes over `limit` seconds it is stopped, and counts as endless."""
 
     def ring(*_: object) -> None:
         raise _TooSlow
@@ -64,7 +64,7 @@ def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]
         return math.inf, None
     finally:
         signal.signal(signal.SIGALRM, signal.SIG_IGN)
-    return first if first[0] > 1 else min(first, best_of(call, 4, 0.5), key=lambda run: run[0])
+    return first
 
 
 class Run(NamedTuple):

@@ -9,7 +9,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +27,7 @@ from odsp_cli.bench.machine import peak_memory
 from odsp_cli.bench.peers import PEERS
 from odsp_cli.bench.problem import Positions, Problem, Solver, prepare_method
 from odsp_cli.engine.graph import Costs
+from odsp_cli.writers.files import scratch_folder
 
 _TELLING_SECONDS = 0.05  # A trial run that takes this long tells how long the whole would take.
 _REPEATING_BUDGETS = 5
@@ -68,9 +68,9 @@ def run_trial(name: str, problem: Problem, effort: Effort) -> Trial | Absence:
 
 def _in_new_process(name: str, problem: Problem, effort: Effort) -> Trial | Absence:
     limit = effort.time_limit if name in PEERS else None
-    with tempfile.TemporaryDirectory(prefix="odsp-bench-") as folder:
-        Path(folder, "request").write_bytes(pickle.dumps((name, problem, effort)))
-        settings = {"OMP_NUM_THREADS": str(effort.threads), "AEQ_SHOW_PROGRESS": "FALSE", "TMPDIR": folder}
+    with scratch_folder() as folder:
+        (folder / "request").write_bytes(pickle.dumps((name, problem, effort)))
+        settings = {"OMP_NUM_THREADS": str(effort.threads), "AEQ_SHOW_PROGRESS": "FALSE", "TMPDIR": str(folder)}
         settings["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path if path)
         try:
             done = subprocess.run(
@@ -86,7 +86,7 @@ def _in_new_process(name: str, problem: Problem, effort: Effort) -> Trial | Abse
         if done.returncode:
             last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             return Absence(f"failed with status {done.returncode}: {last_words[:200]}".rstrip(": "))
-        with Path(folder, "outcome").open("rb") as file:
+        with (folder / "outcome").open("rb") as file:
             outcome = pickle.load(file)
     return Absence(outcome) if isinstance(outcome, str) else Trial(*outcome)
 

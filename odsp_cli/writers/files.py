@@ -5,7 +5,9 @@ import io
 import os
 import re
 import secrets
+import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -101,11 +103,22 @@ def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
             os.replace(temporary, path)
 
 
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder that is removed even if the run is interrupted."""
+    with tempfile.TemporaryDirectory(prefix="odsp-") as name:
+        _temporaries.add(Path(name))
+        try:
+            yield Path(name)
+        finally:
+            _temporaries.discard(Path(name))
+
+
 def discard_temporaries() -> None:
     """Remove the unfinished files, for a process that is about to end without unwinding."""
     for path in list(_temporaries):
         with suppress(OSError):
-            path.unlink()
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def _is_device(name: str) -> bool:
