@@ -156,7 +156,7 @@ def _contend(name: str, problem: Problem, effort: Effort) -> tuple[object, ...] 
 
 def _serve(folder: Path, parent: int) -> None:
     def leave() -> None:
-        """An interrupted command exits at once, and neither stops this process nor removes its folder."""
+        """A command that is killed neither stops this process nor removes its folder."""
         os.chdir(folder.parent)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)

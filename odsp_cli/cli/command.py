@@ -84,8 +84,7 @@ class Command(click.Command):
                 sys.stdout.flush()
             return result
         except BrokenPipeError:
-            with suppress(OSError, ValueError):  # Or Python would complain as it flushes on the way out.
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            forget_stdout()
             ctx.exit(0)
         except OdspError as error:
             _fail(ctx, str(error), 2 if isinstance(error, UsageError) else 1)
@@ -109,6 +108,12 @@ class InputPath(click.Path):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return value
+
+
+def forget_stdout() -> None:
+    """After its reader has gone. Otherwise Python would complain as it flushes on the way out."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(ctx: click.Context, message: str, status: int) -> NoReturn:

@@ -1,15 +1,12 @@
 """`odsp diff`."""
 
-import os
-import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from odsp_cli.cli import options
-from odsp_cli.cli.command import Command, InputPath, Topic, option
+from odsp_cli.cli.command import Command, InputPath, Topic, forget_stdout, option
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -76,8 +73,7 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
         except BrokenPipeError:
             if not fails:
                 raise
-            with suppress(OSError, ValueError):  # `odsp diff --exit-code | head` must still fail, and silently.
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            forget_stdout()  # `odsp diff --exit-code | head` must still fail, and silently.
         else:
             if summary and (preview or not quiet):
                 _show(new_console(stderr=False) if preview else screen.console, summary, preview)

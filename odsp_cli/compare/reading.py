@@ -144,8 +144,7 @@ def _numbers(table: Table, column: str, no_path: tuple[str, ...]) -> Floats:
     try:
         return np.where(marked, np.inf, table.numbers(column, ~marked))
     except InputError as error:
-        problem = str(error).replace("Correct the value, or choose another column.", "Correct the value.")
-        raise InputError(f"{problem} If it stands for no path, name it with --unreachable.") from None
+        raise InputError(f"{error} If it stands for no path, name it with --unreachable.") from None
 
 
 def _read_parquet(side: Side, content: Content, matrix: str | None) -> Side:

@@ -34,5 +34,7 @@ Block = RowBlock | PairBlock
 def as_pairs(block: Block) -> PairBlock:
     if isinstance(block, PairBlock):
         return block
-    row, destination = np.divmod(np.arange(block.values[0].size), block.values.shape[2])
-    return PairBlock(block.first + row, destination, block.values.reshape(len(block.values), -1))
+    layers, rows, columns = block.values.shape
+    origin = np.repeat(np.arange(block.first, block.first + rows, dtype=np.int32), columns)
+    destination = np.tile(np.arange(columns, dtype=np.int32), rows)
+    return PairBlock(origin, destination, block.values.reshape(layers, rows * columns))

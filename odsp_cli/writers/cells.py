@@ -4,19 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
+from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
 from odsp_cli.writers.style import Style
 
 Floats = NDArray[np.float64]
 
 
-def as_pairs(block: Block, style: Style) -> PairBlock:
-    """The rows of the long layout."""
-    if isinstance(block, RowBlock):
-        layers, rows, columns = block.values.shape
-        origin = np.repeat(np.arange(block.first, block.first + rows, dtype=np.int32), columns)
-        destination = np.tile(np.arange(columns, dtype=np.int32), rows)
-        block = PairBlock(origin, destination, block.values.reshape(layers, rows * columns))
+def long_rows(block: Block, style: Style) -> PairBlock:
+    """The pairs that the long layout lists."""
+    block = as_pairs(block)
     if style.drops and not (reached := np.isfinite(block.values[0])).all():
         return PairBlock(block.origin[reached], block.destination[reached], block.values[:, reached])
     return block

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from odsp_cli.arrays import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, Header
-from odsp_cli.writers.cells import Floats, as_pairs, as_rows, stored
+from odsp_cli.writers.cells import Floats, as_rows, long_rows, stored
 from odsp_cli.writers.sinks import Sink
 from odsp_cli.writers.style import Style
 
@@ -52,7 +52,7 @@ class _Long(RowGroups):
         self._header, self._style = header, style
 
     def encode(self, block: Block) -> pa.Table:
-        pairs = as_pairs(block, self._style)
+        pairs = long_rows(block, self._style)
         columns = [_labels(self._header.origins, pairs.origin), _labels(self._header.destinations, pairs.destination)]
         columns += [_numbers(layer, self._style) for layer in stored(pairs.values, self._style)]
         return pa.Table.from_arrays(columns, schema=self._writer.schema)

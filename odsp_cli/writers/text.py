@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from odsp_cli.arrays import text_array, text_buffers, to_numpy, whole
 from odsp_cli.writers.blocks import Block, Header
-from odsp_cli.writers.cells import Floats, as_pairs, as_rows
+from odsp_cli.writers.cells import Floats, as_rows, long_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
 from odsp_cli.writers.guard import Guard, quoted
 from odsp_cli.writers.sinks import Sink
@@ -62,7 +62,7 @@ class CsvMatrix:
         if self._style.layout == "wide":
             first, values = as_rows(block)
             return self._lines(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
-        pairs = as_pairs(block, self._style)
+        pairs = long_rows(block, self._style)
         keys = np.empty((2, len(pairs.origin)), np.int32)
         keys[0], keys[1] = pairs.origin, pairs.destination
         keys[0] += 1
