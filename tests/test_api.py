@@ -88,6 +88,23 @@ def test_a_second_solve_does_not_prepare_again(network, monkeypatch):
     assert odsp.solve(network, ["b"], ["d"], method="hierarchy").to_numpy() == 6
 
 
+def test_each_set_of_blocked_centroids_gets_its_own_graph(network):
+    lists = [["a", "b", "c"], ["a", "d", "c"]] * 2
+    assert [odsp.solve(network, zones, block_centroids=True).to_numpy()[0, 2] for zones in lists] == [np.inf, 3] * 2
+
+
+@pytest.mark.parametrize("method", ["dijkstra", "hierarchy", "bidirectional"])
+def test_many_listed_pairs_and_many_small_blocks(method, monkeypatch):
+    monkeypatch.setattr(solver, "BLOCK_CELLS", 400)
+    ring = odsp.read_network(pa.table({"from": range(150), "to": [*range(1, 150), 0], "cost": [1] * 150}))
+    pairs = np.random.default_rng(0).integers(150, size=(3000, 2))
+    assert (odsp.solve(ring, pairs=pairs, method=method).to_numpy() == (pairs[:, 1] - pairs[:, 0]) % 150).all()
+    rows = odsp.solve(ring, range(150), range(7), skim="twice=2", method=method).to_pandas(layout="long")
+    wide = odsp.solve(ring, range(150), skim="twice=2", method=method).to_numpy("twice")
+    assert (rows.twice == 2 * ((rows.destination - rows.origin) % 150)).all() and len(rows) == 150 * 7
+    assert (wide == 2 * ((np.arange(150) - np.arange(150)[:, None]) % 150)).all()
+
+
 def test_a_network_does_not_change_with_its_source_or_its_results():
     frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "time": [1.0, 2.0], "km": [10.0, 20.0]})
     network = odsp.read_network(frame, weight="time")

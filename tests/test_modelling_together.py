@@ -164,3 +164,19 @@ def test_bytes_do_not_depend_on_threads_or_blocks(method, seed):
             matrix.write(written := io.BytesIO())
         outputs.append(written.getvalue())
     assert outputs[0] == outputs[1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_free_loop_is_in_no_skim_and_no_route(method):
+    """On a tree, the only path that takes no loop is the direct one."""
+    for seed in range(15):
+        rng = random.Random(seed)
+        rows = [{"from": rng.randrange(node), "to": node, "cost": rng.choice([0, 0, 1])} for node in range(1, 30)]
+        network, nodes = odsp.read_network(pa.Table.from_pylist(rows), undirected=True), range(30)
+        direct = odsp.solve(
+            odsp.read_network(pa.Table.from_pylist(rows), undirected=True, weight="1"), nodes
+        ).to_numpy()
+        matrix = odsp.solve(network, nodes, skim="links=1", method=method)
+        np.testing.assert_array_equal(matrix.to_numpy("links"), direct)
+        np.testing.assert_array_equal(matrix.to_numpy(), odsp.solve(network, nodes).to_numpy())
+        assert len(odsp.route(network, nodes[:4], nodes, method=method).to_pandas()) == direct[:4].sum()
