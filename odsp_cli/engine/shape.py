@@ -47,7 +47,7 @@ def searches_a_contraction(graph: Graph) -> float:
     some = slice(None, None, graph.node_count // 10_000 + 1)
     first_out = graph.forward().first_out
     ways = np.minimum(first_out[1:][some] - first_out[:-1][some], 6) ** 2
-    crossroads, top = min(float(ways.mean()), 11) ** 2 / 3.5, max(1, _rim(graph) / 5) ** 4
+    crossroads, top = min(float(ways.mean()), 11) ** 2 / 2.5, max(1, _rim(graph) / 5) ** 4
     return crossroads * top * (40_000 / graph.node_count) ** 0.25
 
 
