@@ -22,6 +22,7 @@ from odsp_cli.writers.sinks import Sink
 from odsp_cli.writers.style import Style
 
 _GROUP_CELLS = 1 << 18
+_MOST_HASHED = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
 _FOOTER_BYTES = 1000  # What Arrow keeps in memory, until the file ends, for each column of each row group.
 
 
@@ -115,12 +116,13 @@ def parquet_matrix(file: IO[bytes], header: Header, style: Style) -> Iterator[_L
     label_type = header.origins.type if wide or numbered else pa.dictionary(pa.int32(), header.origins.type)
     fields = [pa.field(name, label_type, nullable=False) for name in labels]
     schema = pa.schema(fields + [pa.field(name, pa.float64()) for name in numbers])
+    repeating = ["destination"] if len(header.destinations) <= _MOST_HASHED else []
     with parquet_file(
         file,
         schema,
         store_schema=False,
         compression=dict.fromkeys(labels, "snappy"),
-        use_dictionary=False if wide else ["destination"] if numbered else labels,
+        use_dictionary=False if wide else repeating if numbered else labels,
         write_statistics=["origin"] if numbered else False,  # For strings they cost more than all the rest.
         write_batch_size=1 << 14,
     ) as writer:
