@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from benchmarks.cases import Case, Costs, Site, all_layers, require_same
+import odsp_cli as odsp
+from benchmarks.cases import THREADS, Case, Costs, Site, all_layers, require_same
 from benchmarks.figures import Figure, faster, no_slower
 from benchmarks.timing import best_of, require
 
@@ -65,7 +66,12 @@ def _less_than_the_whole(site: Site) -> Iterator[Figure]:
     pairs = pd.DataFrame({"origin": case.origins[origin], "destination": case.destinations[destination]})
     seconds, listed = best_of(lambda: case.solve(network, pairs=pairs).to_numpy(), budget=3)
     require_same(listed[None], costs[origin, destination][None], "listed pairs")
-    yield no_slower(f"{case.title}, prepared: {_PAIRS:,} listed pairs", 1, seconds, whole)
+    yield no_slower(f"{case.title}, prepared: {_PAIRS:,} listed pairs of zones", 1, seconds, whole)
+    anywhere = np.random.default_rng(1).choice(np.array(network.nodes), (_PAIRS, 2))
+    seconds, listed = best_of(lambda: odsp.solve(network, pairs=anywhere, threads=THREADS).to_numpy(), budget=3)
+    expected = odsp.solve(network, pairs=anywhere[:_SAMPLE], method="dijkstra").to_numpy()
+    require_same(listed[None, :_SAMPLE], expected[None], "pairs of nodes")
+    yield no_slower("The same, between random nodes, so that few pairs share a search", 1, seconds, whole)
 
     def write(**options: Any) -> None:
         path.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from odsp_cli.compare.side import Floats, Side, Zones
 from odsp_cli.errors import InputError, quote
+from odsp_cli.sets import distinct
 
 Keys = NDArray[np.int64]
 
@@ -50,7 +51,7 @@ def match(before: Side, after: Side, markers: Collection[float]) -> Matched:
     keys, count = None, len(origins.labels) * width
     if count > 2 * listed:  # Chosen pairs among many zones.
         cells = [list(side) for side in cells]
-        keys = np.unique(np.concatenate([np.empty(0, np.int64), *(keys for side in cells for keys, _ in side)]))
+        keys = distinct(np.concatenate([np.empty(0, np.int64), *(keys for side in cells for keys, _ in side)]))
         count = len(keys)
     matched = Matched(origins, destinations, keys, np.full(count, np.nan), np.full(count, np.nan))
     for side, pieces, column in zip((before, after), cells, (matched.before, matched.after), strict=True):

@@ -10,6 +10,7 @@ from odsp_cli.engine.graph import INF, Adjacency, Costs, Ids, ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
 from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task, spread_sample
 from odsp_cli.jit import int64, kernel, step, uint32
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Scratch, Workers, spans
 
 # A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
@@ -146,7 +147,7 @@ class Dijkstra(Method):
         return _Rows(self, targets, min(max(shorter, 1), _MOST_SHORTER))
 
     def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
-        backward = len(np.unique(targets)) < len(np.unique(sources))
+        backward = len(distinct(targets)) < len(distinct(sources))
         roots, ends = (targets, sources) if backward else (sources, targets)
         order = np.argsort(roots, kind="stable")
         root, first, count = np.unique(roots[order], return_index=True, return_counts=True)

@@ -21,6 +21,7 @@ from odsp_cli.matrix.solver import new_solver
 from odsp_cli.matrix.stream import Tally, stream
 from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import require_distinct_names
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Job, Workers, spans
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
@@ -113,7 +114,7 @@ class Tracer:
             pieces.append(_off_links(np.flatnonzero(own), start, end, cells))
         joined = [np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)]
         pair, tail, head, arc, values = (column[..., np.argsort(joined[0], kind="stable")] for column in joined)
-        tally.add(empty=int((~routed).sum()), routes=len(np.unique(pair)), rows=len(pair))
+        tally.add(empty=int((~routed).sum()), routes=len(distinct(pair)), rows=len(pair))
         step = np.arange(len(pair)) - np.searchsorted(pair, pair) + 1
         return Legs(origin[pair], destination[pair], step, tail, head, arc, values)
 

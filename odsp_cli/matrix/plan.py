@@ -17,6 +17,7 @@ from odsp_cli.network.labels import locate
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
 from odsp_cli.network.rewrite import View
+from odsp_cli.sets import distinct
 from odsp_cli.writers.blocks import Header
 
 
@@ -80,7 +81,7 @@ def choose_method(question: Question, demand: Demand, settings: Settings) -> Cho
     origins, destinations = demand.origins.node, demand.destinations.node
     if demand.pairs:
         origins, destinations = origins[demand.pairs[0]], destinations[demand.pairs[1]]
-    return choose(question, len(np.unique(origins)), len(np.unique(destinations)))
+    return choose(question, len(distinct(origins)), len(distinct(destinations)))
 
 
 def _require_meaning(demand: Demand, settings: Settings) -> None:

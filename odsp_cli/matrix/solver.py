@@ -15,6 +15,7 @@ from odsp_cli.engine.method import Method, Rows, Task
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.verify import Verifier
 from odsp_cli.network.labels import Positions
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Workers, spans
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
 
@@ -152,7 +153,7 @@ class _PairSolver(Solver):
     def _own_values(self, workers: Workers) -> Costs:
         """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
         twin, own = self._rules.twin, np.zeros((self.layers - self._spare_layers, len(self._sources)))
-        origins = np.unique(self._origin[twin[self._origin] == self._destination])
+        origins = distinct(self._origin[twin[self._origin] == self._destination])
 
         def fill(rows: Rows, span: slice) -> None:
             some = origins[span]

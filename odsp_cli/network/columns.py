@@ -13,6 +13,7 @@ from odsp_cli.arrays import take, to_arrow
 from odsp_cli.errors import quote
 from odsp_cli.readers.layouts import Layout
 from odsp_cli.readers.table import Table, key
+from odsp_cli.sets import distinct
 
 Mask = NDArray[np.bool_]
 
@@ -95,7 +96,7 @@ class Columns:
         side = None
         if column is not None:
             side, arcs = next((side, part) for side, part in self._by_side(column, arcs) if part.any())
-        self.table.refuse(side, np.unique(self.rows(arcs)), complaint, remedy)
+        self.table.refuse(side, distinct(self.rows(arcs)), complaint, remedy)
 
     def _warn_of_wrong_side(self, column: str, needed: Mask) -> None:
         for name, sides in self.layout.sides.items():

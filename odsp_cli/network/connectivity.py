@@ -19,6 +19,7 @@ from odsp_cli.network.labels import Groups, Positions, pair_keys
 from odsp_cli.network.model import NO_NODES, Parts
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.rewrite import View, rewrite
+from odsp_cli.sets import distinct
 
 CAUSES = {
     "no_link": "has no link at all",
@@ -52,7 +53,7 @@ class Components:
         self.sizes = np.bincount(component)
         self.at = component[:node_count], component[view.end]  # Where paths from a node start, and paths to it end.
         tail, head = component[graph.tail], component[graph.head]
-        between = np.unique(pair_keys(tail, head)[tail != head])
+        between = distinct(pair_keys(tail, head)[tail != head])
         self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
         ways = np.minimum(
             *(np.bincount(ends, minlength=len(self.sizes)) for ends in (self._graph.tail, self._graph.head))
@@ -89,7 +90,7 @@ class Connectivity:
     def stranded(self) -> list[Stranded]:
         """The zones outside the main component, worst first."""
         zones, pairs = (self._demand.origins, self._demand.destinations), dict[tuple[int | str, int], int]()
-        at_fault = np.union1d(*(nodes[stranded] for nodes, stranded in zip(self._nodes, self._stranded, strict=True)))
+        at_fault = distinct(*(nodes[stranded] for nodes, stranded in zip(self._nodes, self._stranded, strict=True)))
         for side, counts in zip(zones, self._counts, strict=True):
             chosen = np.flatnonzero(np.isin(side.node, at_fault))
             listed = zip(side.pick(chosen).labels.to_pylist(), side.node[chosen].tolist(), strict=True)

@@ -53,8 +53,10 @@ def locate(wanted: pa.Array, labels: pa.Array) -> Positions:
     wanted, labels = alike(wanted, labels)
     if len(labels) > 8 * len(wanted):  # Searching or hashing for the few is quicker than hashing the many.
         if labels.type == pa.int64() and ((known := to_numpy(labels))[1:] > known[:-1]).all():
-            at = np.searchsorted(known[:-1], to_numpy(wanted))
-            return np.where((known[at] == to_numpy(wanted)) & to_numpy(wanted.is_valid()), at, -1)
+            sought, at = to_numpy(wanted), np.empty(len(wanted), np.int64)
+            order = sought.argsort()  # Searches in order stay in the processor's cache.
+            at[order] = np.searchsorted(known[:-1], sought[order])
+            return np.where((known[at] == sought) & to_numpy(wanted.is_valid()), at, -1)
         candidates = np.flatnonzero(to_numpy(pc.is_in(labels, value_set=wanted)))
         found = to_numpy(pc.index_in(wanted, value_set=take(labels, candidates)), -1)
         return np.append(candidates, -1)[found]

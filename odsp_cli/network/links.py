@@ -12,6 +12,7 @@ from odsp_cli import events
 from odsp_cli.errors import InputError, UsageError, counted, quote, some
 from odsp_cli.network.columns import Columns, Mask
 from odsp_cli.network.expressions import Expression
+from odsp_cli.sets import distinct
 
 Values = NDArray[np.float64]
 
@@ -77,7 +78,7 @@ def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, dr
 
     def leave_out(arcs: Mask, reason: str) -> None:
         if arcs.any():
-            left_out[reason] = left_out.get(reason, 0) + len(np.unique(columns.rows(arcs & kept)))
+            left_out[reason] = left_out.get(reason, 0) + len(distinct(columns.rows(arcs & kept)))
             kept[arcs] = False
 
     def settle_empty_cells(expression: Expression) -> None:

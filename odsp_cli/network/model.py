@@ -16,6 +16,7 @@ from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import Arcs, Attributes, Values
 from odsp_cli.network.turns import Turns
 from odsp_cli.readers.content import split_sheet
+from odsp_cli.sets import distinct
 
 if TYPE_CHECKING:
     from odsp_cli.network.rewrite import View
@@ -79,7 +80,7 @@ class Parts:
         blocked, declared, fixed = self.centroids
         if block_centroids is None:
             return blocked
-        wanted = NO_NODES if not block_centroids else declared if len(declared) else np.unique(zone_nodes)
+        wanted = NO_NODES if not block_centroids else declared if len(declared) else distinct(zone_nodes)
         if fixed and not np.array_equal(wanted, blocked):
             flag = "--block-centroids" if block_centroids else "--no-block-centroids"
             raise InputError(

@@ -20,6 +20,7 @@ from odsp_cli.readers.layouts import Layout, link_layout
 from odsp_cli.readers.lists import read_turns
 from odsp_cli.readers.networks import Prepared, Source, read_source
 from odsp_cli.readers.table import Dialect
+from odsp_cli.sets import distinct
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
     nodes, flagged = placed_nodes(labels, placed, arcs), flagged_centroids(placed)
     zones = flagged if len(flagged) else zone_nodes.astype(np.int64)
-    blocked = np.union1d(below_first_thru(labels, source.first_thru), flagged)
+    blocked = distinct(below_first_thru(labels, source.first_thru), flagged)
 
     turns = Turns.none(True) if reading.ban_u_turns else None
     if reading.turns is not None:
@@ -135,7 +136,7 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
         arcs=arcs,
         attributes=TableAttributes(columns.select(kept)),
         turns=turns,
-        centroids=Centroids(blocked, np.union1d(blocked, zones)),
+        centroids=Centroids(blocked, distinct(blocked, zones)),
         zones=(Zones.at(nodes, zones),) * 2 if len(zones) else None,
         options={**vars(reading), "weight": weight, "from_col": layout.ends[0], "to_col": layout.ends[1]},
         facts={title: text for title, text in facts.items() if text},

@@ -17,6 +17,7 @@ from odsp_cli.network.columns import Mask
 from odsp_cli.network.labels import Groups, Positions, pair_keys
 from odsp_cli.network.links import Arcs, Values
 from odsp_cli.network.turns import Turns
+from odsp_cli.sets import distinct
 
 
 class View(NamedTuple):
@@ -35,7 +36,7 @@ def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | No
     blocked = np.zeros(node_count, np.bool_)
     blocked[centroids] = True
     ruled = _ruled_arcs(arcs, blocked, turns) if turns else np.empty(0, np.int64)
-    junctions = np.unique(arcs.head[ruled])
+    junctions = distinct(arcs.head[ruled])
 
     end = ids(np.arange(node_count))
     doubled = np.concatenate([np.flatnonzero(blocked), junctions])

@@ -12,6 +12,7 @@ from odsp_cli.network.links import Values
 from odsp_cli.network.model import Parts, Zones
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.readers.lists import ZoneList
+from odsp_cli.sets import distinct
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
 DEFAULT_MAX_SNAP = 1000.0
@@ -33,7 +34,7 @@ class Snapper:
     def _check_share(self, in_main: Mask) -> None:
         """Points that all crowd onto a scrap of the network would give small costs that look right."""
         network, main = self._network, int(in_main.sum())
-        linked = len(np.union1d(network.arcs.tail, network.arcs.head)) if 2 * main < network.node_count else main
+        linked = len(distinct(network.arcs.tail, network.arcs.head)) if 2 * main < network.node_count else main
         if 2 * main < linked or main == 1 < linked:
             fault = (
                 f"Points snap to the largest part of {network.name} in which every node can reach every other, "

@@ -8,6 +8,7 @@ from odsp_cli.arrays import text_array
 from odsp_cli.errors import InputError, counted
 from odsp_cli.network.labels import Positions, locate
 from odsp_cli.network.survey import Survey
+from odsp_cli.sets import distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def draw_survey(found: Survey) -> "Figure":
     links(found.zero, "#56b4e9", 1.5 * thin, f"zero cost ({len(found.zero):,})")
     links(np.flatnonzero(~inside), "#e69f00", 0.6 + thin, f"outside it ({counted(int((~in_main).sum()), 'node')})")
     links(found.outlying, "#7b2d9b", 2.5, f"outlying cost ({len(found.outlying):,})")
-    zones = np.union1d(found.demand.origins.node, found.demand.destinations.node)
+    zones = distinct(found.demand.origins.node, found.demand.destinations.node)
     nodes(zones, "zones", marker=".", markersize=float(np.clip(60 / np.sqrt(len(zones) + 1), 1.5, 7)), color="#1f3b57")
     stranded = locate(text_array(str(zone.node) for zone in found.stranded), network.nodes.labels)
     nodes(stranded, f"stranded zones ({len(stranded):,})", marker="o", markersize=10, color="#d0021b", fillstyle="none")

@@ -11,6 +11,7 @@ from odsp_cli.errors import InputError, counted
 from odsp_cli.network.columns import Columns, Mask
 from odsp_cli.network.labels import Groups, Positions, locate, number, pair_keys
 from odsp_cli.readers.lists import TurnList
+from odsp_cli.sets import distinct
 
 
 class Turns(NamedTuple):
@@ -54,14 +55,14 @@ def match_turns(listed: TurnList, arcs: FileArcs, scale: float | None, ban_unlis
     penalty = listed.penalty[rule[order]]
     differs = ~first & (penalty != np.roll(penalty, 1))
     if listed.nodes and differs.any():  # GMNS lists a turn once for each range of lanes, and the cheapest counts.
-        rows = np.unique(rule[order][differs])
+        rows = distinct(rule[order][differs])
         listed.table.refuse(None, rows, "this turn is also listed with another penalty", "Keep one row for each turn.")
     into, onto, penalty = into[order][first], onto[order][first], penalty[first]
     if scale is not None:
         penalty[np.isfinite(penalty)] *= scale
 
     usable, position = arcs.kept[into] & arcs.kept[onto], np.cumsum(arcs.kept) - 1
-    listed_only = np.unique(via[(via >= 0) & ban_unlisted])
+    listed_only = distinct(via[(via >= 0) & ban_unlisted])
     return Turns(position[into[usable]], position[onto[usable]], penalty[usable], listed_only, ban_u_turns)
 
 

@@ -22,7 +22,7 @@ TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
 _STREAM = "the output"
-_temporaries: set[Path] = set()
+_temporaries: dict[Path, int | None] = {}  # With the descriptor of each that is open.
 
 
 def is_folder(target: Target) -> bool:
@@ -107,16 +107,19 @@ def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder that is removed even if the run is interrupted."""
     with tempfile.TemporaryDirectory(prefix="odsp-") as name:
-        _temporaries.add(Path(name))
+        _temporaries[Path(name)] = None
         try:
             yield Path(name)
         finally:
-            _temporaries.discard(Path(name))
+            del _temporaries[Path(name)]
 
 
 def discard_temporaries() -> None:
     """Remove the unfinished files, for a process that is about to end without unwinding."""
-    for path in list(_temporaries):
+    for path, descriptor in list(_temporaries.items()):
+        if descriptor is not None and os.name == "nt":  # Windows removes no file that is open.
+            with suppress(OSError):
+                os.close(descriptor)
         with suppress(OSError):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
@@ -153,10 +156,11 @@ def _try_beside(path: Path) -> None:
 def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
     # The leading dot hides it from whatever reads a folder of parts.
     temporary = path.with_name(f".{path.name[:50]}.odsp-{secrets.token_hex(4)}.tmp")
-    _temporaries.add(temporary)
+    _temporaries[temporary] = None
     file: Any = None
     try:
         file = open(temporary, "x+b")  # noqa: SIM115
+        _temporaries[temporary] = file.fileno()
         yield temporary, file
     finally:
         if file is not None:
@@ -164,4 +168,4 @@ def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
                 file.close()
         with suppress(OSError):
             temporary.unlink()
-        _temporaries.discard(temporary)
+        del _temporaries[temporary]

@@ -17,6 +17,7 @@ from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import INF, NONE, Costs, Flags, Ids, ids
 from odsp_cli.engine.method import TIE, Method, Question, Rows, Task, spread_sample
 from odsp_cli.errors import UsageError
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Scratch, Workers, spans
 
 _ENTRIES_A_TASK = 1 << 15
@@ -168,7 +169,7 @@ class Bidirectional(Method):
 
     def _sizes_that_pay(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
         """Try a few pairs. One failed pair costs its root a whole search, so trees must almost always succeed."""
-        counts = len(np.unique(sources)), len(np.unique(targets))
+        counts = len(distinct(sources)), len(distinct(targets))
         if 0 in counts or self._hopeless:
             return None
         if self._forced:

@@ -12,6 +12,7 @@ from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
 from odsp_cli.jit import kernel, uint32
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Workers, spans
 
 _PAIRS_A_CLIMBING_TASK = 32 * LANES
@@ -21,7 +22,7 @@ _MOST_VALUES = 1 << 23
 
 def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
     """Where ends repeat, as zones do, each is climbed once and the smaller set's trees are kept."""
-    starts, ends = np.unique(sources), np.unique(targets)
+    starts, ends = distinct(sources), distinct(targets)
     if len(starts) < len(ends):  # The two halves of a path can be joined from either side.
         up, down, sources, targets, ends = down, up, targets, sources, starts
     if 0 < 2 * len(ends) <= len(targets):

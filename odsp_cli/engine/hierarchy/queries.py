@@ -13,6 +13,7 @@ from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.swept import Half, swept_rows
 from odsp_cli.engine.method import Method, Question, Rows, Task
 from odsp_cli.errors import OdspError
+from odsp_cli.sets import distinct
 from odsp_cli.workers import Workers
 
 KEY = "hierarchy"
@@ -74,7 +75,7 @@ class HierarchyMethod(Method):
     def _corridor(self, sources: Ids, targets: Ids) -> _Corridor:
         rank, _, up, down = self._hierarchy
         rising, falling = self._up.above(sources), self._down.above(targets)
-        nodes = np.union1d(rising, falling)
+        nodes = distinct(rising, falling)
         (first_up, ups), (first_down, downs) = up.adjacency().positions(rising), down.adjacency().positions(falling)
         tail = np.concatenate([np.repeat(rising, np.diff(first_up)), down.head[downs]])
         head = np.concatenate([up.head[ups], np.repeat(falling, np.diff(first_down))])
