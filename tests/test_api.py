@@ -180,6 +180,16 @@ def test_an_input_is_never_overwritten(write):
     assert stream.getvalue() == b"origin,1,2\n1,0,3\n2,-1,0\n"
 
 
+@pytest.mark.parametrize("name", ["n.csv", "n.parquet"])
+def test_arrows_readers_are_given_no_memory_of_pythons(write, monkeypatch, name):
+    """One of their threads may free it as the interpreter exits, which aborts the process."""
+    frame, given, real = pd.DataFrame(LINKS), [], pa.BufferReader
+    write(name, frame.to_csv() if name == "n.csv" else frame.to_parquet())
+    monkeypatch.setattr(pa, "BufferReader", lambda buffer: given.append(buffer) or real(buffer))
+    odsp.read_network(name)
+    assert given and all(isinstance(buffer, pa.Buffer) and buffer.is_mutable for buffer in given)
+
+
 def test_importing_the_package_loads_no_library():
     code = "import odsp_cli, sys; print({'numpy', 'numba', 'pyarrow', 'click', 'rich'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -96,6 +96,7 @@ def test_a_node_table_keeps_what_the_networks_own_supplies(odsp, write):
     [
         ("node_id,is_centroid\n001,1\n002,1\n", 1, "one has '001', the other '1'"),
         ("node_id,is_centroid\n002,1\n3,1\n", 0, "has the node '002' and n.csv has '2'"),
+        ("node_id,is_centroid\n", 1, "lists no nodes"),
         ("node_id,name\n1,a\n", 1, "nothing to add"),
     ],
 )

@@ -14,7 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from odsp_cli import events
-from odsp_cli.arrays import text_array, to_numpy
+from odsp_cli.arrays import arrow_owned, text_array, to_numpy
 from odsp_cli.compare.side import SINGLE_NOISE, Floats, Piece, Side
 from odsp_cli.errors import InputError, some
 from odsp_cli.readers.cells import among, is_number_type
@@ -116,8 +116,9 @@ def _read_plain_csv(side: Side, content: Content, matrix: str | None, no_path: t
     data, _ = utf8_text(content, "utf-8")
     lines = io.BytesIO(data)
     names = next(csv.reader(map(bytes.decode, iter(lines.readline, b"")), strict=True), [])
-    layout, body = _layout(side, names, matrix), pa.py_buffer(data)[lines.tell() :]
+    layout, body = _layout(side, names, matrix), arrow_owned(memoryview(data)[lines.tell() :])
     quoted = data.find(b'"', lines.tell()) >= 0
+    del data, lines
     types = dict.fromkeys(map(str, layout.labels), pa.string()) | dict.fromkeys(map(str, layout.numbers), pa.float64())
     table = pa.csv.read_csv(
         pa.BufferReader(body),
@@ -150,7 +151,9 @@ def _numbers(table: Table, column: str, no_path: tuple[str, ...]) -> Floats:
 def _read_parquet(side: Side, content: Content, matrix: str | None) -> Side:
     with _damage(content.name):
         source = (
-            pa.OSFile(str(content.path)) if content.path and not content.packed else pa.BufferReader(content.read())
+            pa.OSFile(str(content.path))
+            if content.path and not content.packed
+            else pa.BufferReader(arrow_owned(content.read()))
         )
         with source:
             file = pq.ParquetFile(source)

@@ -33,6 +33,8 @@ def read_listings(source: Source, given: Any, dialect: Dialect) -> list[Listing]
     listings = []
     if given is not None:
         nodes = read_nodes(read_table(given, dialect))
+        if not len(nodes.ids):
+            raise InputError(f"{nodes.table.name} lists no nodes.")
         if nodes.x is None and nodes.is_centroid is None:
             raise InputError(
                 f"{nodes.table.name} has neither coordinates (x and y, or lon and lat) nor is_centroid, "

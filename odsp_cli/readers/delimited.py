@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from odsp_cli import events, limits
-from odsp_cli.arrays import to_arrow
+from odsp_cli.arrays import arrow_owned, to_arrow
 from odsp_cli.errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
 from odsp_cli.readers.cells import Mask, blank
 from odsp_cli.readers.formats import one_string
@@ -47,7 +47,7 @@ def parse_strings(
 
     def read(block_size: int) -> list[pa.ChunkedArray]:
         options = pa.csv.ReadOptions(column_names=names, block_size=block_size)
-        return list(pa.csv.read_csv(pa.BufferReader(pa.py_buffer(data)), options, parse, convert).columns)
+        return list(pa.csv.read_csv(pa.BufferReader(arrow_owned(data)), options, parse, convert).columns)
 
     try:
         return read(1 << 20)

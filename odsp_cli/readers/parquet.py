@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli import limits
-from odsp_cli.arrays import text_scalar, whole
+from odsp_cli.arrays import arrow_owned, text_scalar, whole
 from odsp_cli.errors import InputError, byte_size, quote, some
 from odsp_cli.readers.cells import plain
 from odsp_cli.readers.content import Content, check_bytes, open_content
@@ -57,7 +57,7 @@ def _reading(name: str) -> Iterator[None]:
 def _part(content: Content, constants: dict[str, str | None]) -> _Part:
     import pyarrow.parquet as pq
 
-    buffer = pa.py_buffer(content.read())
+    buffer = arrow_owned(content.read())
     with _reading(content.name):
         file = pq.ParquetFile(pa.BufferReader(buffer))
         metadata = file.metadata
