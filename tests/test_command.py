@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -60,6 +61,19 @@ def test_data_goes_to_stdout_and_every_guess_to_stderr(odsp, small):
     titles = [line.split()[0] for line in done.err.splitlines() if not line.startswith("Compiling")]
     assert " ".join(titles) == "Network Read Direction Weight Origins Destinations Centroids Method Result Seconds"
     assert odsp(*small, "-q").err == ""
+
+
+def test_a_very_large_output_is_announced_with_its_size(odsp, small, monkeypatch):
+    assert "The output will take" not in odsp(*small).err
+    monkeypatch.setattr("odsp_cli.matrix.result._LARGE_OUTPUT", 10)
+    assert "The output will take about 64 bytes" in odsp(*small).err
+    assert "The output will take up to" in odsp(*small, "--max-cost", 1).err
+
+
+def test_a_disk_that_cannot_lock_is_refused_for_a_dataset(odsp, small, monkeypatch):
+    monkeypatch.setattr("filelock.FileLock.acquire", Mock(side_effect=NotImplementedError))
+    done = odsp(*small, "-o", "parts/")
+    assert (done.status, "cannot lock files" in done.err) == (1, True)
 
 
 def test_the_report(odsp, small, tmp_path):

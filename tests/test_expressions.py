@@ -157,6 +157,8 @@ def test_in_knows_gmns_use_groups(odsp, write):
     zones = write("z.csv", "1\n3\n")
     assert odsp("solve", "g", "--origins", zones, "--where", "'walk' in allowed_uses").costs()["1", "3"] == 6
     assert odsp("solve", "g", "--origins", zones, "--where", "'sov' in allowed_uses").costs()["1", "3"] == 2
+    write("g/use_group.csv", "use_group,uses\n" + "".join(f"g{group},g{group + 1}\n" for group in range(501)))
+    assert "501 groups, and the limit is 500" in odsp("solve", "g", "--origins", zones).err
 
 
 @pytest.mark.parametrize(

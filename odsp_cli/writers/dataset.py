@@ -84,7 +84,7 @@ def _locked(folder: Path) -> Iterator[None]:
             lock.acquire()
         except Timeout:
             raise OutputError(f"Another run is writing to {folder}. Wait for it, or name another folder.") from None
-        except NotImplementedError:
+        except NotImplementedError:  # How filelock tells of a file system without flock.
             raise OutputError(f"The disk that holds {folder} cannot lock files. Write to another one.") from None
     try:
         yield
