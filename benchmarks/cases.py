@@ -23,7 +23,7 @@ from odsp_cli.bench.generate import random_links, sample_zones
 THREADS = 2
 
 Nodes = NDArray[np.int64]
-Costs = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
 
 class Case(NamedTuple):
@@ -50,7 +50,7 @@ class Case(NamedTuple):
         """From the link table, unless a network is given."""
         return odsp.solve(network or self.read(), self.origins, self.destinations, threads=THREADS, **options)
 
-    def check(self, costs: Costs) -> None:
+    def check(self, costs: Floats) -> None:
         if self.known_sum is not None:
             total = float(costs[np.isfinite(costs)].sum())
             require(math.isclose(total, self.known_sum, rel_tol=1e-10), f"{self.title} sums to {total}")
@@ -62,12 +62,12 @@ class Case(NamedTuple):
         return self._replace(origins=sides[0], destinations=sides[1], known_sum=None)
 
 
-def require_same(ours: Costs, theirs: Costs, what: str) -> None:
+def require_same(ours: Floats, theirs: Floats, what: str) -> None:
     same = all(np.allclose(row, other, rtol=1e-11, atol=0) for row, other in zip(ours, theirs, strict=True))
     require(same, f"{what}: the answers differ")
 
 
-def all_layers(matrix: odsp.Matrix) -> Costs:
+def all_layers(matrix: odsp.Matrix) -> Floats:
     """The cost and each skim, from one pass."""
     if len(matrix._plan.header.layers) == 1:
         return matrix.to_numpy()[None]

@@ -11,7 +11,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from benchmarks import scipy_script
-from benchmarks.cases import THREADS, Case, Costs, Site, command, require_same, solve_command
+from benchmarks.cases import THREADS, Case, Floats, Site, command, require_same, solve_command
 from benchmarks.figures import Figure, faster, no_slower, within
 from benchmarks.reading import EXAMPLES
 from benchmarks.timing import best_of, python, require
@@ -19,7 +19,7 @@ from benchmarks.timing import best_of, python, require
 _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.console, rich.progress, rich.table"
 
 
-def costs_in(path: Path, case: Case) -> Costs:
+def costs_in(path: Path, case: Case) -> Floats:
     """The matrix in a file of the long layout."""
     table = pq.read_table(path, columns=["cost"]) if path.suffix == ".parquet" else pyarrow.csv.read_csv(path)
     return table["cost"].cast(pa.float64(), safe=False).fill_null(math.inf).to_numpy().reshape(len(case.origins), -1)

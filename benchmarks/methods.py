@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import odsp_cli as odsp
-from benchmarks.cases import Case, Costs, Site, afresh, require_same
+from benchmarks.cases import Case, Floats, Site, afresh, require_same
 from benchmarks.figures import Figure, against, faster, no_slower
 from benchmarks.scipy_script import scipy_graph
 from benchmarks.timing import best_of, unless_slower
@@ -78,21 +78,21 @@ def _auto_figure(case: Case, network: odsp.Network) -> Figure:
     return Figure(case.title, target, measured, auto / seconds <= _AUTO_MARGIN, against(auto, seconds))
 
 
-def _from_table(case: Case, method: str = "auto") -> Costs:
+def _from_table(case: Case, method: str = "auto") -> Floats:
     return case.solve(method=method).to_numpy()
 
 
-def _by_method(case: Case, network: odsp.Network, method: str) -> Costs:
+def _by_method(case: Case, network: odsp.Network, method: str) -> Floats:
     return case.solve(afresh(network), method=method).to_numpy()
 
 
-def _scipy_seconds(case: Case, ours: Costs) -> float:
+def _scipy_seconds(case: Case, ours: Floats) -> float:
     """Scaled up from a sample of origins, whose rows must be ours."""
     links = case.links.to_pandas()
     building, (graph, ends) = best_of(lambda: scipy_graph(links, case.weight, case.destinations, case.centroids), 3, 1)
     shuffled = np.random.default_rng(0).permutation(len(case.origins))
 
-    def search(rows: np.ndarray) -> Costs:
+    def search(rows: np.ndarray) -> Floats:
         return csgraph.dijkstra(graph, indices=case.origins[rows])[:, ends]
 
     each = best_of(partial(search, shuffled[:2]), most=1)[0] / 2

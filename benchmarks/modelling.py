@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 import odsp_cli as odsp
-from benchmarks.cases import THREADS, Case, Costs, Site, all_layers, require_same
+from benchmarks.cases import THREADS, Case, Floats, Site, all_layers, require_same
 from benchmarks.figures import Figure, faster, no_slower
 from benchmarks.timing import best_of, require
 
@@ -83,5 +83,5 @@ def _less_than_the_whole(site: Site) -> Iterator[Figure]:
     yield faster("The same: a `--max-cost` that keeps 1%, to Parquet", 3, seconds, whole)
 
 
-def _hundredth(costs: Costs) -> float:
+def _hundredth(costs: Floats) -> float:
     return float(np.quantile(costs[::10], 0.01))

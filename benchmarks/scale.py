@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 import odsp_cli as odsp
-from benchmarks.cases import THREADS, Case, Costs, Site, command, require_same, solve_command
+from benchmarks.cases import THREADS, Case, Floats, Site, command, require_same, solve_command
 from benchmarks.commands import costs_in
 from benchmarks.figures import Figure, against, faster, megabytes
 from benchmarks.timing import Run, best_of, require
@@ -69,7 +69,7 @@ def prepared(site: Site) -> Iterator[Figure]:
     require_same(costs_in(ours, case), costs_in(theirs, case), case.title)
     yield faster(f"{case.title}, the whole process", 5, seconds, plain)
 
-    def from_file(path: Path | None) -> Costs:
+    def from_file(path: Path | None) -> Floats:
         return case.solve(odsp.read_network(path, weight=case.weight)).to_numpy()
 
     (seconds, costs), (plain, expected) = (best_of(partial(from_file, path), 3) for path in (file, case.path))

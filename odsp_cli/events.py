@@ -19,6 +19,9 @@ class Listener:
     def note(self, message: str) -> None:
         pass
 
+    def compiling(self, cached: bool) -> None:
+        """A kernel is being compiled. It is `cached` for later runs unless no folder is writable."""
+
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _record: ContextVar[list[str] | None] = ContextVar("record", default=None)
@@ -54,6 +57,10 @@ def task(title: str, total: float | None = None) -> AbstractContextManager[Advan
 
 def note(message: str) -> None:
     _current().note(message)
+
+
+def compiling(cached: bool) -> None:
+    _current().compiling(cached)
 
 
 def warn(message: str) -> None:

@@ -18,12 +18,6 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def spans(count: int, size: int) -> list[slice]:
-    """Cut `range(count)` into slices of at most `size`."""
-    size = max(size, 1)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
-
-
 class Job(Generic[T]):
     """Tasks that may run side by side. The thread that ends the last one calls `finish` with their results."""
 

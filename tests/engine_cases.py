@@ -5,9 +5,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.engine.graph import Graph, ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import Cutoff, Question, no_skims
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import ids, spans
+from odsp_cli.workers import Workers
 
 # Each method, and the paper's with trees too small to meet and too few active arcs.
 SETTINGS = [

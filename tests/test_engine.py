@@ -27,9 +27,10 @@ from hypothesis import strategies as st
 
 from odsp_cli.engine.bidirectional.active import active_arcs
 from odsp_cli.engine.choice import METHODS, choose
-from odsp_cli.engine.graph import Graph, ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff
+from odsp_cli.types import ids
 from odsp_cli.workers import Workers
 
 EXACT_SUMS = ("ties", "mostly free", "free")

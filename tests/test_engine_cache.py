@@ -17,7 +17,7 @@ def test_a_cached_kernel_loads_without_the_compiler_and_a_damaged_one_is_replace
         return subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, encoding="utf-8").strip()
 
     assert run() == "[1, 0, 2] compiled"
-    (entry,) = tmp_path.rglob("*.nbc")
+    (entry,) = tmp_path.rglob("*.kernel")
     entry.write_bytes(entry.read_bytes()[:100])
     assert run() == "[1, 0, 2] compiled"
     assert run() == "[1, 0, 2] loaded"

@@ -20,11 +20,12 @@ from engine_cases import (
 )
 from hypothesis import given
 
-from odsp_cli.engine.graph import NONE, Graph, ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
 from odsp_cli.engine.hierarchy.queries import KEY, HierarchyMethod, hierarchy_of
 from odsp_cli.engine.method import Cutoff
 from odsp_cli.errors import OdspError
+from odsp_cli.types import NONE, ids
 from odsp_cli.workers import Workers
 
 

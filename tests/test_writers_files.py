@@ -14,9 +14,10 @@ import pyarrow as pa
 import pytest
 
 from odsp_cli.errors import OutputError
+from odsp_cli.temporaries import discard_temporaries
 from odsp_cli.writers import files
 from odsp_cli.writers.blocks import Header, RowBlock
-from odsp_cli.writers.files import check_output, discard_temporaries, replacing
+from odsp_cli.writers.files import check_output, replacing
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.style import Style
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from odsp_cli.arrays import take, text_array, to_arrow, to_numpy
 from odsp_cli.errors import UsageError, byte_size, require_choice
 from odsp_cli.memory import usable_memory
+from odsp_cli.types import Positions
 
 COSTS = ("exponential", "uniform")
 
@@ -24,8 +25,6 @@ _BLOCK_METRES = 150.0
 _CORNER = (500_000.0, 5_000_000.0)  # As in a UTM zone, so that nothing takes the metres for degrees.
 _SIDE_STREETS_KEPT = 0.3
 _SIDE_STREETS_ONE_WAY = 0.4
-
-Numbers = NDArray[np.int64]
 
 
 class Roads(NamedTuple):
@@ -90,16 +89,16 @@ def plain_nodes(nodes: int) -> pa.Table:
     return _table({"node": np.arange(nodes, dtype=np.int64)})
 
 
-def linked_nodes(links: pa.Table) -> Numbers:
+def linked_nodes(links: pa.Table) -> Positions:
     """Those that a link table names. A sparse random graph has others, which only GraphML would hold."""
     return np.union1d(*(to_numpy(links[end].unique()) for end in ("from", "to")))
 
 
-def zone_list(candidates: Numbers, count: int, seed: int, side: int) -> pa.Table:
+def zone_list(candidates: Positions, count: int, seed: int, side: int) -> pa.Table:
     return _table({"node": np.sort(sample_zones(candidates, count, seed, side))})
 
 
-def sample_zones(candidates: Numbers, count: int, seed: int = 0, side: int = 0) -> Numbers:
+def sample_zones(candidates: Positions, count: int, seed: int = 0, side: int = 0) -> Positions:
     """So many different nodes."""
     if count > len(candidates):
         raise UsageError(f"--zones asks for {count:,} zones, but only {len(candidates):,} nodes have links.")
@@ -107,8 +106,8 @@ def sample_zones(candidates: Numbers, count: int, seed: int = 0, side: int = 0) 
 
 
 def _streets(
-    row: Numbers, column: Numbers, side: int, random: np.random.Generator
-) -> tuple[Numbers, Numbers, Numbers, NDArray[np.bool_]]:
+    row: Positions, column: Positions, side: int, random: np.random.Generator
+) -> tuple[Positions, Positions, Positions, NDArray[np.bool_]]:
     """Each street's two ends, its class, and whether it runs only from the first end to the second."""
     west, south = np.flatnonzero(column > 0), np.flatnonzero(row > 0)
     near, far = np.concatenate([west, south]), np.concatenate([west - 1, south - side])
@@ -123,7 +122,7 @@ def _streets(
     return np.where(turned, far, near)[kept], np.where(turned, near, far)[kept], rank[kept], one_way[kept]
 
 
-def _chosen(count: int, chance: float, random: np.random.Generator) -> Numbers:
+def _chosen(count: int, chance: float, random: np.random.Generator) -> Positions:
     """The numbers below `count` that a coin picks, in order. Drawing the gaps takes time only for those picked."""
     batch = int(count * chance + 6 * math.sqrt(count * chance)) + 16
     picked = np.full(1, -1, np.int64)
@@ -133,7 +132,7 @@ def _chosen(count: int, chance: float, random: np.random.Generator) -> Numbers:
     return picked[1 : np.searchsorted(picked, count)]
 
 
-def _costed(nodes: int, pairs: Numbers, costs: str, random: np.random.Generator) -> pa.Table:
+def _costed(nodes: int, pairs: Positions, costs: str, random: np.random.Generator) -> pa.Table:
     """`pairs` number the ordered pairs of different nodes."""
     require_choice("--costs", costs, COSTS)
     tail, head = np.divmod(pairs, nodes - 1)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.bench.problem import Positions, Problem
-from odsp_cli.engine.graph import Costs, Flags
+from odsp_cli.bench.problem import Problem
 from odsp_cli.engine.method import TIE
+from odsp_cli.types import Floats, Mask, Positions
 
 
 class Comparison(NamedTuple):
@@ -22,9 +22,9 @@ class Ledger:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._width = problem.pair_count if problem.pairs else len(problem.targets)
-        self._rows: dict[int, Costs] = {}  # Layers × columns, and NaN where there is no answer yet.
+        self._rows: dict[int, Floats] = {}  # Layers × columns, and NaN where there is no answer yet.
 
-    def enter(self, rows: Positions, columns: Positions, values: Costs) -> Comparison:
+    def enter(self, rows: Positions, columns: Positions, values: Floats) -> Comparison:
         """`values` are layers × rows × columns. A zone's cost to itself is set by rule, and is not compared."""
         pairs = wrong_costs = other_skims = 0
         example, limit = "", self._problem.limit
@@ -46,7 +46,7 @@ class Ledger:
             self._rows[row][:, columns[~known]] = new[:, ~known]
         return Comparison(pairs, wrong_costs, other_skims, example)
 
-    def _is_own_zone(self, row: int, columns: Positions) -> Flags:
+    def _is_own_zone(self, row: int, columns: Positions) -> Mask:
         own_zone, pairs = self._problem.own_zone, self._problem.pairs
         return own_zone[pairs[0][columns]] == pairs[1][columns] if pairs else columns == own_zone[row]
 
@@ -56,5 +56,5 @@ class Ledger:
         return f"origin number {row + 1} to destination number {column + 1}"
 
 
-def _differ(new: Costs, old: Costs) -> Flags:
+def _differ(new: Floats, old: Floats) -> Mask:
     return ~np.isclose(new, old, rtol=TIE, atol=0)

@@ -10,8 +10,9 @@ from odsp_cli.bench.generate import complete_links, random_links, sample_zones
 from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, TreeSizes
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
-from odsp_cli.engine.graph import Costs, Graph, Ids, ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import TIE, Question, no_skims
+from odsp_cli.types import Floats, Ids, ids
 from odsp_cli.workers import Workers
 
 ROOTS = 16  # Origins, and as many destinations.
@@ -90,7 +91,7 @@ def _graph(family: Family, nodes: int, seed: int) -> Graph:
     return Graph(nodes, *(to_numpy(links[name]) for name in ("from", "to", "cost")))
 
 
-def _by_dijkstra(question: Question, sources: Ids, targets: Ids, workers: Workers) -> tuple[Costs, int]:
+def _by_dijkstra(question: Question, sources: Ids, targets: Ids, workers: Workers) -> tuple[Floats, int]:
     """The true costs, and the arcs that searches scan before they settle their last target."""
     graph = question.graph
     costs = np.empty((1, len(sources), graph.node_count))
@@ -101,7 +102,7 @@ def _by_dijkstra(question: Question, sources: Ids, targets: Ids, workers: Worker
     return exact, int(scanned.sum(axis=0) @ np.diff(graph.forward().first_out))
 
 
-def _members(trees: Trees, nodes: int) -> Costs:
+def _members(trees: Trees, nodes: int) -> Floats:
     """Trees × nodes: 1 where the tree holds the node."""
     held = np.zeros((len(trees.size), nodes))
     for tree, size in enumerate(trees.size):

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.bench.problem import Answer, Positions, Problem, Solver
-from odsp_cli.engine.graph import INF, Costs
+from odsp_cli.bench.problem import Answer, Problem, Solver
 from odsp_cli.memory import usable_memory
-from odsp_cli.workers import spans
+from odsp_cli.types import INF, Floats, Positions, spans
 
 _MOST_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
 _WHOLE_TOTAL = 2**30  # Peers that add 32-bit integers must not overflow on any path.
@@ -44,7 +43,7 @@ def _square_bytes(problem: Problem) -> int:
     return 8 * problem.layers * zones**2
 
 
-def integer_unit(weight: Costs) -> float:
+def integer_unit(weight: Floats) -> float:
     """The finest step in which all the weights together fit an integer. Sums of a power of two are exact."""
     return 2.0 ** math.ceil(math.log2((float(weight.sum()) or 1) / _WHOLE_TOTAL))
 
@@ -60,7 +59,7 @@ def rounded(problem: Problem) -> Problem:
     return problem._replace(weight=np.multiply(steps, unit, dtype=np.float64))
 
 
-def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Costs], most: int = _MOST_CELLS) -> Solver:
+def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Floats], most: int = _MOST_CELLS) -> Solver:
     """For a peer that gives layers × sources × targets. Listed pairs are picked from those."""
 
     def answer(rows: Positions) -> Answer:
@@ -85,7 +84,7 @@ def _scipy(problem: Problem, threads: int) -> Solver:
     first_out = np.concatenate([[0], np.cumsum(np.bincount(problem.tail, minlength=size))]).astype(np.int32)
     graph = csr_matrix((problem.weight[order], problem.head[order].astype(np.int32), first_out), shape=(size, size))
 
-    def whole_rows(rows: Positions) -> Costs:
+    def whole_rows(rows: Positions) -> Floats:
         values = np.empty((1, len(rows), len(problem.targets)))
         for span in spans(len(rows), _MOST_CELLS // size):
             costs = csgraph.dijkstra(graph, indices=problem.sources[rows[span]], limit=problem.limit)
@@ -120,7 +119,7 @@ def _igraph(problem: Problem, threads: int) -> Solver:
     weights = problem.weight.tolist()
     targets, column = np.unique(problem.targets, return_inverse=True)  # It refuses a repeated target.
 
-    def whole_rows(rows: Positions) -> Costs:
+    def whole_rows(rows: Positions) -> Floats:
         costs = graph.distances(problem.sources[rows].tolist(), targets.tolist(), weights, algorithm="dijkstra")
         return np.array([costs], float)[:, :, column]
 
@@ -204,7 +203,7 @@ def _aequilibrae(problem: Problem, threads: int) -> Solver:
     graph.set_blocked_centroid_flows(blocked)
     sources, targets = (np.searchsorted(centroids, node[side]) for side in (problem.sources, problem.targets))
 
-    def whole_rows(rows: Positions) -> Costs:
+    def whole_rows(rows: Positions) -> Floats:
         skims = graph.compute_skims(threads).results.skims.matrix_view
         values = np.asarray(skims)[np.ix_(sources[rows], targets)].transpose(2, 0, 1)
         values[np.isnan(values)] = INF

@@ -6,10 +6,10 @@ import numpy as np
 
 from odsp_cli.bench.generate import random_links, road_network, sample_zones
 from odsp_cli.bench.problem import Problem
-from odsp_cli.engine.graph import INF, Costs
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.result import Matrix, solve
 from odsp_cli.network.read import read_network
+from odsp_cli.types import INF, Floats
 
 RANDOM_NODES = 4_000
 ROAD_NODES = 30_000
@@ -41,7 +41,7 @@ def generated_problems(tree_size: int | None = None, active_arcs: int | None = N
         yield title, problem_of(solve(network, zones, tree_size=tree_size, active_arcs=active_arcs))
 
 
-def _places(plan: Plan) -> Costs | None:
+def _places(plan: Plan) -> Floats | None:
     """Coordinates for the graph's nodes, some of which are copies of a centroid or of a junction."""
     xy, arcs, view = plan.network.nodes.xy, plan.network.arcs, plan.view
     if xy is None:

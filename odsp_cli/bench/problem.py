@@ -4,14 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from odsp_cli.engine.choice import METHODS, choose
-from odsp_cli.engine.graph import INF, Costs, Graph, Ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import Cutoff, Question
+from odsp_cli.types import INF, Floats, Ids, Positions
 from odsp_cli.workers import Workers
-
-Positions = NDArray[np.int64]
 
 
 class Problem(NamedTuple):
@@ -20,12 +18,12 @@ class Problem(NamedTuple):
     node_count: int
     tail: Ids
     head: Ids
-    weight: Costs
-    skims: Costs  # Arcs × skims.
+    weight: Floats
+    skims: Floats  # Arcs × skims.
     sources: Ids
     targets: Ids
     own_zone: Positions  # For each source, the position of the target that is the same zone, or -1.
-    places: Costs | None = None  # Nodes × (x, y).
+    places: Floats | None = None  # Nodes × (x, y).
     tree_size: int | None = None
     active_arcs: int | None = None
     limit: float = INF  # A pair that costs more may be answered with infinity.
@@ -71,7 +69,7 @@ class Problem(NamedTuple):
 
 
 class Answer(NamedTuple):
-    values: Costs  # Layers × the rows × the columns of `Problem.cells`.
+    values: Floats  # Layers × the rows × the columns of `Problem.cells`.
     fallback_pairs: int = 0
 
 

@@ -25,8 +25,8 @@ import psutil
 from odsp_cli import events
 from odsp_cli.bench.machine import peak_memory
 from odsp_cli.bench.peers import PEERS
-from odsp_cli.bench.problem import Positions, Problem, Solver, prepare_method
-from odsp_cli.engine.graph import Costs
+from odsp_cli.bench.problem import Problem, Solver, prepare_method
+from odsp_cli.types import Floats, Positions
 from odsp_cli.writers.files import scratch_folder
 
 _TELLING_SECONDS = 0.05  # A trial run that takes this long tells how long the whole would take.
@@ -44,7 +44,7 @@ class Trial(NamedTuple):
     preparations: list[float]  # Seconds, a repeat each.
     queries: list[float]  # Already scaled up.
     rows: Positions  # The positions of the sources that were answered.
-    values: Costs
+    values: Floats
     fallback_pairs: int
     peak_memory: int
     compiled: bool
@@ -94,8 +94,8 @@ def _in_new_process(name: str, problem: Problem, effort: Effort) -> Trial | Abse
 class _CompilerWatch(events.Listener):
     compiled = False
 
-    def note(self, message: str) -> None:
-        self.compiled |= message.startswith("Compiling")
+    def compiling(self, cached: bool) -> None:
+        self.compiled = True
 
 
 def _measure(prepare: Callable[[], Solver], sources: int, effort: Effort, samples: bool, warm_up: bool) -> Trial:

@@ -9,6 +9,8 @@ import sys
 from contextlib import suppress
 from types import FrameType
 
+from odsp_cli.temporaries import discard_temporaries
+
 
 def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -28,8 +30,7 @@ def main() -> None:
 def _stop(number: int, frame: FrameType | None) -> None:
     """Leave at once. Unwinding would wait for the compiler, or for a thread inside a library."""
     try:
-        if files := sys.modules.get("odsp_cli.writers.files"):
-            files.discard_temporaries()
+        discard_temporaries()
         with suppress(OSError):
             clear_bars = b"\r\x1b[2K\x1b[?25h" if os.isatty(2) else b""
             os.write(2, clear_bars + b"Interrupted.\n")

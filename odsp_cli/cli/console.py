@@ -86,6 +86,12 @@ class Screen(events.Listener):
         if not self.quiet:
             self._say_once(plain(message, "dim"))
 
+    def compiling(self, cached: bool) -> None:
+        if cached:
+            self.note("Compiling kernels for this machine. Later runs load them from the cache.")
+        else:
+            self.note("Compiling kernels. No cache folder is writable: set ODSP_CACHE_DIR to keep them.")
+
     def _say_once(self, text: Text) -> None:
         with self._lock:
             if text.plain not in self._said:

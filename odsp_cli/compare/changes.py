@@ -12,11 +12,11 @@ from odsp_cli import events
 from odsp_cli.arrays import take, text_array, to_arrow
 from odsp_cli.compare.matching import Axis, Matched, match
 from odsp_cli.compare.reading import read_side
-from odsp_cli.compare.side import Floats, Side
+from odsp_cli.compare.side import Side
 from odsp_cli.errors import InputError, UsageError, counted, some
 from odsp_cli.network.labels import alike
 from odsp_cli.readers.cells import try_cast
-from odsp_cli.workers import spans
+from odsp_cli.types import Floats, spans
 
 _CELLS = 1 << 18
 _LIKELY_MARKERS = {-1, *(10**digits - 1 for digits in range(4, 11))}

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.compare.side import Floats, Side, Zones
+from odsp_cli.compare.side import Side, Zones
 from odsp_cli.errors import InputError, quote
-from odsp_cli.sets import distinct
-
-Keys = NDArray[np.int64]
+from odsp_cli.types import Floats, Positions, distinct
 
 
 class Axis(NamedTuple):
@@ -24,11 +22,11 @@ class Axis(NamedTuple):
 class Matched(NamedTuple):
     origins: Axis
     destinations: Axis
-    keys: Keys | None  # Origin × destinations + destination, for each cell; or None if every pair has a cell.
+    keys: Positions | None  # Origin × destinations + destination, for each cell; or None if every pair has a cell.
     before: Floats  # Infinite where there is no path, and NaN where the file does not have the pair.
     after: Floats
 
-    def pairs(self, cells: NDArray[np.intp]) -> tuple[Keys, Keys]:
+    def pairs(self, cells: NDArray[np.intp]) -> tuple[Positions, Positions]:
         return np.divmod(cells if self.keys is None else self.keys[cells], max(len(self.destinations.labels), 1))
 
 
@@ -39,7 +37,7 @@ def match(before: Side, after: Side, markers: Collection[float]) -> Matched:
     width = len(destinations.labels)
     listed = sum(piece.values.size for side in (before, after) for piece in side.pieces)
 
-    def keyed(which: int, side: Side) -> Iterator[tuple[Keys, Floats]]:
+    def keyed(which: int, side: Side) -> Iterator[tuple[Positions, Floats]]:
         while side.pieces:
             origin, destination, values = side.pieces.pop()
             for part in _slices(values):
@@ -60,7 +58,7 @@ def match(before: Side, after: Side, markers: Collection[float]) -> Matched:
     return matched
 
 
-def _axis(before: Zones, after: Zones) -> tuple[Axis, tuple[Keys, Keys]]:
+def _axis(before: Zones, after: Zones) -> tuple[Axis, tuple[Positions, Positions]]:
     """Also where each side's zones stand on it."""
     known = {label: position for position, label in enumerate(before.labels)}
     places = np.array([known.setdefault(label, len(known)) for label in after.labels], np.int64)

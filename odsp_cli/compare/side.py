@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 from odsp_cli.arrays import take, to_numpy, whole
 from odsp_cli.errors import InputError, did_you_mean, quote, some
 from odsp_cli.readers.cells import BadCells, as_labels, plain
+from odsp_cli.types import Floats
 from odsp_cli.writers.guard import is_formula
-
-Positions = NDArray[np.integer]
-Floats = NDArray[np.float64]
 
 DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7
 
@@ -22,8 +20,8 @@ DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7
 class Piece(NamedTuple):
     """Cells, and their zones' positions. The three arrays broadcast together, so rows need no list of pairs."""
 
-    origin: Positions
-    destination: Positions
+    origin: NDArray[np.integer]
+    destination: NDArray[np.integer]
     values: Floats  # Not finite where there is no path.
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.engine.graph import INF, Adjacency, Costs, Ids, ids, new_ids
+from odsp_cli.engine.graph import Adjacency
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
 from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task, spread_sample
 from odsp_cli.jit import int64, kernel, step, uint32
-from odsp_cli.sets import distinct
-from odsp_cli.workers import Scratch, Workers, spans
+from odsp_cli.types import INF, Floats, Ids, distinct, ids, new_ids, spans
+from odsp_cli.workers import Scratch, Workers
 
 # A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
 # and the searches are run again for each band.
@@ -41,10 +41,10 @@ class Searches(NamedTuple):
 class Tree(NamedTuple):
     """Scratch, by node. It holds the latest search until the next begins."""
 
-    cost: Costs
+    cost: Floats
     parent: Ids
     via: Ids  # The position in the Adjacency of the arc from the parent.
-    skims: Costs
+    skims: Floats
     wanted: Ids  # How many of the targets are this node.
     touched: Ids  # Its length, and then the nodes with a finite cost.
     heap: Heap
@@ -57,7 +57,7 @@ def _new_tree(nodes: int, arcs: int, skims: int) -> Tree:
 
 
 @step
-def _search(graph: Adjacency, skims: Costs, root: int, wanted: int, cutoff: Cutoff, tree: Tree) -> float:
+def _search(graph: Adjacency, skims: Floats, root: int, wanted: int, cutoff: Cutoff, tree: Tree) -> float:
     """Settle nodes until `wanted` targets are among them. Costs up to the returned limit are exact."""
     for index in range(1, tree.touched[0] + 1):
         tree.cost[tree.touched[index]] = INF
@@ -100,7 +100,7 @@ def _want(searches: Searches, index: int, change: int, tree: Tree) -> None:
 
 
 @kernel
-def _answer(graph: Adjacency, skims: Costs, searches: Searches, cutoff: Cutoff, tree: Tree, out: Costs) -> None:
+def _answer(graph: Adjacency, skims: Floats, searches: Searches, cutoff: Cutoff, tree: Tree, out: Floats) -> None:
     _want(searches, int64(0), int64(1), tree)
     for index in range(len(searches.root)):
         first, last = searches.first[index], searches.last[index]
@@ -146,7 +146,7 @@ class Dijkstra(Method):
         shorter = self.question.graph.node_count // (self.usual_reach(sources, targets) + len(targets) // 32 + 1)
         return _Rows(self, targets, min(max(shorter, 1), _MOST_SHORTER))
 
-    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+    def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         backward = len(distinct(targets)) < len(distinct(sources))
         roots, ends = (targets, sources) if backward else (sources, targets)
         order = np.argsort(roots, kind="stable")
@@ -189,13 +189,13 @@ class Dijkstra(Method):
         graph = self.question.graph
         return spans(count, min(shorter * _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
 
-    def run(self, searches: Searches, out: Costs, backward: bool, cutoff: Cutoff) -> int:
+    def run(self, searches: Searches, out: Floats, backward: bool, cutoff: Cutoff) -> int:
         graph = self.question.graph.backward() if backward else self.question.graph.forward()
         with self._trees.borrow() as tree:
             _answer(graph, self.question.skims, searches, cutoff, tree, out.reshape(len(out), -1))
         return 0
 
-    def tasks(self, searches: Searches, out: Costs, backward: bool, shorter: int = 1) -> list[Task]:
+    def tasks(self, searches: Searches, out: Floats, backward: bool, shorter: int = 1) -> list[Task]:
         parts = [searches.part(span) for span in self.task_spans(len(searches.root), shorter)]
         return [partial(self.run, part, out, backward, self.question.cutoff) for part in parts]
 
@@ -212,7 +212,7 @@ class _Rows(Rows):
     def __init__(self, method: Dijkstra, targets: Ids, shorter: int) -> None:
         self._method, self._targets, self._shorter = method, targets, shorter
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return self._method.tasks(each_to_all(sources, self._targets), out, False, self._shorter)
 
 
@@ -222,5 +222,5 @@ class _Columns(Rows):
     def __init__(self, method: Dijkstra, targets: Ids, band: int) -> None:
         self._method, self._targets, self.band = method, targets, band
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return self._method.tasks(each_to_all(self._targets, sources, transposed=True), out, backward=True)

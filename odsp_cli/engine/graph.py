@@ -12,25 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.jit import kernel, uint32
-from odsp_cli.workers import spans
+from odsp_cli.types import Floats, Ids, Mask, ids, new_ids, spans
 
-Ids = NDArray[np.uint32]
-Costs = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 T = TypeVar("T")
 
-NONE = 0xFFFFFFFF
-INF = np.inf
 _ARCS_A_CALL = 1 << 21
-
-
-def ids(values: Any) -> Ids:
-    """The one array type that kernels take for nodes and arcs, so that each is compiled once."""
-    return np.require(values, np.uint32, ["C", "W"])
-
-
-def new_ids(shape: int | tuple[int, ...]) -> Ids:
-    return np.empty(shape, np.uint32)
 
 
 class Adjacency(NamedTuple):
@@ -38,7 +24,7 @@ class Adjacency(NamedTuple):
 
     first_out: Ids
     head: Ids
-    weight: Costs
+    weight: Floats
     arc: Ids  # The number that each has in its Graph.
 
     def positions(self, nodes: Ids) -> tuple[Ids, NDArray[np.int64]]:
@@ -55,7 +41,7 @@ class Graph:
     def __init__(self, node_count: int, tail: Any, head: Any, weight: Any) -> None:
         self.node_count = int(node_count)
         self.tail, self.head = ids(tail), ids(head)
-        self.weight: Costs = np.require(weight, np.float64, ["C", "W"])
+        self.weight: Floats = np.require(weight, np.float64, ["C", "W"])
         self.arc_count = len(self.tail)
         self.derived: dict[Any, Any] = {}
         self._lock = threading.RLock()
@@ -78,7 +64,7 @@ class Graph:
         return self.keep("backward", lambda: adjacency(self.node_count, self.head, self.tail, self.weight))
 
 
-def adjacency(node_count: int, tail: Ids, head: Ids, weight: Costs) -> Adjacency:
+def adjacency(node_count: int, tail: Ids, head: Ids, weight: Floats) -> Adjacency:
     """Group arcs by tail, keeping their order otherwise."""
     count, first_out = len(tail), np.zeros(node_count + 2, np.uint32)
     degrees(node_count, tail).cumsum(dtype=np.uint32, out=first_out[2:])
@@ -101,7 +87,7 @@ def _count(ends: Ids, degree: Ids) -> None:
 
 
 @kernel
-def _place(tail: Ids, head: Ids, weight: Costs, start: int, stop: int, grouped: Adjacency) -> None:
+def _place(tail: Ids, head: Ids, weight: Floats, start: int, stop: int, grouped: Adjacency) -> None:
     """`first_out` comes in shifted by one, and is moved into place as each node's arcs arrive."""
     for arc in range(uint32(start), uint32(stop)):
         at = grouped.first_out[tail[arc] + 1]
@@ -120,7 +106,7 @@ def reachable(graph: Adjacency, roots: Ids, most: int | None = None) -> Ids:
 
 
 @kernel
-def _spread(graph: Adjacency, roots: Ids, most: int, seen: Flags, found: Ids) -> int:
+def _spread(graph: Adjacency, roots: Ids, most: int, seen: Mask, found: Ids) -> int:
     count = 0
     for root in roots:
         if not seen[root]:

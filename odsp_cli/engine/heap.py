@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs, Ids, new_ids
 from odsp_cli.jit import step, uint32
+from odsp_cli.types import INF, Floats, Ids, new_ids
 
 
 class Heap(NamedTuple):
-    key: Costs  # Entries stand at 1 to size, so the least is key[1].
+    key: Floats  # Entries stand at 1 to size, so the least is key[1].
     item: Ids
 
 

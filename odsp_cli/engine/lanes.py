@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from odsp_cli.engine.graph import Costs
+from odsp_cli.types import Floats
 
 LANES = 16
 ALL_LANES = (1 << LANES) - 1
@@ -36,7 +36,7 @@ _Typed = tuple[Any, Callable[..., Any]]
 _instruction: Callable[[Callable[..., _Typed]], Callable[..., Any]] = extending.intrinsic  # Callers omit `typing`.
 
 
-def new_labels(slots: int, layers: int) -> Costs:
+def new_labels(slots: int, layers: int) -> Floats:
     """Slots × layers × LANES, starting on a cache line."""
     size = slots * layers * LANES
     memory = np.empty(size + 8)

@@ -6,12 +6,13 @@ method that joins a path from pieces may take it. The cost is right, but a skim 
 
 import numpy as np
 
-from odsp_cli.engine.graph import Flags, Graph, strong_components
+from odsp_cli.engine.graph import Graph, strong_components
+from odsp_cli.types import Mask
 
 _NUDGE = 1e-10  # Of the median weight: far above rounding, and below the digits that a path's cost shows.
 
 
-def without_free_loops(graph: Graph, matters: Flags) -> Graph:
+def without_free_loops(graph: Graph, matters: Mask) -> Graph:
     """The graph itself; or, if an arc that `matters` lies on a free cycle, a copy whose free cycles cost a trifle."""
     nudge, on_cycle = graph.keep("free cycles", lambda: _free_cycles(graph))
     if not (on_cycle & matters).any():
@@ -21,7 +22,7 @@ def without_free_loops(graph: Graph, matters: Flags) -> Graph:
     )
 
 
-def _free_cycles(graph: Graph) -> tuple[float, Flags]:
+def _free_cycles(graph: Graph) -> tuple[float, Mask]:
     paid = graph.weight[graph.weight > 0]
     nudge = _NUDGE * float(np.median(paid[:: len(paid) // 10_000 + 1])) if len(paid) else 1.0
     free = np.flatnonzero(graph.weight < nudge / 1000)

@@ -1,14 +1,14 @@
 """The shape that every method has: prepare for a graph and its targets, then answer blocks of sources."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from odsp_cli.engine.graph import INF, Costs, Graph, Ids
+from odsp_cli.engine.graph import Graph
+from odsp_cli.types import INF, Floats, Ids
 from odsp_cli.workers import Workers
 
 Task = Callable[[], int]
@@ -32,7 +32,7 @@ class Cutoff(NamedTuple):
 @dataclass(frozen=True)
 class Question:
     graph: Graph
-    skims: Costs  # Arcs × skims: values to sum along the cheapest path.
+    skims: Floats  # Arcs × skims: values to sum along the cheapest path.
     cutoff: Cutoff = field(default_factory=Cutoff)
     tree_size: int | None = None
     active_arcs: int | None = None
@@ -43,7 +43,7 @@ class Question:
         return 1 + self.skims.shape[1]
 
 
-def no_skims(graph: Graph) -> Costs:
+def no_skims(graph: Graph) -> Floats:
     return np.empty((graph.arc_count, 0))
 
 
@@ -54,7 +54,7 @@ class Rows(ABC):
     remark = ""  # For the summary.
 
     @abstractmethod
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         """Tasks that fill `out`: layers × sources × targets, contiguous."""
 
 
@@ -67,18 +67,12 @@ class Method(ABC):
         """Prepare to answer any of `sources`."""
 
     @abstractmethod
-    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+    def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         """Tasks that fill `out`, layers × pairs, from each source to the target beside it."""
 
     @abstractmethod
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
         """The arcs of a cheapest path to each target, in order; None where there is none."""
-
-
-def runs(keys: NDArray[np.integer]) -> Iterator[slice]:
-    """The stretches of equal neighbours."""
-    edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
-    return map(slice, edges[:-1], edges[1:]) if len(keys) else iter(())
 
 
 def spread_sample(nodes: Ids, count: int) -> Ids:

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.arrays import take, to_arrow
-from odsp_cli.engine.graph import Costs
 from odsp_cli.errors import OdspError, byte_size
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.memory import usable_memory
+from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, Header, as_pairs
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def require_memory(cells: int) -> None:
         raise _too_large(cells)
 
 
-def allocate(shape: tuple[int, ...]) -> Costs:
+def allocate(shape: tuple[int, ...]) -> Floats:
     require_memory(math.prod(shape))
     try:
         return np.empty(shape)
@@ -45,7 +45,7 @@ def _too_large(cells: int) -> OdspError:
     )
 
 
-def wide(header: Header, values: Costs) -> "pd.DataFrame":
+def wide(header: Header, values: Floats) -> "pd.DataFrame":
     import pandas as pd
 
     index, columns = pd.Index(header.origins.to_pylist()), pd.Index(header.destinations.to_pylist())

@@ -19,7 +19,8 @@ from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.rules import access_costs
 from odsp_cli.matrix.solver import Solver
 from odsp_cli.matrix.stream import Tally, solving_tasks
-from odsp_cli.workers import Job, Workers, spans
+from odsp_cli.types import spans
+from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import Header
 from odsp_cli.writers.style import Style
 

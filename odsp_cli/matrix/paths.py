@@ -12,17 +12,15 @@ import pyarrow as pa
 from odsp_cli import events
 from odsp_cli.arrays import take, to_arrow
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.engine.graph import INF, Costs, Ids
 from odsp_cli.engine.loops import without_free_loops
-from odsp_cli.engine.method import Cutoff, Method, no_skims, runs
+from odsp_cli.engine.method import Cutoff, Method, no_skims
 from odsp_cli.matrix.plan import Plan, choose_method
 from odsp_cli.matrix.rules import access_costs
 from odsp_cli.matrix.solver import new_solver
 from odsp_cli.matrix.stream import Tally, stream
-from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import require_distinct_names
-from odsp_cli.sets import distinct
-from odsp_cli.workers import Job, Workers, spans
+from odsp_cli.types import INF, Floats, Ids, Positions, distinct, runs, spans
+from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
 _PAIRS_A_TASK = 512
@@ -38,7 +36,7 @@ class Legs(NamedTuple):
     tail: Positions  # -1 from a zone's point.
     head: Positions  # -1 to a zone's point.
     arc: Positions  # -1 off the links.
-    values: Costs  # Layers × rows.
+    values: Floats  # Layers × rows.
 
 
 class Tracer:
@@ -128,7 +126,7 @@ class Tracer:
         return pair, arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64), arc, values
 
 
-def _off_links(pairs: Positions, tail: Positions, head: Positions, values: Costs) -> tuple[np.ndarray, ...]:
+def _off_links(pairs: Positions, tail: Positions, head: Positions, values: Floats) -> tuple[np.ndarray, ...]:
     return pairs, tail[pairs], head[pairs], np.full(len(pairs), -1), values[:, pairs]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from odsp_cli import events
 from odsp_cli.engine.choice import Choice, choose
-from odsp_cli.engine.graph import Ids, ids
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Question, no_skims
 from odsp_cli.errors import UsageError, counted, quote
@@ -17,7 +16,7 @@ from odsp_cli.network.labels import locate
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
 from odsp_cli.network.rewrite import View
-from odsp_cli.sets import distinct
+from odsp_cli.types import Ids, distinct, ids
 from odsp_cli.writers.blocks import Header
 
 

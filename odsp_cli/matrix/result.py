@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 import numpy as np
 
 from odsp_cli import events
-from odsp_cli.engine.graph import Costs
 from odsp_cli.errors import UsageError, byte_size, did_you_mean, quote, require_choice, some
 from odsp_cli.matrix import frames
 from odsp_cli.matrix.plan import make_plan
@@ -19,6 +18,7 @@ from odsp_cli.matrix.settings import Settings, require_fitting_style, skim_reque
 from odsp_cli.matrix.solver import Solver, new_solver
 from odsp_cli.matrix.stream import Tally, stream
 from odsp_cli.network.demand import Lists
+from odsp_cli.types import Floats
 from odsp_cli.workers import Workers
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
@@ -99,7 +99,7 @@ class Matrix:
         assert self._outcome
         return make_report(self._request, self._outcome)
 
-    def to_numpy(self, skim: str = "cost") -> Costs:
+    def to_numpy(self, skim: str = "cost") -> Floats:
         """Origins × destinations, or a value for each listed pair. Infinite where unreachable or cut off."""
         layer = self._layer(skim)
         result = frames.allocate(self.shape)
@@ -125,7 +125,7 @@ class Matrix:
             frames.require_memory(self._plan.demand.pair_count * (4 + 2 * len(self._plan.header.layers)))
         return frames.long(self._plan.header, self._stream(lambda span, block: block, thin=True))
 
-    def blocks(self) -> Iterator[tuple[slice, dict[str, Costs]]]:
+    def blocks(self) -> Iterator[tuple[slice, dict[str, Floats]]]:
         """The matrix in flat memory: a slice of the rows, and those rows of `"cost"` and each skim, by name."""
         names = self._plan.header.layers
         return self._stream(lambda span, block: (span, dict(zip(names, block.values, strict=True))))

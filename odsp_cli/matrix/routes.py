@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli import events
-from odsp_cli.engine.graph import Costs
 from odsp_cli.errors import counted, require_choice
 from odsp_cli.matrix.paths import Legs, Tracer
 from odsp_cli.matrix.report import explain_empty_pairs
@@ -19,6 +18,7 @@ from odsp_cli.matrix.settings import Settings, skim_requests
 from odsp_cli.matrix.stream import Tally
 from odsp_cli.network.demand import Lists
 from odsp_cli.network.shapes import Shapes
+from odsp_cli.types import Floats
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson
@@ -112,7 +112,7 @@ class Routes:
     def _tables(self) -> Iterator[pa.Table]:
         return map(self._tracer.table, self._legs())
 
-    def _features(self, shapes: Shapes, style: Style) -> Iterator[tuple[Costs, dict[str, Any]]]:
+    def _features(self, shapes: Shapes, style: Style) -> Iterator[tuple[Floats, dict[str, Any]]]:
         origins, destinations = self._plan.demand.origins, self._plan.demand.destinations
         unplaced = 0
         for legs in self._legs():

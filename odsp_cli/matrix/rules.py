@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs
 from odsp_cli.engine.method import TIE, Cutoff
 from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.demand import Demand
-from odsp_cli.network.labels import Groups, Positions
 from odsp_cli.network.model import Zones
+from odsp_cli.types import INF, Floats, Groups, Positions
 from odsp_cli.writers.blocks import PairBlock
 
 _SAME = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
@@ -30,7 +29,7 @@ class Rules:
         nearest = self._nearest + bool(self._nearest and self._intrazonal)
         return Cutoff(limit, nearest, float(np.ptp(self._arrival)))
 
-    def apply_to_rows(self, origins: Positions, values: Costs) -> None:
+    def apply_to_rows(self, origins: Positions, values: Floats) -> None:
         """`values` are layers × those origins × all destinations."""
         row, column = self._by_node.join(self._origin_node[origins])
         values[:, row, column] = 0  # The engine would leave a blocked centroid and come back.
@@ -41,13 +40,13 @@ class Rules:
             column = self.twin[origins[row]]
             values[:, row, column] = self._own_values(values, row, column) if self._intrazonal else 0
 
-    def _own_values(self, values: Costs, row: Positions, column: Positions) -> Costs:
+    def _own_values(self, values: Floats, row: Positions, column: Positions) -> Floats:
         values[0, row, column] = INF
         costs = values[0]
         closest = (costs <= costs.min(axis=1, keepdims=True) * _SAME).argmax(axis=1)
         return values[:, row, closest[row]] * self._intrazonal
 
-    def apply_to_pairs(self, origin: Positions, destination: Positions, values: Costs, own: Costs | None) -> None:
+    def apply_to_pairs(self, origin: Positions, destination: Positions, values: Floats, own: Floats | None) -> None:
         """`values` are layers × pairs. With --intrazonal, `own` holds the origins' values to themselves."""
         values[:, self._origin_node[origin] == self._destination_node[destination]] = 0
         if self._has_access:
@@ -55,7 +54,7 @@ class Rules:
         within = np.flatnonzero(self.twin[origin] == destination)
         values[:, within] = 0 if own is None else own[:, origin[within]]
 
-    def blank(self, values: Costs) -> int:
+    def blank(self, values: Floats) -> int:
         """Make every layer infinite where there is no path or the cost is past --max-cost. Returns how often."""
         costs = values[0]
         if self._limit == INF and costs.max(initial=0) < INF:
@@ -65,10 +64,10 @@ class Rules:
             np.copyto(values, INF, where=empty)
         return int(np.count_nonzero(empty))
 
-    def within_limit(self, costs: Costs) -> np.ndarray:
+    def within_limit(self, costs: Floats) -> np.ndarray:
         return costs < INF if self._limit == INF else costs <= self._limit
 
-    def select(self, first: int, values: Costs) -> PairBlock:
+    def select(self, first: int, values: Floats) -> PairBlock:
         """The pairs of these rows that --max-cost and --nearest keep, in the order of the output."""
         costs, count = values[0], self._nearest
         wanted = self.within_limit(costs)
@@ -82,11 +81,11 @@ class Rules:
         return PairBlock(first + row, column, np.ascontiguousarray(values[:, row, column]))
 
 
-def access_costs(zones: Zones, rate: float) -> Costs:
+def access_costs(zones: Zones, rate: float) -> Floats:
     return np.zeros(len(zones.node)) if zones.snap is None else zones.snap * float(rate or 0)
 
 
-def _cheapest_first(row: Positions, column: Positions, cost: Costs) -> Positions:
+def _cheapest_first(row: Positions, column: Positions, cost: Floats) -> Positions:
     """The order by row and then cost, with ties in the order of the list."""
     order = np.lexsort((cost, row))
     cost = cost[order]

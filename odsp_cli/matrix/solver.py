@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.engine.graph import INF, Costs, Ids
 from odsp_cli.engine.method import Method, Rows, Task
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.verify import Verifier
-from odsp_cli.network.labels import Positions
-from odsp_cli.sets import distinct
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import INF, Floats, Ids, Positions, distinct, spans
+from odsp_cli.workers import Workers
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
 
 BLOCK_CELLS = 1 << 19
@@ -45,20 +43,20 @@ class Solver(ABC):
         self._verifier = Verifier(plan) if plan.settings.verify else None
 
     @abstractmethod
-    def new_values(self, span: slice) -> Costs: ...
+    def new_values(self, span: slice) -> Floats: ...
 
     @abstractmethod
-    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+    def tasks(self, span: slice, values: Floats, workers: Workers) -> list[Task]:
         """Tasks that fill `values` with the engine's answer."""
 
     @abstractmethod
-    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
         """Apply the rules. A thin block leaves out the pairs that are cut off; any other has infinity there."""
 
     def verified(self, span: slice) -> int:
         return self._verifier.count(span) if self._verifier else 0
 
-    def pieces(self, span: slice, values: Costs) -> list[tuple[slice, Costs]]:
+    def pieces(self, span: slice, values: Floats) -> list[tuple[slice, Floats]]:
         """An answer cut into blocks of the size that writers like."""
         size = span.stop - span.start
         cuts = spans(size, size if values.size <= 2 * BLOCK_CELLS else BLOCK_CELLS // (self.width * self.layers))
@@ -83,13 +81,13 @@ class _RowSolver(Solver):
         self.count, self.width = len(plan.sources), len(plan.targets)
         self.batch = _rows_at_once(rows, self.width * self.layers)
 
-    def new_values(self, span: slice) -> Costs:
+    def new_values(self, span: slice) -> Floats:
         return np.empty((self.layers, span.stop - span.start, self.width))
 
-    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+    def tasks(self, span: slice, values: Floats, workers: Workers) -> list[Task]:
         return self._rows.tasks(self._sources[span], values)
 
-    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
         origins = np.arange(span.start, span.stop)
         if self._verifier:
             self._verifier.check_rows(origins, values[0])
@@ -115,10 +113,10 @@ class _PairSolver(Solver):
         self.count = len(self._origin)
         self._own = self._own_values(workers) if plan.settings.intrazonal else None
 
-    def new_values(self, span: slice) -> Costs:
+    def new_values(self, span: slice) -> Floats:
         return np.empty((self.layers, span.stop - span.start))
 
-    def tasks(self, span: slice, values: Costs, workers: Workers) -> list[Task]:
+    def tasks(self, span: slice, values: Floats, workers: Workers) -> list[Task]:
         sources, targets = self._sources[self._origin[span]], self._targets[self._destination[span]]
         (starts, row), (ends, column) = (np.unique(nodes, return_inverse=True) for nodes in (sources, targets))
         if not self._shares_rows or len(starts) * len(ends) > _CELLS_A_LISTED_PAIR * len(sources):
@@ -134,7 +132,7 @@ class _PairSolver(Solver):
         groups = np.split(order, np.searchsorted(row[order], [band.stop for band in bands[:-1]]))
         return [partial(pick, band, listed) for band, listed in zip(bands, groups, strict=True)]
 
-    def finish(self, span: slice, values: Costs, thin: bool) -> Finished:
+    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
         origin, destination = self._origin[span], self._destination[span]
         if self._verifier:
             self._verifier.check_pairs(origin, destination, values[0])
@@ -146,11 +144,11 @@ class _PairSolver(Solver):
             origin, destination, values = origin[kept], destination[kept], values[:, kept]
         return Finished(PairBlock(origin, destination, np.ascontiguousarray(values)), empty)
 
-    def _answer(self, rows: Rows, sources: Ids, width: int) -> tuple[Costs, int]:
+    def _answer(self, rows: Rows, sources: Ids, width: int) -> tuple[Floats, int]:
         matrix = np.empty((self.layers, len(sources), width))
         return matrix, sum(task() for task in rows.tasks(sources, matrix))
 
-    def _own_values(self, workers: Workers) -> Costs:
+    def _own_values(self, workers: Workers) -> Floats:
         """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
         twin, own = self._rules.twin, np.zeros((self.layers - self._spare_layers, len(self._sources)))
         origins = distinct(self._origin[twin[self._origin] == self._destination])
@@ -169,7 +167,7 @@ class _PairSolver(Solver):
         return own
 
 
-def _true_layers(values: Costs, spare: int) -> Costs:
+def _true_layers(values: Floats, spare: int) -> Floats:
     """Without the cost that only steered paths clear of free loops. The true cost is the layer after it."""
     if spare:
         np.copyto(values[1], INF, where=values[0] == INF)

@@ -10,10 +10,10 @@ from operator import itemgetter
 from typing import TypeVar
 
 from odsp_cli import events
-from odsp_cli.engine.graph import Costs
 from odsp_cli.engine.method import Task
 from odsp_cli.matrix.solver import Solver
-from odsp_cli.workers import Job, Workers, spans
+from odsp_cli.types import Floats, spans
+from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import Block
 
 T = TypeVar("T")
@@ -47,7 +47,7 @@ class Tally:
 
 
 def solving_tasks(
-    solver: Solver, span: slice, values: Costs, workers: Workers, tally: Tally, advance: events.Advance
+    solver: Solver, span: slice, values: Floats, workers: Workers, tally: Tally, advance: events.Advance
 ) -> list[Task]:
     tasks = solver.tasks(span, values, workers)
 
@@ -66,20 +66,20 @@ def stream(
     tally: Tally,
     encode: Callable[[slice, Block], T],
     thin: bool = False,
-    new_values: Callable[[slice], Costs] | None = None,
+    new_values: Callable[[slice], Floats] | None = None,
 ) -> Iterator[T]:
     """What `encode` makes of each block. Only a few blocks are in hand at a time, whatever the matrix's size."""
 
-    def solving(span: slice) -> Job[list[tuple[slice, Costs]]]:
+    def solving(span: slice) -> Job[list[tuple[slice, Floats]]]:
         values = (new_values or solver.new_values)(span)
 
-        def cut(fallbacks: list[int]) -> list[tuple[slice, Costs]]:
+        def cut(fallbacks: list[int]) -> list[tuple[slice, Floats]]:
             tally.add(fallback_pairs=sum(fallbacks))
             return solver.pieces(span, values)
 
         return Job(solving_tasks(solver, span, values, workers, tally, advance), cut)
 
-    def finish(span: slice, values: Costs) -> T:
+    def finish(span: slice, values: Floats) -> T:
         with tally.busy("solve"):
             block, empty = solver.finish(span, values, thin)
         tally.add(empty=empty, verified=solver.verified(span))

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs
 from odsp_cli.engine.method import TIE
 from odsp_cli.errors import OdspError, quote
 from odsp_cli.matrix.plan import Plan
-from odsp_cli.network.labels import Positions, pair_keys
+from odsp_cli.types import INF, Floats, Positions, pair_keys
 
 
 class Verifier:
@@ -32,15 +31,15 @@ class Verifier:
         """How many of the chosen origins first appear among these rows, or these listed pairs."""
         return int(((span.start <= self._first_items) & (self._first_items < span.stop)).sum())
 
-    def check_rows(self, origins: Positions, costs: Costs) -> None:
+    def check_rows(self, origins: Positions, costs: Floats) -> None:
         for row in np.flatnonzero(np.isin(origins, self._chosen)):
             self._check(int(origins[row]), np.arange(len(self._targets)), costs[row])
 
-    def check_pairs(self, origin: Positions, destination: Positions, costs: Costs) -> None:
+    def check_pairs(self, origin: Positions, destination: Positions, costs: Floats) -> None:
         for chosen in np.intersect1d(origin, self._chosen).tolist():
             self._check(chosen, destination[origin == chosen], costs[origin == chosen])
 
-    def _check(self, origin: int, destinations: Positions, costs: Costs) -> None:
+    def _check(self, origin: int, destinations: Positions, costs: Floats) -> None:
         from scipy.sparse.csgraph import dijkstra
 
         expected = dijkstra(self._graph, indices=int(self._sources[origin]))[self._targets[destinations]]

@@ -13,9 +13,7 @@ from odsp_cli.arrays import take, to_arrow
 from odsp_cli.errors import quote
 from odsp_cli.readers.layouts import Layout
 from odsp_cli.readers.table import Table, key
-from odsp_cli.sets import distinct
-
-Mask = NDArray[np.bool_]
+from odsp_cli.types import Mask, distinct
 
 
 @dataclass(frozen=True, eq=False)

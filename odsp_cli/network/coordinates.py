@@ -4,17 +4,18 @@ import re
 
 import numpy as np
 
-from odsp_cli.network.links import Arcs, Values
+from odsp_cli.network.links import Arcs
+from odsp_cli.types import Floats
 
 _GEOGRAPHIC_CRS = re.compile(r"^\D*(4326|4258|4269|4283)\D*$|longlat|crs:*84|^wgs.?84$", re.IGNORECASE)
 _LONGEST_USUAL_LINK = 0.2  # Degrees: about 20 km.
 
 
-def could_be_lonlat(xy: Values) -> bool:
+def could_be_lonlat(xy: Floats) -> bool:
     return not (np.abs(xy) > [360, 90]).any()
 
 
-def is_lonlat(xy: Values, named_so: bool, crs: str | None, arcs: Arcs) -> bool:
+def is_lonlat(xy: Floats, named_so: bool, crs: str | None, arcs: Arcs) -> bool:
     """By the columns' names or the file's CRS; failing those, if the links would be as short as real ones."""
     if not could_be_lonlat(xy):
         return False

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from odsp_cli.arrays import text_array
 from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote, require_amount, require_flag
-from odsp_cli.network.labels import Positions, alike, locate
+from odsp_cli.network.labels import alike, locate
 from odsp_cli.network.model import NO_NODES, Parts, Zones, paths_among
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
 from odsp_cli.readers.lists import PairList, read_pairs, read_zones
 from odsp_cli.readers.table import Dialect, Table
+from odsp_cli.types import Positions
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ def read_demand(network: Parts, lists: Lists, wants_zones: bool = False) -> Dema
     facts: dict[str, str] = {}
     listed = _read_pairs(lists)
     pairs = None
-    if listed and not (lists.has_zones or (wants_zones and network.zones) or _has_labelled_zones(network)):
+    has_zones = bool(not listed or lists.has_zones or (wants_zones and network.zones) or _has_labelled_zones(network))
+    if listed and not has_zones:
         ends = _positions(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
         (origin_nodes, origin), (destination_nodes, destination) = (np.unique(e, return_inverse=True) for e in ends)
         origins, destinations = Zones.at(network.nodes, origin_nodes), Zones.at(network.nodes, destination_nodes)
@@ -89,7 +91,6 @@ def read_demand(network: Parts, lists: Lists, wants_zones: bool = False) -> Dema
         origins, destinations = _read_zones(network, lists, facts)
         if listed:
             pairs = _positions(listed, (origins.labels, destinations.labels), "is not in the zone list")
-    has_zones = bool(facts)
     if listed:
         facts["Pairs"] = f"{len(listed.origins):,} from {listed.table.name}, as {'zones' if has_zones else 'node ids'}"
     _check_max_snap(origins, destinations, lists.max_snap)

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from odsp_cli import events
 from odsp_cli.arrays import to_numpy
 from odsp_cli.errors import UsageError, quote
-from odsp_cli.network.columns import Columns, Mask
+from odsp_cli.network.columns import Columns
 from odsp_cli.network.syntax import names_in, parse
 from odsp_cli.network.words import Words, doubt_of_equality, doubt_of_listing, items
 from odsp_cli.readers.table import key
+from odsp_cli.types import Mask
 
 _ARITHMETIC: dict[type, Any] = {
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Pow: np.power},

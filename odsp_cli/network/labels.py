@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.arrays import take, to_arrow, to_numpy, whole
-
-Positions = NDArray[np.int64]
+from odsp_cli.types import Positions
 
 _FEW = 1000
 _INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
@@ -68,23 +67,3 @@ def _as_integers(texts: pa.Array) -> pa.Array:
     numbers = [int(text) if _INTEGER.fullmatch(text or "") else 2**63 for text in texts.to_pylist()]
     valid = np.array([-(2**63) <= number < 2**63 for number in numbers], np.bool_)
     return to_arrow(np.array([number * int(ok) for number, ok in zip(numbers, valid, strict=True)], np.int64), valid)
-
-
-class Groups:
-    """Positions grouped by a key, for joins in which a key may repeat on both sides."""
-
-    def __init__(self, keys: NDArray[np.integer]) -> None:
-        self._order = np.argsort(keys, kind="stable")
-        self._sorted = keys[self._order]
-
-    def join(self, wanted: NDArray[np.integer]) -> tuple[Positions, Positions]:
-        """Every match: its position in `wanted`, ascending, and its position among the keys."""
-        first = np.searchsorted(self._sorted, wanted)
-        count = np.searchsorted(self._sorted, wanted, "right") - first
-        which = np.repeat(np.arange(len(wanted)), count)
-        return which, self._order[np.arange(len(which)) + (first - np.cumsum(count) + count)[which]]
-
-
-def pair_keys(first: NDArray[np.integer], second: NDArray[np.integer]) -> Positions:
-    """One integer for two positions. It is negative if either is."""
-    return first.astype(np.int64) << 32 | second.astype(np.int64)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from enum import Enum
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,11 +11,9 @@ from numpy.typing import NDArray
 
 from odsp_cli import events
 from odsp_cli.errors import InputError, UsageError, counted, quote, some
-from odsp_cli.network.columns import Columns, Mask
+from odsp_cli.network.columns import Columns
 from odsp_cli.network.expressions import Expression
-from odsp_cli.sets import distinct
-
-Values = NDArray[np.float64]
+from odsp_cli.types import Floats, Mask, distinct
 
 USUAL_WEIGHTS = ("weight", "cost", "length", "distance", "travel_time", "time")
 _GREATEST_COST = 1e290  # No path of such links adds up to infinity.
@@ -23,18 +22,35 @@ _NAMED_SKIM = re.compile(r"([^=<>!'\"`()]+)=(?!=)(.*)", re.DOTALL)
 _TAKEN_NAMES = ("origin", "destination", "cost")
 
 
+class Exclusion(Enum):
+    """Why a link is left out. `.odsp` files store these values, so they never change."""
+
+    LOOP = "looping"
+    FILTERED = "by --where"
+    EMPTY_CELL = "with an empty cell"
+    CLOSED = "closed"
+
+
+EXCLUSION_WORDS = {
+    Exclusion.LOOP: "looping",
+    Exclusion.FILTERED: "by --where",
+    Exclusion.EMPTY_CELL: "with an empty cell",
+    Exclusion.CLOSED: "closed",
+}
+
+
 class Arcs(NamedTuple):
     """Open links, a direction at a time, by their nodes' positions. None is a loop."""
 
     tail: NDArray[np.uint32]
     head: NDArray[np.uint32]
-    weight: Values
+    weight: Floats
 
 
 class Skim(NamedTuple):
     name: str
     expression: str
-    values: Values  # By arc.
+    values: Floats  # By arc.
 
 
 class Attributes(Protocol):
@@ -50,8 +66,8 @@ class Attributes(Protocol):
 
 class Costed(NamedTuple):
     kept: Mask
-    weight: Values  # For the arcs that are kept.
-    left_out: dict[str, int]  # Links, by the reason.
+    weight: Floats  # For the arcs that are kept.
+    left_out: dict[Exclusion, int]  # Links, by the reason.
 
 
 def default_weight(columns: Columns) -> str:
@@ -74,9 +90,9 @@ def default_weight(columns: Columns) -> str:
 
 def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, drop_missing: bool) -> Costed:
     """Leave out loops, then what the filter rejects, then what has no cost or is closed."""
-    kept, left_out = np.ones(len(columns), np.bool_), dict[str, int]()
+    kept, left_out = np.ones(len(columns), np.bool_), dict[Exclusion, int]()
 
-    def leave_out(arcs: Mask, reason: str) -> None:
+    def leave_out(arcs: Mask, reason: Exclusion) -> None:
         if arcs.any():
             left_out[reason] = left_out.get(reason, 0) + len(distinct(columns.rows(arcs & kept)))
             kept[arcs] = False
@@ -84,26 +100,26 @@ def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, dr
     def settle_empty_cells(expression: Expression) -> None:
         if not drop_missing:
             expression.refuse_empty_cells(", or leave such links out with --missing drop")
-        leave_out(expression.lacking(), "with an empty cell")
+        leave_out(expression.lacking(), Exclusion.EMPTY_CELL)
 
-    leave_out(loops, "looping")
+    leave_out(loops, Exclusion.LOOP)
     cost = Expression(weight, "--weight", columns)
     if where is not None:
         test = Expression(where, "--where", columns)
         passed = test.truths(kept.copy())
         settle_empty_cells(test)
-        leave_out(kept & ~passed, "by --where")
+        leave_out(kept & ~passed, Exclusion.FILTERED)
     values = cost.numbers(kept.copy())
     settle_empty_cells(cost)
     _refuse_values(cost, columns, kept & (values < 0), "is negative", "A cost is zero or more; inf closes a link.")
     huge = kept & (values > _GREATEST_COST)
     if huge.any():
         _refuse_values(cost, columns, huge & (values < np.inf), "is too large to add up", "Write inf to close a link.")
-        leave_out(huge, "closed")
+        leave_out(huge, Exclusion.CLOSED)
     if not kept.any():
         events.warn(f"No link of {columns.table.name} is left, so no pair has a path.")
-    elif "with an empty cell" in left_out:
-        events.warn(f"Left out {counted(left_out['with an empty cell'], 'link')} with an empty cell (--missing drop).")
+    elif dropped := left_out.get(Exclusion.EMPTY_CELL):
+        events.warn(f"Left out {counted(dropped, 'link')} with an empty cell (--missing drop).")
     return Costed(kept, (values if kept.all() else values[kept]) + 0.0, left_out)  # The sum turns -0 into 0.
 
 
@@ -138,7 +154,7 @@ class TableAttributes:
         require_distinct_names([name for name, _ in named])
         return [Skim(name, text, self._evaluate(text)) for name, text in named]
 
-    def _evaluate(self, text: str) -> Values:
+    def _evaluate(self, text: str) -> Floats:
         expression = Expression(text, "--skim", self._columns)
         values = expression.numbers(np.ones(len(self._columns), np.bool_))
         expression.refuse_empty_cells()

@@ -12,11 +12,10 @@ import pyarrow as pa
 
 from odsp_cli.arrays import take
 from odsp_cli.errors import InputError
-from odsp_cli.network.labels import Positions
-from odsp_cli.network.links import Arcs, Attributes, Values
+from odsp_cli.network.links import Arcs, Attributes, Exclusion
 from odsp_cli.network.turns import Turns
 from odsp_cli.readers.content import split_sheet
-from odsp_cli.sets import distinct
+from odsp_cli.types import Floats, Positions, distinct
 
 if TYPE_CHECKING:
     from odsp_cli.network.rewrite import View
@@ -27,15 +26,15 @@ _MOST_VIEWS = 4
 
 class Nodes(NamedTuple):
     labels: pa.Array
-    xy: Values | None  # Nodes × 2, NaN where unknown.
+    xy: Floats | None  # Nodes × 2, NaN where unknown.
     lonlat: bool
 
 
 class Zones(NamedTuple):
     labels: pa.Array
     node: Positions
-    snap: Values | None = None  # For points, the distance to the node,
-    xy: Values | None = None  # and where they are.
+    snap: Floats | None = None  # For points, the distance to the node,
+    xy: Floats | None = None  # and where they are.
 
     @classmethod
     def at(cls, nodes: Nodes, positions: Positions) -> "Zones":
@@ -66,7 +65,7 @@ class Parts:
     zones: tuple[Zones, Zones] | None  # The default origins and destinations.
     options: Mapping[str, Any]  # How it was read.
     facts: Mapping[str, str]  # The same in words, for the summary.
-    left_out: Mapping[str, int]
+    left_out: Mapping[Exclusion, int]
     files: tuple[Path, ...]
     views: dict[bytes, "View"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)

@@ -9,7 +9,6 @@ from odsp_cli import events
 from odsp_cli.arrays import take, to_arrow, to_numpy
 from odsp_cli.errors import InputError, quote, some
 from odsp_cli.network.coordinates import is_lonlat
-from odsp_cli.network.labels import Positions
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES, Nodes
 from odsp_cli.readers.lists import NodeList, read_nodes
@@ -17,6 +16,7 @@ from odsp_cli.readers.networks import Source
 from odsp_cli.readers.suspects import spelling_twins
 from odsp_cli.readers.table import Dialect
 from odsp_cli.readers.tables import read_table
+from odsp_cli.types import Positions
 
 
 class Listing(NamedTuple):

@@ -13,17 +13,32 @@ from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
 from odsp_cli.engine.hierarchy.queries import KEY
 from odsp_cli.errors import InputError, some
-from odsp_cli.network.columns import Mask
 from odsp_cli.network.container import Arrays, Damage, pack, unpack
 from odsp_cli.network.contradictions import portable_options, require_agreement
-from odsp_cli.network.links import Arcs, Skim, require_distinct_names, split_skim
+from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names, split_skim
 from odsp_cli.network.model import Centroids, Nodes, Parts, Zones, view_key
 from odsp_cli.network.rewrite import View
 from odsp_cli.network.syntax import same_expression
 from odsp_cli.network.turns import Turns
 from odsp_cli.readers.networks import Prepared
+from odsp_cli.types import Mask
 
 _ZONE_SIDES = ("origins", "destinations")
+
+# The names of each record's arrays in the file, in the order of its fields. They belong to the format: renaming a
+# field in the code must not change them.
+_ZONE_ARRAYS = ("labels", "node", "snap", "xy")
+_HIERARCHY_ARRAYS = ("first_out", "head", "weight", "left", "right")
+_ARRAY_NAMES = {
+    "arcs": ("tail", "head", "weight"),
+    "graph": ("tail", "head", "weight", "end", "link"),
+    "centroids": ("blocked", "declared"),
+    "turns": ("into", "onto", "penalty", "listed_only"),
+    "up": _HIERARCHY_ARRAYS,
+    "down": _HIERARCHY_ARRAYS,
+    "origins": _ZONE_ARRAYS,
+    "destinations": _ZONE_ARRAYS,
+}
 
 
 def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
@@ -39,9 +54,7 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
         **{f"skims.{index}": skim.values for index, skim in enumerate(skims)},
         **_fields("centroids", network.centroids),
         **_fields("turns", network.turns),
-        **{f"graph.{name}": getattr(view.graph, name) for name in ("tail", "head", "weight")},
-        "graph.end": view.end,
-        "graph.link": view.link,
+        **_fields("graph", (view.graph.tail, view.graph.head, view.graph.weight, view.end, view.link)),
         "hierarchy.rank": hierarchy.rank,
         **_fields("up", hierarchy.up),
         **_fields("down", hierarchy.down),
@@ -52,7 +65,7 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
     about = {
         "options": portable_options(network.options),
         "facts": dict(network.facts),
-        "left_out": dict(network.left_out),
+        "left_out": {reason.value: count for reason, count in network.left_out.items()},
         "links": network.link_count,
         "lonlat": bool(network.nodes.lonlat),
         "ban_u_turns": bool(network.turns and network.turns.ban_u_turns),
@@ -64,7 +77,7 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
 
 
 def _fields(prefix: str, record: Any) -> dict[str, Any]:
-    return {f"{prefix}.{name}": array for name, array in record._asdict().items()} if record else {}
+    return {f"{prefix}.{name}": array for name, array in zip(_ARRAY_NAMES[prefix], record or (), strict=False)}
 
 
 def _plain(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -155,7 +168,7 @@ def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Pa
         zones=(zones[0], zones[-1]) if zones else None,
         options=dict(about["options"]),
         facts={**facts, "Network": f"{name}, prepared from {facts['Network']}"},
-        left_out={str(reason): int(count) for reason, count in about["left_out"].items()},
+        left_out={Exclusion(reason): int(count) for reason, count in about["left_out"].items()},
         files=files,
         views={view_key(blocked): _view(about, stored, len(labels), arcs)},
     )
@@ -175,7 +188,12 @@ def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> Vi
     graph = Graph(len(rank), *stored.arcs("graph", len(rank)))
     link = stored.maybe("graph.link", np.int32, graph.arc_count, (-1, len(arcs.tail)))
     up, down = (
-        Side(*(stored.get(f"{side}.{field}", np.float64 if field == "weight" else np.uint32) for field in Side._fields))
+        Side(
+            *(
+                stored.get(f"{side}.{field}", np.float64 if field == "weight" else np.uint32)
+                for field in _ARRAY_NAMES[side]
+            )
+        )
         for side in ("up", "down")
     )
     hierarchy = graph.derived[KEY] = Hierarchy(rank, int(about["core"]), up, down)

@@ -12,7 +12,7 @@ from odsp_cli.arrays import to_arrow
 from odsp_cli.errors import InputError, UsageError, counted, quote, require_amount, require_choice, require_flag
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.labels import number
-from odsp_cli.network.links import Arcs, TableAttributes, cost_links, default_weight
+from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, cost_links, default_weight
 from odsp_cli.network.model import Centroids, Network, Parts, Zones, paths_among
 from odsp_cli.network.node_tables import below_first_thru, check_ids, flagged_centroids, placed_nodes, read_listings
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
@@ -20,7 +20,7 @@ from odsp_cli.readers.layouts import Layout, link_layout
 from odsp_cli.readers.lists import read_turns
 from odsp_cli.readers.networks import Prepared, Source, read_source
 from odsp_cli.readers.table import Dialect
-from odsp_cli.sets import distinct
+from odsp_cli.types import distinct
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,9 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
         "Read as": _describe_reading(source, layout),
         "Direction": "every link runs both ways (--undirected)" if reading.undirected else layout.direction,
         "Weight": weight + ("" if reading.weight else " (the default; change it with --weight)"),
-        "Left out": ", ".join(f"{counted(count, 'link')} {reason}" for reason, count in left_out.items()),
+        "Left out": ", ".join(
+            f"{counted(count, 'link')} {EXCLUSION_WORDS[reason]}" for reason, count in left_out.items()
+        ),
         "Turns": _describe_turns(turns, reading, source),
     }
     return Parts(

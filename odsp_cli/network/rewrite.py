@@ -11,13 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli import limits
-from odsp_cli.engine.graph import Graph, Ids, ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.errors import InputError
-from odsp_cli.network.columns import Mask
-from odsp_cli.network.labels import Groups, Positions, pair_keys
-from odsp_cli.network.links import Arcs, Values
+from odsp_cli.network.links import Arcs
 from odsp_cli.network.turns import Turns
-from odsp_cli.sets import distinct
+from odsp_cli.types import Floats, Groups, Ids, Mask, Positions, distinct, ids, pair_keys
 
 
 class View(NamedTuple):
@@ -27,7 +25,7 @@ class View(NamedTuple):
     end: Ids  # By node of the network: where paths to it end.
     link: NDArray[np.int32] | None  # By arc of the graph: the network's arc, or -1. None where they are the same.
 
-    def along(self, values: Values) -> Values:
+    def along(self, values: Floats) -> Floats:
         """Values of the network's arcs, for the graph's."""
         return values if self.link is None else np.append(values, 0.0)[self.link]
 
@@ -76,7 +74,7 @@ def _ruled_arcs(arcs: Arcs, blocked: Mask, turns: Turns) -> Positions:
     return np.flatnonzero(ruled & ~blocked[arcs.head])
 
 
-def _penalties(into: Positions, onto: Positions, arcs: Arcs, turns: Turns) -> Values:
+def _penalties(into: Positions, onto: Positions, arcs: Arcs, turns: Turns) -> Floats:
     penalty = np.where(np.isin(arcs.head[into], turns.listed_only), np.inf, 0.0)
     turn, rule = Groups(pair_keys(turns.into, turns.onto)).join(pair_keys(into, onto))
     penalty[turn] = turns.penalty[rule]

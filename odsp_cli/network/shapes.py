@@ -6,8 +6,8 @@ import numpy as np
 
 from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import could_be_lonlat
-from odsp_cli.network.links import Values
 from odsp_cli.network.model import Parts
+from odsp_cli.types import Floats
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _POINT = re.compile(rf"[(,]\s*({_NUMBER})\s+({_NUMBER})")
@@ -34,7 +34,7 @@ class Shapes:
             )
         self.xy = np.full((network.node_count, 2), np.nan) if xy is None else xy
 
-    def line(self, arc: int) -> Values:
+    def line(self, arc: int) -> Floats:
         """From its tail to its head. NaN stands for a node with no coordinates."""
         ends = self.xy[[self._arcs.tail[arc], self._arcs.head[arc]]]
         points = _points(self._wkt[0][arc].as_py() or "") if self._wkt else ends
@@ -45,5 +45,5 @@ class Shapes:
         return points[::-1] if (self._wkt[1][arc] if unsure else turned < as_listed) else points
 
 
-def _points(wkt: str) -> Values:
+def _points(wkt: str) -> Floats:
     return np.array(_POINT.findall(wkt) if "LINESTRING" in wkt[:40].upper() else [], np.float64).reshape(-1, 2)

@@ -5,14 +5,11 @@ import numpy as np
 from odsp_cli import events
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.errors import MOST_PROBLEMS, InputError, problem_list, quote
-from odsp_cli.network.columns import Mask
 from odsp_cli.network.coordinates import could_be_lonlat
-from odsp_cli.network.labels import Positions
-from odsp_cli.network.links import Values
 from odsp_cli.network.model import Parts, Zones
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.readers.lists import ZoneList
-from odsp_cli.sets import distinct
+from odsp_cli.types import Floats, Mask, Positions, distinct
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
 DEFAULT_MAX_SNAP = 1000.0
@@ -54,7 +51,7 @@ class Snapper:
             raise self._too_far(points, xy, distance, far, max_snap)
         return Zones(points.labels, node, distance, xy)
 
-    def _nearest(self, xy: Values) -> tuple[Positions, Values]:
+    def _nearest(self, xy: Floats) -> tuple[Positions, Floats]:
         """Each point's node and distance. The distance is infinite for a point that is no place on the map."""
         from scipy.spatial import KDTree
 
@@ -66,7 +63,7 @@ class Snapper:
             distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1))
         return self._candidates[np.minimum(nearest, tree.n - 1)], np.where(valid, distance, np.inf)
 
-    def _too_far(self, points: ZoneList, xy: Values, distance: Values, far: Positions, max_snap: float) -> InputError:
+    def _too_far(self, points: ZoneList, xy: Floats, distance: Floats, far: Positions, max_snap: float) -> InputError:
         unit, table = " m" if self.lonlat else " units", points.table
         problems = [
             f"{table.name}, {table.place(points.rows[at])}: zone {quote(points.labels[at].as_py())} "
@@ -90,7 +87,7 @@ class Snapper:
         return InputError(problem_list(problems, len(far), remedy))
 
 
-def _on_sphere(lonlat: Values) -> Values:
+def _on_sphere(lonlat: Floats) -> Floats:
     """Unit vectors. The nearest by the chord between two is the nearest by the great circle."""
     lon, lat = np.radians(lonlat).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

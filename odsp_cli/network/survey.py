@@ -8,9 +8,10 @@ from odsp_cli.arrays import take
 from odsp_cli.errors import MOST_PROBLEMS
 from odsp_cli.network.connectivity import Connectivity, Stranded
 from odsp_cli.network.demand import Demand
-from odsp_cli.network.labels import Positions, pair_keys
+from odsp_cli.network.links import Exclusion
 from odsp_cli.network.model import Parts
 from odsp_cli.network.one_way import looks_one_way
+from odsp_cli.types import Positions, pair_keys
 
 OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
 
@@ -78,7 +79,7 @@ def findings(found: Survey, warnings: list[str]) -> dict[str, Any]:
         "zero_costs": arcs(found.zero),
         "outlying_costs": arcs(found.outlying),
         "parallel_links": arcs(found.parallel),
-        "loops": network.left_out.get("looping", 0),
+        "loops": network.left_out.get(Exclusion.LOOP, 0),
         "points": points,
         "warnings": warnings,
     }

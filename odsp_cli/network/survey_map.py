@@ -6,9 +6,9 @@ import numpy as np
 
 from odsp_cli.arrays import text_array
 from odsp_cli.errors import InputError, counted
-from odsp_cli.network.labels import Positions, locate
+from odsp_cli.network.labels import locate
 from odsp_cli.network.survey import Survey
-from odsp_cli.sets import distinct
+from odsp_cli.types import Positions, distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from odsp_cli import events
 from odsp_cli.errors import InputError, counted
-from odsp_cli.network.columns import Columns, Mask
-from odsp_cli.network.labels import Groups, Positions, locate, number, pair_keys
+from odsp_cli.network.columns import Columns
+from odsp_cli.network.labels import locate, number
 from odsp_cli.readers.lists import TurnList
-from odsp_cli.sets import distinct
+from odsp_cli.types import Groups, Mask, Positions, distinct, pair_keys
 
 
 class Turns(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.errors import did_you_mean, quote
-from odsp_cli.network.columns import Mask
+from odsp_cli.types import Mask
 
 _LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s\[\]]+)""")
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.arrays import text_array, text_scalar, to_arrow, to_numpy
+from odsp_cli.types import Mask
 
-Mask = NDArray[np.bool_]
 EXACT_FLOATS = 2**53
 _PROBE = 64
 _INVISIBLE = "\u200b\u200e\u200f\ufeff"  # They come with text that was pasted, or files that were joined.

@@ -13,10 +13,10 @@ from odsp_cli.readers.cells import among, looks_numeric
 from odsp_cli.readers.header import tops_an_index
 from odsp_cli.readers.layouts import present_pairs
 from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, TURN_LINKS, TURN_NODES, USUAL_ENDS, is_heading
-from odsp_cli.readers.numbers import Floats
 from odsp_cli.readers.points import NodeList, read_nodes
 from odsp_cli.readers.table import Dialect, Table
 from odsp_cli.readers.zones import ZoneList, list_table, read_zones
+from odsp_cli.types import Floats
 
 __all__ = ["NodeList", "PairList", "TurnList", "ZoneList", "read_nodes", "read_pairs", "read_turns", "read_zones"]
 

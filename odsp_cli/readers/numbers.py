@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from odsp_cli.arrays import to_numpy
-from odsp_cli.readers.cells import BadCells, Mask, among, as_flags, as_text, matches, only, try_cast
+from odsp_cli.readers.cells import BadCells, among, as_flags, as_text, matches, only, try_cast
+from odsp_cli.types import Floats, Mask
 
-Floats = NDArray[np.float64]
 _EMPTY = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 _INFINITE = r"(?i)^[-+]?inf(inity)?$"

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.arrays import to_arrow
-from odsp_cli.readers.cells import Mask
+from odsp_cli.types import Mask
 
 
 class _Batch(NamedTuple):

@@ -24,9 +24,10 @@ from odsp_cli.errors import (
     require_choice,
     some,
 )
-from odsp_cli.readers.cells import BadCells, Mask, as_flags, as_labels, as_text, plain
+from odsp_cli.readers.cells import BadCells, as_flags, as_labels, as_text, plain
 from odsp_cli.readers.names import key
-from odsp_cli.readers.numbers import Floats, as_numbers, holds_numbers, mostly_numbers
+from odsp_cli.readers.numbers import as_numbers, holds_numbers, mostly_numbers
+from odsp_cli.types import Floats, Mask
 
 __all__ = ["DECIMAL_MARKS", "INPUT_FORMATS", "Dialect", "Table", "key"]
 

@@ -1,13 +1,11 @@
 """What goes in a cell, for every format: the pairs of a block, and values rounded and filled as a style asks."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from odsp_cli.errors import UsageError
+from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
 from odsp_cli.writers.style import Style
-
-Floats = NDArray[np.float64]
 
 
 def long_rows(block: Block, style: Style) -> PairBlock:

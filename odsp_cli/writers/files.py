@@ -5,7 +5,6 @@ import io
 import os
 import re
 import secrets
-import shutil
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -13,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias
 
+from odsp_cli import temporaries
 from odsp_cli.errors import OutputError
 
 Target: TypeAlias = "str | os.PathLike[str] | IO[bytes]"
@@ -22,7 +22,6 @@ TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
 _STREAM = "the output"
-_temporaries: dict[Path, int | None] = {}  # With the descriptor of each that is open.
 
 
 def is_folder(target: Target) -> bool:
@@ -107,21 +106,11 @@ def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder that is removed even if the run is interrupted."""
     with tempfile.TemporaryDirectory(prefix="odsp-") as name:
-        _temporaries[Path(name)] = None
+        temporaries.in_use[Path(name)] = None
         try:
             yield Path(name)
         finally:
-            del _temporaries[Path(name)]
-
-
-def discard_temporaries() -> None:
-    """Remove the unfinished files, for a process that is about to end without unwinding."""
-    for path, descriptor in list(_temporaries.items()):
-        if descriptor is not None and os.name == "nt":  # Windows removes no file that is open.
-            with suppress(OSError):
-                os.close(descriptor)
-        with suppress(OSError):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            del temporaries.in_use[Path(name)]
 
 
 def _is_device(name: str) -> bool:
@@ -156,11 +145,11 @@ def _try_beside(path: Path) -> None:
 def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
     # The leading dot hides it from whatever reads a folder of parts.
     temporary = path.with_name(f".{path.name[:50]}.odsp-{secrets.token_hex(4)}.tmp")
-    _temporaries[temporary] = None
+    temporaries.in_use[temporary] = None
     file: Any = None
     try:
         file = open(temporary, "x+b")  # noqa: SIM115
-        _temporaries[temporary] = file.fileno()
+        temporaries.in_use[temporary] = file.fileno()
         yield temporary, file
     finally:
         if file is not None:
@@ -168,4 +157,4 @@ def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
                 file.close()
         with suppress(OSError):
             temporary.unlink()
-        del _temporaries[temporary]
+        del temporaries.in_use[temporary]

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from odsp_cli.arrays import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
+from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, Header
-from odsp_cli.writers.cells import Floats, as_rows, long_rows, stored
+from odsp_cli.writers.cells import as_rows, long_rows, stored
 from odsp_cli.writers.sinks import Sink
 from odsp_cli.writers.style import Style
 

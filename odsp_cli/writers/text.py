@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.arrays import text_array, text_buffers, to_numpy, whole
+from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, Header
-from odsp_cli.writers.cells import Floats, as_rows, long_rows
+from odsp_cli.writers.cells import as_rows, long_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
 from odsp_cli.writers.guard import Guard, quoted
 from odsp_cli.writers.sinks import Sink

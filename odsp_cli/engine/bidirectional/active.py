@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs, Graph, Ids, degrees, ids, new_ids
+from odsp_cli.engine.graph import Graph, degrees
 from odsp_cli.jit import kernel, uint32
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import INF, Floats, Ids, ids, new_ids, spans
+from odsp_cli.workers import Workers
 
 _MOVES_A_CALL = 1 << 26
 _SAMPLE = 20_000
@@ -20,9 +21,9 @@ class ActiveArcs(NamedTuple):
     first: Ids
     end: Ids
     head: Ids
-    weight: Costs
+    weight: Floats
     arc: Ids
-    gamma: Costs  # γ(v), the weight of v's shortest inactive arc; infinite if it has none.
+    gamma: Floats  # γ(v), the weight of v's shortest inactive arc; infinite if it has none.
 
 
 def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs, ActiveArcs]:
@@ -66,7 +67,7 @@ def _light_enough(graph: Graph, count: int) -> list[float]:
 
 @kernel
 def _keep_shortest(
-    tail: Ids, weight: Costs, start: int, stop: int, lightest: float, heaviest: float, arcs: ActiveArcs
+    tail: Ids, weight: Floats, start: int, stop: int, lightest: float, heaviest: float, arcs: ActiveArcs
 ) -> None:
     """Insert each arc in its node's sorted list. Once a list is full, `gamma` is the weight of its last arc."""
     for arc in range(uint32(start), uint32(stop)):

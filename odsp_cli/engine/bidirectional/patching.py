@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
-from odsp_cli.engine.graph import INF, NONE, Costs, Ids, new_ids
 from odsp_cli.jit import kernel, step, uint8, uint32
+from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 ROUNDING = 2.0**-48
 
@@ -24,22 +24,22 @@ class SinkLists(NamedTuple):
 
     first: Ids
     tree: Ids
-    cost: Costs  # d(w, t)
+    cost: Floats  # d(w, t)
     entry: Ids
     level: Levels
     top_level: Levels  # By node.
     levels_a_cost: float
     # By tree:
-    rim: Costs  # The cost of its furthest node.
-    radius: Costs
-    skims: Costs
+    rim: Floats  # The cost of its furthest node.
+    radius: Floats
+    skims: Floats
 
 
 class Patches(NamedTuple):
     """Sources × sinks: the best path found. It leaves the source tree at `exit`, by `arc` or by none."""
 
-    values: Costs  # Layers × sources × sinks. Layer 0 is L = min(λ₁, λ₂).
-    proven_to: Costs  # Any path cheaper than this would have been found.
+    values: Floats  # Layers × sources × sinks. Layer 0 is L = min(λ₁, λ₂).
+    proven_to: Floats  # Any path cheaper than this would have been found.
     exit: Ids
     arc: Ids
     listing: Ids  # A position in SinkLists.
@@ -86,7 +86,7 @@ def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids
         lists.level[at] = lists.top_level[node] = _level(lists, lists.rim[tree] - cost)
 
 
-def patch(arcs: ActiveArcs, skims: Costs, sources: Trees, lists: SinkLists, to_the_letter: bool = False) -> Patches:
+def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_the_letter: bool = False) -> Patches:
     """`to_the_letter` tries every active arc, as the paper does, and not only those that could matter."""
     shape = (len(sources.size), len(lists.radius))
     # L is exact when L ≤ R + Q, since a shorter path could use no node outside both trees (Lemma 1, for
@@ -117,7 +117,7 @@ def _offer(
 
 
 @step
-def _sum_skims(skims: Costs, sources: Trees, lists: SinkLists, source: int, patches: Patches) -> None:
+def _sum_skims(skims: Floats, sources: Trees, lists: SinkLists, source: int, patches: Patches) -> None:
     for skim in range(skims.shape[1]):
         for sink in range(len(lists.radius)):
             if patches.values[0, source, sink] < INF:
@@ -128,7 +128,7 @@ def _sum_skims(skims: Costs, sources: Trees, lists: SinkLists, source: int, patc
 
 @kernel
 def _patch(
-    arcs: ActiveArcs, skims: Costs, sources: Trees, lists: SinkLists, to_the_letter: bool, patches: Patches
+    arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_the_letter: bool, patches: Patches
 ) -> None:
     for source in range(uint32(len(sources.size))):
         # λ₁, over the nodes that the trees share.

@@ -6,22 +6,22 @@ import numpy as np
 
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
-from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
 from odsp_cli.jit import int64, kernel, step
+from odsp_cli.types import INF, Floats, Ids, Mask, new_ids
 
 
 class Labels(NamedTuple):
     # By node:
-    cost: Costs
+    cost: Floats
     parent: Ids
     arc: Ids
-    improved: Flags
+    improved: Mask
     entry: Ids
     # Lists:
     best: Ids  # B, and during a round the newcomers too.
     changed: Ids  # The nodes of B whose label the last round changed...
-    changed_cost: Costs  # ...to this. A round reads only these, so that it is one parallel step.
+    changed_cost: Floats  # ...to this. A round reads only these, so that it is one parallel step.
     heap: Heap
 
 

@@ -14,11 +14,10 @@ from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
 from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists, patch, sink_lists
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
-from odsp_cli.engine.graph import INF, NONE, Costs, Flags, Ids, ids
 from odsp_cli.engine.method import TIE, Method, Question, Rows, Task, spread_sample
 from odsp_cli.errors import UsageError
-from odsp_cli.sets import distinct
-from odsp_cli.workers import Scratch, Workers, spans
+from odsp_cli.types import INF, NONE, Floats, Ids, Mask, distinct, ids, spans
+from odsp_cli.workers import Scratch, Workers
 
 _ENTRIES_A_TASK = 1 << 15
 _SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.
@@ -79,7 +78,7 @@ class Bidirectional(Method):
             workers.each(grow, spans(len(targets), _ENTRIES_A_TASK // sizes.sink))
         return _PatchedRows(self, sizes, len(sources), targets, sink_lists(sinks, self.question.graph.node_count))
 
-    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+    def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         sizes = self._sizes_that_pay(sources, targets, listed=True)
         if sizes is None:
             return _counted(self._backup.pairs(sources, targets, out), len(sources))
@@ -129,11 +128,11 @@ class Bidirectional(Method):
         lists = sink_lists(sinks, self.question.graph.node_count)
         return grown, sinks, lists, patch(self.out_of, self.question.skims, grown, lists, to_the_letter)
 
-    def proven(self, patches: Patches) -> Costs:
+    def proven(self, patches: Patches) -> Floats:
         """The values of the pairs that pass the test, and infinity for the others."""
         return np.where(patches.values[0] <= patches.proven_to * self._margin, patches.values, INF)
 
-    def unproven(self, patches: Patches, nearest: int = 0) -> Flags:
+    def unproven(self, patches: Patches, nearest: int = 0) -> Mask:
         """The pairs whose cost is not proven exact, and not proven to lie past the cut-off either."""
         cutoff, costs = self.question.cutoff, patches.values[0]
         limit: Any = cutoff.limit
@@ -143,7 +142,7 @@ class Bidirectional(Method):
         proven_to = patches.proven_to * self._margin
         return (costs > proven_to) & (proven_to <= limit)
 
-    def fall_back(self, sources: Ids, targets: Ids) -> Costs:
+    def fall_back(self, sources: Ids, targets: Ids) -> Floats:
         values = np.empty((self.question.layers, len(sources)))
         for task in self._backup.pairs(sources, targets, values) if len(sources) else ():
             task()
@@ -205,10 +204,10 @@ class _PatchedRows(Rows):
         self.band = 1 << (max(1, min(32, _ENTRIES_A_TASK // sizes.source, sources // 4)).bit_length() - 1)
         self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs a node"
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return [partial(self._fill, sources[span], out[:, span]) for span in spans(len(sources), self.band)]
 
-    def _fill(self, sources: Ids, out: Costs) -> int:
+    def _fill(self, sources: Ids, out: Floats) -> int:
         method = self._method
         grown = method.grow(method.out_of, sources, self._size)
         patches = patch(method.out_of, method.question.skims, grown, self._lists)
@@ -224,7 +223,7 @@ class _BackupRows(Rows):
     def __init__(self, rows: Rows) -> None:
         self._rows, self.band = rows, rows.band
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return _counted(self._rows.tasks(sources, out), out[0].size)
 
 

@@ -5,23 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.engine.bidirectional.active import ActiveArcs
-from odsp_cli.engine.graph import INF, Costs, Flags, Ids, new_ids
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push, replace_least
 from odsp_cli.jit import int64, kernel, uint32
+from odsp_cli.types import INF, Floats, Ids, Mask, new_ids
 
 
 class Trees(NamedTuple):
     """Trees × entries. Entry 0 is the root."""
 
     node: Ids
-    cost: Costs
+    cost: Floats
     parent: Ids  # An entry.
     arc: Ids  # The Graph's arc between the entry and its parent.
-    skims: Costs  # Trees × entries × skims.
+    skims: Floats  # Trees × entries × skims.
     # By tree:
     size: Ids
-    radius: Costs  # Every node that is nearer than this is in the tree, with its exact cost.
-    barrier: Costs  # No path that leaves the tree by an inactive arc costs less.
+    radius: Floats  # Every node that is nearer than this is in the tree, with its exact cost.
+    barrier: Floats  # No path that leaves the tree by an inactive arc costs less.
     work: Ids  # Arcs revealed, or rounds run.
 
     def part(self, span: slice) -> "Trees":
@@ -42,7 +42,7 @@ def new_trees(count: int, size: int, skims: int) -> Trees:
 
 
 class Frontier(NamedTuple):
-    labelled: Flags  # By node.
+    labelled: Mask  # By node.
     current_arc: Ids  # By entry: the shortest arc that is not yet revealed.
     heap: Heap  # Entries, by the cost at the far end of their current arc.
 
@@ -86,7 +86,7 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
 
 
 @kernel
-def sum_skims(skims: Costs, trees: Trees) -> None:
+def sum_skims(skims: Floats, trees: Trees) -> None:
     for tree in range(len(trees.size)):
         for entry in range(trees.size[tree]):
             for skim in range(skims.shape[1]):

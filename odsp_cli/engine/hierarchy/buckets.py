@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, Costs, Ids, adjacency, ids
+from odsp_cli.engine.graph import adjacency
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.hierarchy.trees import grow_trees
 from odsp_cli.engine.lanes import LANES
 from odsp_cli.engine.method import Rows, Task, spread_sample
 from odsp_cli.jit import kernel, step, uint32
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import INF, Floats, Ids, ids, spans
+from odsp_cli.workers import Workers
 
 _MOST_VALUES = 1 << 22
 _MOST_OFFERS_A_CELL = 3  # A whole sweep costs about as much.
@@ -28,7 +29,7 @@ _CELLS_A_TASK = 1 << 20
 class Buckets(NamedTuple):
     first: Ids  # By rank.
     column: Ids
-    values: Costs
+    values: Floats
 
 
 def bucket_rows(up: Half, down: Half, sources: Ids, targets: Ids, limit: float, workers: Workers) -> Rows | None:
@@ -61,7 +62,7 @@ class _BucketRows(Rows):
         self._rank, self._rising, self._climbs = up.rank, up.slope(), up.climbs(sources)
         self._buckets, self._limit = buckets, limit
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         def task(span: slice) -> int:
             self.fill(sources[span], out, span.start)
             return 0
@@ -69,7 +70,7 @@ class _BucketRows(Rows):
         size = max(LANES, min(_ROOTS_A_TASK, _CELLS_A_TASK // out.shape[2]) // LANES * LANES)
         return [partial(task, span) for span in spans(len(sources), size)]
 
-    def fill(self, sources: Ids, out: Costs, row: int) -> int:
+    def fill(self, sources: Ids, out: Floats, row: int) -> int:
         """Returns the number of offers: a measure of the work."""
         out[:, row : row + len(sources)] = INF
         with self._climbs.borrow() as climb:
@@ -77,7 +78,7 @@ class _BucketRows(Rows):
 
 
 @step
-def _offer(buckets: Buckets, node: int, climb: Climb, lane: int, limit: float, out: Costs, row: int) -> int:
+def _offer(buckets: Buckets, node: int, climb: Climb, lane: int, limit: float, out: Floats, row: int) -> int:
     """Continue one source's path from `node` to each target of its bucket that is near enough."""
     slot, offers = climb.slot[node], 0
     cost = climb.labels[slot, 0, lane]
@@ -94,7 +95,7 @@ def _offer(buckets: Buckets, node: int, climb: Climb, lane: int, limit: float, o
 
 
 @kernel
-def _patch(up: Slope, sources: Ids, buckets: Buckets, limit: float, climb: Climb, out: Costs, row: int) -> int:
+def _patch(up: Slope, sources: Ids, buckets: Buckets, limit: float, climb: Climb, out: Floats, row: int) -> int:
     offers = 0
     for first in range(0, len(sources), LANES):
         above = ascend(up, sources, first, limit, climb)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli import events
-from odsp_cli.engine.graph import NONE, Costs, Flags, Graph, Ids, adjacency, degrees, ids, new_ids
+from odsp_cli.engine.graph import Graph, adjacency, degrees
 from odsp_cli.engine.hierarchy import elimination
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
 from odsp_cli.engine.shape import is_road_like
-from odsp_cli.workers import Scratch, Workers, spans
+from odsp_cli.types import NONE, Floats, Ids, Mask, ids, new_ids, spans
+from odsp_cli.workers import Scratch, Workers
 
 _CANDIDATE_SHARE = 0.3  # A round chooses among this share of the nodes, those with the fewest ways through.
 _SMALL = 200  # So few nodes are contracted however dense they are.
@@ -82,7 +83,7 @@ def _filling_in(graph: Graph, remaining: _Remaining, fewest_arcs: int) -> bool:
     return arcs > _GROWTH_ON_ROADS * fewest_arcs or not is_road_like(graph)
 
 
-def _choose(remaining: _Remaining) -> tuple[Ids, Flags]:
+def _choose(remaining: _Remaining) -> tuple[Ids, Mask]:
     """As a list and as flags. The list goes by degree, so the processor can foresee the length of a sweep's loops."""
     ways = np.empty(len(remaining.name), np.uint16)
     elimination.count_ways(remaining.arcs, remaining.in_degree, ways)
@@ -94,8 +95,8 @@ def _choose(remaining: _Remaining) -> tuple[Ids, Flags]:
 
 
 def _bypass(
-    remaining: _Remaining, gone: Ids, chosen: Flags, first_up: int, first_down: int
-) -> tuple[elimination.Retired, Side, Flags]:
+    remaining: _Remaining, gone: Ids, chosen: Mask, first_up: int, first_down: int
+) -> tuple[elimination.Retired, Side, Mask]:
     """The chosen nodes' arcs, the kept nodes' arcs, and which of the kept gained a shortcut."""
     arcs, name, in_degree = remaining
     number, ups, downs = new_ids(len(chosen)), new_ids(len(gone) + 1), new_ids(len(gone) + 2)
@@ -108,7 +109,7 @@ def _bypass(
     return retired, _first_arcs(out, size), changed
 
 
-def _prune(arcs: Side, name: Ids, changed: Flags, direct: Scratch[Costs], workers: Workers) -> _Remaining:
+def _prune(arcs: Side, name: Ids, changed: Mask, direct: Scratch[Floats], workers: Workers) -> _Remaining:
     tails, needless = changed.nonzero()[0].astype(np.uint32), np.zeros(len(arcs.head), np.bool_)
 
     def search(span: slice) -> None:

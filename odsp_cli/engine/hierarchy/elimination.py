@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.engine.graph import Costs, Flags, Ids
 from odsp_cli.engine.hierarchy.index import Side
 from odsp_cli.jit import int64, kernel, step, uint32
+from odsp_cli.types import Floats, Ids, Mask
 
 MOST_WAYS = 0xFFFF  # Sixteen bits get NumPy's radix sort.
 _NO_ARC = -1.0
@@ -26,7 +26,7 @@ class Retired(NamedTuple):
     first_down: int
 
 
-def new_direct(nodes: int) -> Costs:
+def new_direct(nodes: int) -> Floats:
     return np.full(nodes, _NO_ARC)
 
 
@@ -37,7 +37,7 @@ def count_ways(graph: Side, in_degree: Ids, ways: NDArray[np.uint16]) -> None:
 
 
 @kernel
-def choose(graph: Side, candidates: NDArray[np.intp], chosen: Flags, barred: Flags) -> int:
+def choose(graph: Side, candidates: NDArray[np.intp], chosen: Mask, barred: Mask) -> int:
     """Take each candidate in turn, unless an arc joins it to one that is taken. Those taken move to the front."""
     count = 0
     for index in range(len(candidates)):
@@ -56,7 +56,7 @@ def choose(graph: Side, candidates: NDArray[np.intp], chosen: Flags, barred: Fla
 
 
 @kernel
-def renumber(graph: Side, in_degree: Ids, gone: Ids, chosen: Flags, number: Ids, first_up: Ids, first_down: Ids) -> int:
+def renumber(graph: Side, in_degree: Ids, gone: Ids, chosen: Mask, number: Ids, first_up: Ids, first_down: Ids) -> int:
     """Number the chosen and the kept apart, lay out the arcs that retire, and count the shortcuts to come."""
     kept = shortcuts = 0
     for node in range(len(chosen)):
@@ -96,7 +96,7 @@ def _offer(out: Side, start: int, size: int, place: Ids, head: int, weight: floa
 
 @kernel
 def bypass(
-    graph: Side, name: Ids, chosen: Flags, number: Ids, retired: Retired, out: Side, changed: Flags, place: Ids
+    graph: Side, name: Ids, chosen: Mask, number: Ids, retired: Retired, out: Side, changed: Mask, place: Ids
 ) -> int:
     """Retire the chosen nodes' arcs, and write the others to `out` with a shortcut for each way through.
 
@@ -135,7 +135,7 @@ def bypass(
 
 
 @kernel
-def find_needless(graph: Side, tails: Ids, needless: Flags, direct: Costs) -> None:
+def find_needless(graph: Side, tails: Ids, needless: Mask, direct: Floats) -> None:
     """Mark each arc from `tails` for which a detour of two arcs is no dearer.
 
     Both arcs of the detour must be strictly cheaper than the one that they replace. By induction on weight,
@@ -161,7 +161,7 @@ def find_needless(graph: Side, tails: Ids, needless: Flags, direct: Costs) -> No
 
 
 @kernel
-def drop(graph: Side, needless: Flags, in_degree: Ids) -> int:
+def drop(graph: Side, needless: Mask, in_degree: Ids) -> int:
     """Close the gaps that needless arcs leave, and count the arcs into each node."""
     size, start = uint32(0), uint32(0)
     for node in range(len(in_degree)):

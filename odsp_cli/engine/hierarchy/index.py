@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import INF, NONE, Adjacency, Costs, Graph, Ids, new_ids
+from odsp_cli.engine.graph import Adjacency, Graph
 from odsp_cli.jit import int64, kernel, step
+from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 
 class Side(NamedTuple):
@@ -21,7 +22,7 @@ class Side(NamedTuple):
 
     first_out: Ids
     head: Ids
-    weight: Costs
+    weight: Floats
     left: Ids
     right: Ids
 
@@ -44,7 +45,7 @@ class Hierarchy(NamedTuple):
         return len(self.rank) - self.core
 
 
-def shortcut_skims(hierarchy: Hierarchy, skims: Costs) -> tuple[Costs, Costs]:
+def shortcut_skims(hierarchy: Hierarchy, skims: Floats) -> tuple[Floats, Floats]:
     """Each skim's sum over each arc of the two sides, so that no query has to unpack a path."""
     up, down = (np.empty((len(side.head), skims.shape[1])) for side in (hierarchy.up, hierarchy.down))
     if skims.shape[1]:
@@ -53,7 +54,7 @@ def shortcut_skims(hierarchy: Hierarchy, skims: Costs) -> tuple[Costs, Costs]:
 
 
 @step
-def _sum_arcs(side: Side, node: int, skims: Costs, up: Costs, down: Costs, out: Costs) -> None:
+def _sum_arcs(side: Side, node: int, skims: Floats, up: Floats, down: Floats, out: Floats) -> None:
     for at in range(side.first_out[node], side.first_out[node + 1]):
         left, right = side.left[at], side.right[at]
         for skim in range(skims.shape[1]):
@@ -61,7 +62,7 @@ def _sum_arcs(side: Side, node: int, skims: Costs, up: Costs, down: Costs, out: 
 
 
 @kernel
-def _sum_shortcuts(hierarchy: Hierarchy, skims: Costs, up: Costs, down: Costs) -> None:
+def _sum_shortcuts(hierarchy: Hierarchy, skims: Floats, up: Floats, down: Floats) -> None:
     for node in range(len(hierarchy.rank)):  # A shortcut's halves belong to a lower node.
         _sum_arcs(hierarchy.up, node, skims, up, down, up)
         _sum_arcs(hierarchy.down, node, skims, up, down, down)

@@ -5,22 +5,21 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.engine.graph import INF, NONE, Costs, Ids, ids
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
 from odsp_cli.jit import kernel, uint32
-from odsp_cli.sets import distinct
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import INF, NONE, Floats, Ids, distinct, ids, spans
+from odsp_cli.workers import Workers
 
 _PAIRS_A_CLIMBING_TASK = 32 * LANES
 _PAIRS_A_READING_TASK = 256 * LANES
 _MOST_VALUES = 1 << 23
 
 
-def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
     """Where ends repeat, as zones do, each is climbed once and the smaller set's trees are kept."""
     starts, ends = distinct(sources), distinct(targets)
     if len(starts) < len(ends):  # The two halves of a path can be joined from either side.
@@ -33,7 +32,7 @@ def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Costs) -> 
     return _climbing(down, up, targets, sources, out)
 
 
-def _climbing(near: Half, far: Half, starts: Ids, ends: Ids, out: Costs) -> list[Task]:
+def _climbing(near: Half, far: Half, starts: Ids, ends: Ids, out: Floats) -> list[Task]:
     near_climbs, far_climbs = near.climbs(starts), far.climbs(ends)
     order = np.lexsort((ends, starts))  # Lanes that share a root share their climb.
 
@@ -47,7 +46,7 @@ def _climbing(near: Half, far: Half, starts: Ids, ends: Ids, out: Costs) -> list
     return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_CLIMBING_TASK)]
 
 
-def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Costs) -> list[Task]:
+def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Floats) -> list[Task]:
     climbs, order = near.climbs(starts), starts.argsort(kind="stable")
 
     def task(listed: NDArray[np.intp]) -> int:
@@ -62,7 +61,7 @@ def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Costs) -> li
 
 
 @kernel
-def _meet(near: Slope, far: Slope, starts: Ids, ends: Ids, here: Climb, there: Climb, out: Costs) -> None:
+def _meet(near: Slope, far: Slope, starts: Ids, ends: Ids, here: Climb, there: Climb, out: Floats) -> None:
     """One pair a lane. `out` has a slot for every LANES pairs."""
     for slot in range(len(out)):
         above_starts = ascend(near, starts, slot * LANES, INF, here)
@@ -82,7 +81,7 @@ def _meet(near: Slope, far: Slope, starts: Ids, ends: Ids, here: Climb, there: C
 
 
 @kernel
-def _meet_trees(near: Slope, roots: Ids, root: Ids, trees: Trees, tree: Ids, climb: Climb, out: Costs) -> None:
+def _meet_trees(near: Slope, roots: Ids, root: Ids, trees: Trees, tree: Ids, climb: Climb, out: Floats) -> None:
     """Pair i joins `roots[root[i]]` to `tree[i]`, and `root` never falls."""
     pair = 0
     for first in range(0, len(roots), LANES):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.engine.dijkstra import Dijkstra
-from odsp_cli.engine.graph import Costs, Graph, Ids, ids, new_ids
+from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.buckets import bucket_rows
 from odsp_cli.engine.hierarchy.contraction import contract
 from odsp_cli.engine.hierarchy.index import Hierarchy, shortcut_skims, unpack
@@ -13,7 +13,7 @@ from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.swept import Half, swept_rows
 from odsp_cli.engine.method import Method, Question, Rows, Task
 from odsp_cli.errors import OdspError
-from odsp_cli.sets import distinct
+from odsp_cli.types import Floats, Ids, distinct, ids, new_ids
 from odsp_cli.workers import Workers
 
 KEY = "hierarchy"
@@ -53,7 +53,7 @@ class HierarchyMethod(Method):
                 return _SearchedRows(corridor, sources, targets, "each search stops at the cut-off")
         return swept_rows(self._up, self._down, sources, targets)
 
-    def pairs(self, sources: Ids, targets: Ids, out: Costs) -> list[Task]:
+    def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         if self._hierarchy.core_size:
             corridor = self._corridor(sources, targets)
             return corridor.search.pairs(corridor.node[sources], corridor.node[targets], out)
@@ -96,5 +96,5 @@ class _SearchedRows(Rows):
         self._rows = corridor.search.rows(corridor.node[sources], corridor.node[targets])
         self.band, self.remark = self._rows.band, remark
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return self._rows.tasks(self._node[sources], out)

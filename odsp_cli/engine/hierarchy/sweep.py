@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.engine.graph import INF, NONE, Costs, Ids, new_ids
 from odsp_cli.engine.lanes import ALL_LANES, LANES, add, filled, less, load, lowest_bit, new_labels, store, where
 from odsp_cli.jit import int64, kernel, step, uint32
+from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 Bits = NDArray[np.uint16]
 
@@ -24,8 +24,8 @@ class Slope(NamedTuple):
 
     first_out: Ids
     head: Ids
-    weight: Costs
-    skims: Costs | None
+    weight: Floats
+    skims: Floats | None
 
 
 class Selection(NamedTuple):
@@ -39,7 +39,7 @@ class Selection(NamedTuple):
 class Cells(NamedTuple):
     """The answer for root i and end k goes to `out[:, first + i * root_stride + k * end_stride]`."""
 
-    out: Costs
+    out: Floats
     first: int
     root_stride: int
     end_stride: int
@@ -51,7 +51,7 @@ class Climb(NamedTuple):
     slot: Ids  # By rank; NONE for a node that is not above a root.
     waiting: NDArray[np.uint64]  # A bit for each rank: labelled, but its arcs not yet followed.
     nodes: Ids  # In rising rank.
-    labels: Costs
+    labels: Floats
 
 
 def new_climb(nodes: int, most_above: int, layers: int) -> Climb:
@@ -70,7 +70,7 @@ def _admit(climb: Climb, node: int, used: int) -> int:
 
 
 @step
-def _push_skims(skims: Costs | None, arc: int, labels: Costs, tail: int, head: int, offer: Any, best: Any) -> None:
+def _push_skims(skims: Floats | None, arc: int, labels: Floats, tail: int, head: int, offer: Any, best: Any) -> None:
     """In the lanes where `offer` beats `best`, the head takes the tail's skims plus the arc's."""
     if skims is not None:
         for skim in range(skims.shape[1]):
@@ -122,7 +122,7 @@ def _climbed(climb: Climb, node: int, above: int, layer: int) -> tuple[Any, int]
 
 
 @step
-def _descend(selection: Selection, climb: Climb, count: int, labels: Costs, won: Bits | None) -> None:
+def _descend(selection: Selection, climb: Climb, count: int, labels: Floats, won: Bits | None) -> None:
     """Cost the selection from the top down, and note the lanes in which each arc improved a label."""
     arcs, above = selection.arcs, uint32(count - 1)
     for slot in range(len(selection.nodes)):
@@ -136,7 +136,7 @@ def _descend(selection: Selection, climb: Climb, count: int, labels: Costs, won:
 
 
 @step
-def _retrace(selection: Selection, skims: Any, skim: int, climb: Climb, count: int, labels: Costs, won: Bits) -> None:
+def _retrace(selection: Selection, skims: Any, skim: int, climb: Climb, count: int, labels: Floats, won: Bits) -> None:
     """Sum one skim along the arcs that won. It takes the costs' place, so skims need no more of the cache."""
     arcs, above = selection.arcs, uint32(count - 1)
     for slot in range(len(selection.nodes)):
@@ -147,7 +147,7 @@ def _retrace(selection: Selection, skims: Any, skim: int, climb: Climb, count: i
 
 
 @step
-def _read_off(labels: Costs, ends: Ids, first: int, lanes: int, cells: Cells, layer: int) -> None:
+def _read_off(labels: Floats, ends: Ids, first: int, lanes: int, cells: Cells, layer: int) -> None:
     for start in range(0, len(ends), _ENDS_AT_ONCE):
         stop = min(start + _ENDS_AT_ONCE, len(ends))
         for lane in range(lanes):
@@ -164,7 +164,7 @@ def forget(climb: Climb, count: int) -> None:
 
 @kernel
 def sweep(
-    rising: Slope, roots: Ids, selection: Selection, climb: Climb, labels: Costs, won: Bits | None, cells: Cells
+    rising: Slope, roots: Ids, selection: Selection, climb: Climb, labels: Floats, won: Bits | None, cells: Cells
 ) -> None:
     for first in range(0, len(roots), LANES):
         count, lanes = ascend(rising, roots, first, INF, climb), min(LANES, len(roots) - first)

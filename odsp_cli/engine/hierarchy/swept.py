@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import Costs, Ids, ids, new_ids, reachable
+from odsp_cli.engine.graph import reachable
 from odsp_cli.engine.hierarchy import sweep
 from odsp_cli.engine.hierarchy.index import Side
 from odsp_cli.engine.lanes import LANES, new_labels
 from odsp_cli.engine.method import Rows, Task
-from odsp_cli.workers import Scratch, spans
+from odsp_cli.types import Floats, Ids, ids, new_ids, spans
+from odsp_cli.workers import Scratch
 
 _ARCS_A_TASK = 1 << 20
 _SWEEPS_A_TASK = 16
@@ -23,7 +24,7 @@ class Half(NamedTuple):
 
     rank: Ids
     side: Side
-    skims: Costs
+    skims: Floats
 
     @property
     def layers(self) -> int:
@@ -64,7 +65,7 @@ class _Sweeps(Rows):
         self._rank, self._rising, self._climbs, self._selection = rising.rank, rising.slope(), climbs, selection
         self._labels = Scratch(new_labels, len(selection.nodes), 1)
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return self.tasks_from(sources, sweep.Cells(out.reshape(len(out), -1), 0, out.shape[2], 1))
 
     def tasks_from(self, roots: Ids, cells: sweep.Cells) -> list[Task]:
@@ -88,6 +89,6 @@ class _Columns(Rows):
     def __init__(self, up: Half, down: Half, targets: Ids, band: int) -> None:
         self._up, self._down, self._climbs, self._targets, self.band = up, down, down.climbs(targets), targets, band
 
-    def tasks(self, sources: Ids, out: Costs) -> list[Task]:
+    def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         backward = _Sweeps(self._down, self._climbs, self._up.select(sources))
         return backward.tasks_from(self._targets, sweep.Cells(out.reshape(len(out), -1), 0, 1, out.shape[2]))

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.engine.graph import Costs, Ids, new_ids
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.lanes import LANES
 from odsp_cli.jit import kernel, uint32
-from odsp_cli.workers import Workers, spans
+from odsp_cli.types import Floats, Ids, new_ids, spans
+from odsp_cli.workers import Workers
 
 _ROOTS_A_TASK = 16 * LANES
 _DEAREST = float(np.finfo(np.float64).max)
@@ -20,7 +20,7 @@ class Trees(NamedTuple):
 
     first: Ids
     node: Ids  # A rank.
-    values: Costs  # Entries × layers, between the node and the root.
+    values: Floats  # Entries × layers, between the node and the root.
 
 
 def grow_trees(half: Half, roots: Ids, limit: float, workers: Workers) -> Trees:
@@ -28,7 +28,7 @@ def grow_trees(half: Half, roots: Ids, limit: float, workers: Workers) -> Trees:
     climbs, ranks, slope = half.climbs(roots), half.rank[roots], half.slope()
     sizes = np.zeros(len(roots) + 1, np.uint32)
 
-    def grow(span: slice) -> list[tuple[Ids, Costs]]:
+    def grow(span: slice) -> list[tuple[Ids, Floats]]:
         found = []
         with climbs.borrow() as climb:
             node, values = new_ids(LANES * len(climb.nodes)), np.empty((LANES * len(climb.nodes), half.layers))
@@ -44,7 +44,7 @@ def grow_trees(half: Half, roots: Ids, limit: float, workers: Workers) -> Trees:
 
 @kernel
 def _list_trees(
-    slope: Slope, roots: Ids, first: int, limit: float, climb: Climb, sizes: Ids, node: Ids, values: Costs
+    slope: Slope, roots: Ids, first: int, limit: float, climb: Climb, sizes: Ids, node: Ids, values: Floats
 ) -> int:
     above, count = ascend(slope, roots, first, limit, climb), uint32(0)
     for lane in range(min(LANES, len(roots) - first)):

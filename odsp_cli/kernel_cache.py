@@ -1,0 +1,97 @@
+"""Compiled kernels on disk. A problem with the cache only ever costs a compilation.
+
+Numba's own cache watches only the file that defines a kernel, so it misses a change to a step or a constant in
+another file. It also has no checksum, and damaged machine code crashes the process. Here an entry is named by a
+hash of everything that its code depends on, and begins with a hash of its contents.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from odsp_cli import events
+
+_PACKAGE = __name__.partition(".")[0]
+_IMPORT = re.compile(rf"^from ({_PACKAGE}[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_numba_config: Any = numba.config
+
+
+def kernel_sources(module: str) -> dict[str, str]:
+    """The text of a module, and of each module of odsp that it imports at the top, directly or through others."""
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources and name in sys.modules:
+            sources[name], imported = _read_module(name)
+            pending += imported
+    return sources
+
+
+@cache
+def _read_module(name: str) -> tuple[str, list[str]]:
+    """A module's text, and the names that it imports, of which some are modules."""
+    text = Path(str(sys.modules[name].__file__)).read_text(encoding="utf-8")
+    imports = _IMPORT.findall(text)
+    members = [f"{module}.{member}" for module, listed in imports for member in re.findall(r"\w+", listed)]
+    return text, [module for module, _ in imports if module != _PACKAGE] + members
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for the kernels, or None."""
+    chosen = os.environ.get("ODSP_CACHE_DIR") or _numba_config.CACHE_DIR
+    usual = [platformdirs.user_cache_dir("odsp", appauthor=False), str(Path(__file__).parent / "__pycache__")]
+    for root in [chosen] if chosen else usual:
+        folder = Path(root) / "kernels"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+class KernelCache(NullCache):
+    """Takes the place of a Numba dispatcher's cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _entry(self, folder: Path, signature: Any, codegen: Any) -> Path:
+        module, name = self._function.__module__, self._function.__qualname__
+        machine = codegen.magic_tuple(), sys.version, numba.__version__, _numba_config.BOUNDSCHECK
+        key = repr((machine, module, name, str(signature), sorted(kernel_sources(module).items())))
+        return folder / f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (folder := cache_folder()) is not None:
+            with suppress(Exception):
+                data = self._entry(folder, signature, context.codegen()).read_bytes()
+                if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() == data[:_CHECKSUM_BYTES]:
+                    # Numba's own loader first imports all that it can compile, which takes half a second or more.
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *pickle.loads(data[_CHECKSUM_BYTES:]))
+        events.compiling(cached=folder is not None)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if (folder := cache_folder()) is not None and not compiled.library.has_dynamic_globals:
+            with suppress(Exception):  # A reader that meets a half-written entry fails its checksum.
+                data = dumps(compiled._reduce())
+                self._entry(folder, signature, compiled.codegen).write_bytes(hashlib.sha256(data).digest() + data)
