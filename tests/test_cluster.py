@@ -10,7 +10,7 @@ from pathlib import Path
 import distributed
 import pytest
 
-from odsp_cli import events
+from odsp_cli.core import events
 from odsp_cli.errors import InputError, OdspError, UsageError
 from odsp_cli.matrix import cluster
 from odsp_cli.matrix.cluster import check_cluster, computed_parts

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from odsp_cli import events
+from odsp_cli.core import events
 from odsp_cli.errors import OdspError, OutputError
 from odsp_cli.matrix.parts import cut
 from odsp_cli.writers.dataset import open_dataset

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import Link, search, turn_rules
 
 import odsp_cli as odsp
 from odsp_cli.matrix import solver
+from tests.support.oracle import Link, search, turn_rules
 
 METHODS = ["auto", "dijkstra", "bidirectional", "rounds", "hierarchy"]
 seeds = st.integers(0, 2**32)

@@ -6,10 +6,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reading import lacking, refusal
 
 from odsp_cli.readers.delimited import text_table
 from odsp_cli.readers.table import Dialect, Table
+from tests.support.reading import lacking, refusal
 
 
 def column(cells, separator=",", mark=None):

@@ -11,10 +11,10 @@ import re
 import zipfile
 
 import pytest
-from reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, arcs, parquet, workbook, zipped
 
 import odsp_cli
 from odsp_cli.network.demand import Lists, read_demand
+from tests.support.reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, arcs, parquet, workbook, zipped
 
 ROUNDS = int(os.environ.get("ODSP_FUZZ_ROUNDS", "120"))
 PIECES = [

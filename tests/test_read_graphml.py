@@ -7,11 +7,11 @@ import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reading import GRAPHML, TRIANGLE, arcs, lacking, refusal, warned
 
 import odsp_cli
 from odsp_cli.readers import content
 from odsp_cli.readers.networks import read_source
+from tests.support.reading import GRAPHML, TRIANGLE, arcs, lacking, refusal, warned
 
 KEY = '<key id="k" for="edge" attr.name="cost" attr.type="double"/>'
 NODES = '<node id="1"/><node id="2"/><node id="3"/>'

@@ -6,9 +6,9 @@ import gzip
 import networkx as nx
 import numpy as np
 import pytest
-from reading import CLEAN, TRIANGLE, arcs, lacking, refusal, warned
 
 import odsp_cli
+from tests.support.reading import CLEAN, TRIANGLE, arcs, lacking, refusal, warned
 
 ENDS = "source,target u,v tail,head from_node,to_node init_node,term_node FROMNODENO,TONODENO A,B a_node,b_node"
 GMNS = "link_id,from_node_id,to_node_id,directed,dir_flag,length\n1,1,2,1,-1,1.5\n2,2,3,0,1,2\n3,3,1, ,0,4\n"

@@ -4,11 +4,23 @@ import gzip
 
 import pyarrow as pa
 import pytest
-from reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, TRIANGLE, arcs, parquet, refusal, workbook, zipped
 
-from odsp_cli import limits
+from odsp_cli.core import limits
 from odsp_cli.readers.lists import read_zones
 from odsp_cli.readers.table import Dialect
+from tests.support.reading import (
+    CLEAN,
+    COLUMNS,
+    GRAPHML,
+    ROWS,
+    TNTP,
+    TRIANGLE,
+    arcs,
+    parquet,
+    refusal,
+    workbook,
+    zipped,
+)
 
 FILES = {"csv": CLEAN, "tntp": TNTP, "graphml": GRAPHML, "parquet": parquet(COLUMNS), "xlsx": workbook(Links=ROWS)}
 

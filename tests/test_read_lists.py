@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from reading import GRAPHML, lacking, parquet, refusal, warned, workbook
 
 from odsp_cli.readers.lists import read_nodes, read_pairs, read_turns, read_zones
 from odsp_cli.readers.table import Dialect
 from odsp_cli.readers.tables import read_table
+from tests.support.reading import GRAPHML, lacking, parquet, refusal, warned, workbook
 
 NODES = {"1", "2", "3", "007", "High St", "Low St", "zone", "(0, 1)", "4,500"}
 

@@ -16,9 +16,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, TRIANGLE, arcs, lacking, parquet, refusal, workbook, zipped
 
 import odsp_cli
+from tests.support.reading import (
+    CLEAN,
+    COLUMNS,
+    GRAPHML,
+    ROWS,
+    TNTP,
+    TRIANGLE,
+    arcs,
+    lacking,
+    parquet,
+    refusal,
+    workbook,
+    zipped,
+)
 
 FORMATS = {
     "csv": CLEAN.encode(),

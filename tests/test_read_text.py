@@ -6,10 +6,10 @@ import io
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reading import CLEAN, TRIANGLE, arcs, lacking, refusal, warned
 
 from odsp_cli.readers.delimited import text_table
 from odsp_cli.readers.table import Dialect
+from tests.support.reading import CLEAN, TRIANGLE, arcs, lacking, refusal, warned
 
 LINES = CLEAN.splitlines()
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

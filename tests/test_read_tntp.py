@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from reading import TNTP, TRIANGLE, arcs, lacking, refusal, warned
 
 import odsp_cli
+from tests.support.reading import TNTP, TRIANGLE, arcs, lacking, refusal, warned
 
 TAGS, BODY = TNTP.split("<END OF METADATA>")
 FORMS = {

@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import Link, search
 
 import odsp_cli as odsp
+from tests.support.oracle import Link, search
 
 METHODS = ["dijkstra", "bidirectional", "rounds", "hierarchy"]
 EQUILIBRIA = {"SiouxFalls": 7_480_225.344921, "Anaheim": 1_419_913.851059, "ChicagoSketch": 18_935_450.261583}

@@ -20,7 +20,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from odsp_cli import events
+from odsp_cli.core import events
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Header, PairBlock, RowBlock
 from odsp_cli.writers.geojson import write_geojson

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from odsp_cli.core.temporaries import discard_temporaries
 from odsp_cli.errors import OutputError
-from odsp_cli.temporaries import discard_temporaries
 from odsp_cli.writers import files
 from odsp_cli.writers.blocks import Header, RowBlock
 from odsp_cli.writers.files import check_output, replacing

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from odsp_cli.errors import counted
+from odsp_cli.core.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-from odsp_cli import events
 from odsp_cli.bench.chart import Bar
 from odsp_cli.bench.ledger import Comparison, Ledger
 from odsp_cli.bench.peers import PEERS, integer_unit, rounded
 from odsp_cli.bench.problem import Problem, prepare_method
 from odsp_cli.bench.trial import Absence, Effort, Trial, run_trial
-from odsp_cli.errors import OdspError, counted
+from odsp_cli.core import events
+from odsp_cli.core.wording import counted
+from odsp_cli.errors import OdspError
 
 BASELINE = "dijkstra"
 

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import take, text_array, to_arrow, to_numpy
-from odsp_cli.errors import UsageError, byte_size, require_choice
-from odsp_cli.memory import usable_memory
-from odsp_cli.types import Positions
+from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrow import take, text_array, to_arrow, to_numpy
+from odsp_cli.core.memory import usable_memory
+from odsp_cli.core.wording import byte_size
+from odsp_cli.errors import UsageError, require_choice
 
 COSTS = ("exponential", "uniform")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.bench.problem import Problem
+from odsp_cli.core.arrays import Floats, Mask, Positions
 from odsp_cli.engine.method import TIE
-from odsp_cli.types import Floats, Mask, Positions
 
 
 class Comparison(NamedTuple):

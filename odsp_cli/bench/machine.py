@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from odsp_cli.workers import usable_cores
+from odsp_cli.core.workers import usable_cores
 
 
 def _proc_field(file: str, name: str) -> str | None:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.bench.problem import Answer, Problem, Solver
-from odsp_cli.memory import usable_memory
-from odsp_cli.types import INF, Floats, Positions, spans
+from odsp_cli.core.arrays import INF, Floats, Positions, spans
+from odsp_cli.core.memory import usable_memory
 
 _MOST_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
 _WHOLE_TOTAL = 2**30  # Peers that add 32-bit integers must not overflow on any path.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, Floats, Ids, Positions
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS, choose
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import Cutoff, Question
-from odsp_cli.types import INF, Floats, Ids, Positions
-from odsp_cli.workers import Workers
 
 
 class Problem(NamedTuple):

@@ -22,11 +22,11 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from odsp_cli import events
 from odsp_cli.bench.machine import peak_memory
 from odsp_cli.bench.peers import PEERS
 from odsp_cli.bench.problem import Problem, Solver, prepare_method
-from odsp_cli.types import Floats, Positions
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, Positions
 from odsp_cli.writers.files import scratch_folder
 
 _TELLING_SECONDS = 0.05  # A trial run that takes this long tells how long the whole would take.

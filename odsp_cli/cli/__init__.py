@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from types import FrameType
 
-from odsp_cli.temporaries import discard_temporaries
+from odsp_cli.core.temporaries import discard_temporaries
 
 
 def main() -> None:

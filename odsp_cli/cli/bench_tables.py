@@ -8,7 +8,7 @@ from odsp_cli.bench.chart import duration, ratio
 from odsp_cli.bench.contest import Contest, Result
 from odsp_cli.bench.paper import Claim
 from odsp_cli.cli.console import new_table, plain
-from odsp_cli.errors import counted
+from odsp_cli.core.wording import counted
 
 _HEADINGS = ("", "prepare", "query", "total", "±", "pairs/s", "MB", "fallback", "speed")
 

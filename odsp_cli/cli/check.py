@@ -7,7 +7,7 @@ import click
 
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
-from odsp_cli.errors import counted
+from odsp_cli.core.wording import counted
 
 _MOST_ROWS = 50
 _OUTPUT = Topic(
@@ -31,8 +31,8 @@ _OUTPUT = Topic(
 @options.QUIET
 def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
     """Show what was read and how, and then all that will spoil a matrix. It computes none, so it is quick."""
-    from odsp_cli import events
     from odsp_cli.cli.console import showing
+    from odsp_cli.core import events
     from odsp_cli.network.demand import Lists, read_demand_if_any
     from odsp_cli.network.survey import findings, survey
     from odsp_cli.network.survey_map import draw_survey

@@ -6,7 +6,8 @@ import click
 
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
-from odsp_cli.errors import UsageError, counted
+from odsp_cli.core.wording import counted
+from odsp_cli.errors import UsageError
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -92,8 +93,8 @@ def generate(kind: str, output: str | None, zones: int | None, quiet: bool, **gi
 
 
 def _make(kind: str, given: dict[str, Any]) -> "tuple[pa.Table, pa.Table]":
-    from odsp_cli import events
     from odsp_cli.bench.generate import complete_links, plain_nodes, random_links, road_network
+    from odsp_cli.core import events
 
     nodes, costs, seed = given["nodes"], given["costs"] or "exponential", given["seed"]
     with events.task("Generating"):

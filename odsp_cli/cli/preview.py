@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from odsp_cli.cli.console import new_console, new_table, plain
-from odsp_cli.errors import counted
+from odsp_cli.core.wording import counted
 from odsp_cli.matrix.result import Matrix
 from odsp_cli.matrix.routes import Routes
 from odsp_cli.writers.blocks import Block, PairBlock

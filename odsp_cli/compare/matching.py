@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.compare.side import Side, Zones
-from odsp_cli.errors import InputError, quote
-from odsp_cli.types import Floats, Positions, distinct
+from odsp_cli.core.arrays import Floats, Positions, distinct
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 
 
 class Axis(NamedTuple):

@@ -7,11 +7,12 @@ import h5py
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import text_array, to_arrow
 from odsp_cli.compare.side import SINGLE_NOISE, Piece, Side
-from odsp_cli.errors import InputError, quote
-from odsp_cli.limits import MOST_ZONES
+from odsp_cli.core import events
+from odsp_cli.core.arrow import text_array, to_arrow
+from odsp_cli.core.limits import MOST_ZONES
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.names import ZONES, key
 

@@ -13,10 +13,12 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from odsp_cli import events
-from odsp_cli.arrays import arrow_owned, text_array, to_numpy
 from odsp_cli.compare.side import SINGLE_NOISE, Piece, Side
-from odsp_cli.errors import InputError, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import arrow_owned, text_array, to_numpy
+from odsp_cli.core.wording import some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import among, is_number_type
 from odsp_cli.readers.content import Content, open_content
 from odsp_cli.readers.formats import detect_format, utf8_text
@@ -24,7 +26,6 @@ from odsp_cli.readers.names import PAIR_ENDS, ZONES, key
 from odsp_cli.readers.parquet import parquet_parts
 from odsp_cli.readers.table import Table
 from odsp_cli.readers.tables import DETECT, content_table
-from odsp_cli.types import Floats
 from odsp_cli.writers.manifest import read_manifest
 
 _PAIRS = {(key(origin), key(destination)) for origin, destination in (*PAIR_ENDS, ("from", "to"))}

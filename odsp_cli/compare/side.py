@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import take, to_numpy, whole
-from odsp_cli.errors import InputError, did_you_mean, quote, some
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import take, to_numpy, whole
+from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import BadCells, as_labels, plain
-from odsp_cli.types import Floats
 from odsp_cli.writers.guard import is_formula
 
 DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.compare.changes import Changes, Comparison
-from odsp_cli.errors import counted, some
-from odsp_cli.types import Floats
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.wording import counted, some
 
 KINDS = ("Better", "Worse", "Newly cut off", "Newly joined")
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import INF, Floats, Ids, distinct, ids, new_ids, spans
+from odsp_cli.core.jit import int64, kernel, step, uint32
+from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import Adjacency
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
 from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task, spread_sample
-from odsp_cli.jit import int64, kernel, step, uint32
-from odsp_cli.types import INF, Floats, Ids, distinct, ids, new_ids, spans
-from odsp_cli.workers import Scratch, Workers
 
 # A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
 # and the searches are run again for each band.

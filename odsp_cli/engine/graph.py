@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.jit import kernel, uint32
-from odsp_cli.types import Floats, Ids, Mask, ids, new_ids, spans
+from odsp_cli.core.arrays import Floats, Ids, Mask, ids, new_ids, spans
+from odsp_cli.core.jit import kernel, uint32
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.jit import step, uint32
-from odsp_cli.types import INF, Floats, Ids, new_ids
+from odsp_cli.core.arrays import INF, Floats, Ids, new_ids
+from odsp_cli.core.jit import step, uint32
 
 
 class Heap(NamedTuple):

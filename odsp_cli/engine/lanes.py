@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from odsp_cli.types import Floats
+from odsp_cli.core.arrays import Floats
 
 LANES = 16
 ALL_LANES = (1 << LANES) - 1

@@ -6,8 +6,8 @@ method that joins a path from pieces may take it. The cost is right, but a skim 
 
 import numpy as np
 
+from odsp_cli.core.arrays import Mask
 from odsp_cli.engine.graph import Graph, strong_components
-from odsp_cli.types import Mask
 
 _NUDGE = 1e-10  # Of the median weight: far above rounding, and below the digits that a path's cost shows.
 

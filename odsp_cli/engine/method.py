@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, Floats, Ids
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph
-from odsp_cli.types import INF, Floats, Ids
-from odsp_cli.workers import Workers
 
 Task = Callable[[], int]
 """Fills its share of an array, on any thread, and returns how many pairs fell back to Dijkstra."""

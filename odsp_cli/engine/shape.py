@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from odsp_cli.core.arrays import ids
 from odsp_cli.engine.graph import Graph, reachable
 from odsp_cli.engine.method import spread_sample
-from odsp_cli.types import ids
 
 _ROAD_DEGREE = 12
 _BALL = 2000

@@ -14,8 +14,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from odsp_cli import __version__, events
-from odsp_cli.errors import OdspError, UsageError, quote
+from odsp_cli import __version__
+from odsp_cli.core import events
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import OdspError, UsageError
 
 Work = Callable[[int], tuple[bytes, dict[str, int]]]
 Part = tuple[int, bytes, dict[str, int]]

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.arrays import take, to_arrow
-from odsp_cli.errors import OdspError, byte_size
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import take, to_arrow
+from odsp_cli.core.memory import usable_memory
+from odsp_cli.core.wording import byte_size
+from odsp_cli.errors import OdspError
 from odsp_cli.matrix.plan import Plan
-from odsp_cli.memory import usable_memory
-from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, Header, as_pairs
 
 if TYPE_CHECKING:

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import take, text_buffers, to_numpy
+from odsp_cli.core import events
+from odsp_cli.core.arrays import spans
+from odsp_cli.core.arrow import take, text_buffers, to_numpy
+from odsp_cli.core.workers import Job, Workers
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.rules import access_costs
 from odsp_cli.matrix.solver import Solver
 from odsp_cli.matrix.stream import Tally, solving_tasks
-from odsp_cli.types import spans
-from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import Header
 from odsp_cli.writers.style import Style
 

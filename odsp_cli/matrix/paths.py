@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import take, to_arrow
+from odsp_cli.core import events
+from odsp_cli.core.arrays import INF, Floats, Ids, Positions, distinct, runs, spans
+from odsp_cli.core.arrow import take, to_arrow
+from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Method, no_skims
@@ -19,8 +21,6 @@ from odsp_cli.matrix.rules import access_costs
 from odsp_cli.matrix.solver import new_solver
 from odsp_cli.matrix.stream import Tally, stream
 from odsp_cli.network.links import require_distinct_names
-from odsp_cli.types import INF, Floats, Ids, Positions, distinct, runs, spans
-from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
 _PAIRS_A_TASK = 512

@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Ids, distinct, ids
+from odsp_cli.core.labels import locate
+from odsp_cli.core.wording import counted, quote
 from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Question, no_skims
-from odsp_cli.errors import UsageError, counted, quote
+from odsp_cli.errors import UsageError
 from odsp_cli.matrix.rules import Rules
 from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.demand import Demand
-from odsp_cli.network.labels import locate
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
 from odsp_cli.network.rewrite import View
-from odsp_cli.types import Ids, distinct, ids
 from odsp_cli.writers.blocks import Header
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, BinaryIO
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.queries import hierarchy_of
 from odsp_cli.errors import UsageError
 from odsp_cli.matrix.request import as_network
@@ -13,7 +14,6 @@ from odsp_cli.matrix.settings import Settings, skim_requests
 from odsp_cli.network.demand import Lists, read_demand_if_any
 from odsp_cli.network.model import Parts
 from odsp_cli.network.prepared import stored_bytes
-from odsp_cli.workers import Workers
 from odsp_cli.writers.files import check_output, is_folder, replacing
 
 

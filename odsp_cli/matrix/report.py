@@ -3,8 +3,9 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-from odsp_cli import __version__, events
-from odsp_cli.errors import counted
+from odsp_cli import __version__
+from odsp_cli.core import events
+from odsp_cli.core.wording import counted
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.request import Request
 from odsp_cli.network.connectivity import Connectivity

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from odsp_cli import events
+from odsp_cli.core import events
 from odsp_cli.matrix.plan import Plan, make_plan
 from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.demand import Lists, read_demand

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import numpy as np
 
-from odsp_cli import events
-from odsp_cli.errors import UsageError, byte_size, did_you_mean, quote, require_choice, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.wording import byte_size, did_you_mean, quote, some
+from odsp_cli.core.workers import Workers
+from odsp_cli.errors import UsageError, require_choice
 from odsp_cli.matrix import frames
 from odsp_cli.matrix.plan import make_plan
 from odsp_cli.matrix.report import Outcome, make_report
@@ -18,8 +21,6 @@ from odsp_cli.matrix.settings import Settings, require_fitting_style, skim_reque
 from odsp_cli.matrix.solver import Solver, new_solver
 from odsp_cli.matrix.stream import Tally, stream
 from odsp_cli.network.demand import Lists
-from odsp_cli.types import Floats
-from odsp_cli.workers import Workers
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix

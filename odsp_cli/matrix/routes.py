@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.errors import counted, require_choice
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.wording import counted
+from odsp_cli.errors import require_choice
 from odsp_cli.matrix.paths import Legs, Tracer
 from odsp_cli.matrix.report import explain_empty_pairs
 from odsp_cli.matrix.request import Request, read_request
@@ -18,7 +20,6 @@ from odsp_cli.matrix.settings import Settings, skim_requests
 from odsp_cli.matrix.stream import Tally
 from odsp_cli.network.demand import Lists
 from odsp_cli.network.shapes import Shapes
-from odsp_cli.types import Floats
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from odsp_cli.core.wording import quote
+from odsp_cli.core.workers import usable_cores
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.errors import UsageError, quote, require_amount, require_choice
-from odsp_cli.workers import usable_cores
+from odsp_cli.errors import UsageError, require_amount, require_choice
 from odsp_cli.writers.style import Style
 
 _MOST_THREADS = 1024

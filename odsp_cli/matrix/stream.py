@@ -9,11 +9,11 @@ from functools import partial
 from operator import itemgetter
 from typing import TypeVar
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, spans
+from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.method import Task
 from odsp_cli.matrix.solver import Solver
-from odsp_cli.types import Floats, spans
-from odsp_cli.workers import Job, Workers
 from odsp_cli.writers.blocks import Block
 
 T = TypeVar("T")

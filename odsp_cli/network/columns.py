@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli import events
-from odsp_cli.arrays import take, to_arrow
-from odsp_cli.errors import quote
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Mask, distinct
+from odsp_cli.core.arrow import take, to_arrow
+from odsp_cli.core.wording import quote
 from odsp_cli.readers.layouts import Layout
 from odsp_cli.readers.table import Table, key
-from odsp_cli.types import Mask, distinct
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, ids, pair_keys, runs
+from odsp_cli.core.wording import counted, quote
 from odsp_cli.engine.graph import Graph, reachable, strong_components
-from odsp_cli.errors import counted, quote
 from odsp_cli.network.demand import Demand
 from odsp_cli.network.model import NO_NODES, Parts
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.rewrite import View, rewrite
-from odsp_cli.types import Groups, Mask, Positions, distinct, ids, pair_keys, runs
 
 CAUSES = {
     "no_link": "has no link at all",

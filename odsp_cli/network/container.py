@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli import __version__
+from odsp_cli.core.workers import Workers, usable_cores
 from odsp_cli.errors import InputError
-from odsp_cli.workers import Workers, usable_cores
 
 MAGIC = b"\x89ODSP\r\n\x1a"
 VERSION = 1

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from odsp_cli.errors import InputError, quote
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 from odsp_cli.network.syntax import same_expression
 
 _FILES = ("nodes", "turns")

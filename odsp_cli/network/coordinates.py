@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from odsp_cli.core.arrays import Floats
 from odsp_cli.network.links import Arcs
-from odsp_cli.types import Floats
 
 _GEOGRAPHIC_CRS = re.compile(r"^\D*(4326|4258|4269|4283)\D*$|longlat|crs:*84|^wgs.?84$", re.IGNORECASE)
 _LONGEST_USUAL_LINK = 0.2  # Degrees: about 20 km.

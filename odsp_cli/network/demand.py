@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.arrays import text_array
-from odsp_cli.errors import InputError, UsageError, counted, did_you_mean, quote, require_amount, require_flag
-from odsp_cli.network.labels import alike, locate
+from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrow import text_array
+from odsp_cli.core.labels import alike, locate
+from odsp_cli.core.wording import counted, did_you_mean, quote
+from odsp_cli.errors import InputError, UsageError, require_amount, require_flag
 from odsp_cli.network.model import NO_NODES, Parts, Zones, paths_among
 from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
 from odsp_cli.readers.lists import PairList, read_pairs, read_zones
 from odsp_cli.readers.table import Dialect, Table
-from odsp_cli.types import Positions
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,15 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli import events
-from odsp_cli.arrays import to_numpy
-from odsp_cli.errors import UsageError, quote
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import to_numpy
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import UsageError
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.syntax import names_in, parse
 from odsp_cli.network.words import Words, doubt_of_equality, doubt_of_listing, items
 from odsp_cli.readers.table import key
-from odsp_cli.types import Mask
 
 _ARITHMETIC: dict[type, Any] = {
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Pow: np.power},

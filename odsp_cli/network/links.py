@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli import events
-from odsp_cli.errors import InputError, UsageError, counted, quote, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, Mask, distinct
+from odsp_cli.core.wording import counted, quote, some
+from odsp_cli.errors import InputError, UsageError
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.expressions import Expression
-from odsp_cli.types import Floats, Mask, distinct
 
 USUAL_WEIGHTS = ("weight", "cost", "length", "distance", "travel_time", "time")
 _GREATEST_COST = 1e290  # No path of such links adds up to infinity.

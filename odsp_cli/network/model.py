@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.arrays import take
+from odsp_cli.core.arrays import Floats, Positions, distinct
+from odsp_cli.core.arrow import take
 from odsp_cli.errors import InputError
 from odsp_cli.network.links import Arcs, Attributes, Exclusion
 from odsp_cli.network.turns import Turns
 from odsp_cli.readers.content import split_sheet
-from odsp_cli.types import Floats, Positions, distinct
 
 if TYPE_CHECKING:
     from odsp_cli.network.rewrite import View

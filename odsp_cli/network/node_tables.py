@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import take, to_arrow, to_numpy
-from odsp_cli.errors import InputError, quote, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrow import take, to_arrow, to_numpy
+from odsp_cli.core.wording import quote, some
+from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import is_lonlat
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES, Nodes
@@ -16,7 +18,6 @@ from odsp_cli.readers.networks import Source
 from odsp_cli.readers.suspects import spelling_twins
 from odsp_cli.readers.table import Dialect
 from odsp_cli.readers.tables import read_table
-from odsp_cli.types import Positions
 
 
 class Listing(NamedTuple):

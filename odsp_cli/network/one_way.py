@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from odsp_cli.core.arrays import pair_keys
 from odsp_cli.network.model import Parts
-from odsp_cli.types import pair_keys
 
 ONE_WAY_HINT = "The links look as if each was listed one way only. If they run both ways, add --undirected."
 

@@ -8,11 +8,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import text_buffers, to_arrow, to_numpy
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import text_buffers, to_arrow, to_numpy
+from odsp_cli.core.wording import some
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
 from odsp_cli.engine.hierarchy.queries import KEY
-from odsp_cli.errors import InputError, some
+from odsp_cli.errors import InputError
 from odsp_cli.network.container import Arrays, Damage, pack, unpack
 from odsp_cli.network.contradictions import portable_options, require_agreement
 from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names, split_skim
@@ -21,7 +23,6 @@ from odsp_cli.network.rewrite import View
 from odsp_cli.network.syntax import same_expression
 from odsp_cli.network.turns import Turns
 from odsp_cli.readers.networks import Prepared
-from odsp_cli.types import Mask
 
 _ZONE_SIDES = ("origins", "destinations")
 

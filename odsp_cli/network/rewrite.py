@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli import limits
+from odsp_cli.core import limits
+from odsp_cli.core.arrays import Floats, Groups, Ids, Mask, Positions, distinct, ids, pair_keys
 from odsp_cli.engine.graph import Graph
 from odsp_cli.errors import InputError
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.turns import Turns
-from odsp_cli.types import Floats, Groups, Ids, Mask, Positions, distinct, ids, pair_keys
 
 
 class View(NamedTuple):

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from odsp_cli.core.arrays import Floats
 from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.model import Parts
-from odsp_cli.types import Floats
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _POINT = re.compile(rf"[(,]\s*({_NUMBER})\s+({_NUMBER})")

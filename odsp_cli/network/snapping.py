@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
+from odsp_cli.core.wording import MOST_PROBLEMS, problem_list, quote
 from odsp_cli.engine.graph import strong_components
-from odsp_cli.errors import MOST_PROBLEMS, InputError, problem_list, quote
+from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.model import Parts, Zones
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.readers.lists import ZoneList
-from odsp_cli.types import Floats, Mask, Positions, distinct
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
 DEFAULT_MAX_SNAP = 1000.0

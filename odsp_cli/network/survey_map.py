@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from odsp_cli.arrays import text_array
-from odsp_cli.errors import InputError, counted
-from odsp_cli.network.labels import locate
+from odsp_cli.core.arrays import Positions, distinct
+from odsp_cli.core.arrow import text_array
+from odsp_cli.core.labels import locate
+from odsp_cli.core.wording import counted
+from odsp_cli.errors import InputError
 from odsp_cli.network.survey import Survey
-from odsp_cli.types import Positions, distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

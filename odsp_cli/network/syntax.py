@@ -5,7 +5,8 @@ import keyword
 import re
 import warnings
 
-from odsp_cli.errors import UsageError, quote
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import UsageError
 
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100

@@ -6,12 +6,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli import events
-from odsp_cli.errors import InputError, counted
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, pair_keys
+from odsp_cli.core.labels import locate, number
+from odsp_cli.core.wording import counted
+from odsp_cli.errors import InputError
 from odsp_cli.network.columns import Columns
-from odsp_cli.network.labels import locate, number
 from odsp_cli.readers.lists import TurnList
-from odsp_cli.types import Groups, Mask, Positions, distinct, pair_keys
 
 
 class Turns(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.errors import did_you_mean, quote
-from odsp_cli.types import Mask
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.wording import did_you_mean, quote
 
 _LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s\[\]]+)""")
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import text_array, text_scalar, to_arrow, to_numpy
-from odsp_cli.types import Mask
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import text_array, text_scalar, to_arrow, to_numpy
 
 EXACT_FLOATS = 2**53
 _PROBE = 64

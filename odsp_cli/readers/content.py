@@ -20,8 +20,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli import limits
-from odsp_cli.errors import InputError, byte_size, did_you_mean, some
+from odsp_cli.core import limits
+from odsp_cli.core.wording import byte_size, did_you_mean, some
+from odsp_cli.errors import InputError
 
 CHUNK = 1 << 18
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")

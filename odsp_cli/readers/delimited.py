@@ -13,16 +13,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from odsp_cli import events, limits
-from odsp_cli.arrays import arrow_owned, to_arrow
-from odsp_cli.errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import arrow_owned, to_arrow
+from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import blank
 from odsp_cli.readers.formats import one_string
 from odsp_cli.readers.header import clean_header, first_table_row, numbered_columns, used_width, usual, warn_of_title
 from odsp_cli.readers.names import is_known
 from odsp_cli.readers.records import Record, check_lines, records, sample
 from odsp_cli.readers.table import Dialect, Table, check_size
-from odsp_cli.types import Mask
 
 _FEW_COLUMNS = 6
 _BLANK = b",;|\t \r\n"

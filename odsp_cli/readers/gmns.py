@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from odsp_cli import limits
+from odsp_cli.core import limits
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import GMNS_ENDS
 from odsp_cli.readers.source import Source

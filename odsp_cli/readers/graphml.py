@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli import events, limits
-from odsp_cli.arrays import text_array, text_scalar, to_arrow, whole
-from odsp_cli.errors import InputError, byte_size, quote
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrow import text_array, text_scalar, to_arrow, whole
+from odsp_cli.core.wording import byte_size, quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import marked_encoding
 from odsp_cli.readers.names import key

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.errors import InputError, quote
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import first_rows
 from odsp_cli.readers.names import key
 from odsp_cli.readers.objects import python_column

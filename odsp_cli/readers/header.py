@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from odsp_cli import events
-from odsp_cli.errors import quote
+from odsp_cli.core import events
+from odsp_cli.core.wording import quote
 from odsp_cli.readers.cells import looks_numeric
 from odsp_cli.readers.names import is_heading, is_known
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import to_numpy
-from odsp_cli.errors import InputError, UsageError, counted, quote, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import to_numpy
+from odsp_cli.core.wording import counted, quote, some
+from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.cells import among, codes, looks_numeric, one_type
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.source import Source
 from odsp_cli.readers.suspects import check_header, warn_of_total, warn_of_twins
 from odsp_cli.readers.table import Table
-from odsp_cli.types import Mask
 
 Sides = dict[str, tuple[str, str]]
 _NOT_COSTS = ("key", "index", "osmid", "dir_flag", "reversed", "geometry_id", "parent_link_id", "ogc_fid")

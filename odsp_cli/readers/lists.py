@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli import events
-from odsp_cli.errors import InputError, quote, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.wording import quote, some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import among, looks_numeric
 from odsp_cli.readers.header import tops_an_index
 from odsp_cli.readers.layouts import present_pairs
@@ -16,7 +18,6 @@ from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, TURN_LINKS, TURN_NODES
 from odsp_cli.readers.points import NodeList, read_nodes
 from odsp_cli.readers.table import Dialect, Table
 from odsp_cli.readers.zones import ZoneList, list_table, read_zones
-from odsp_cli.types import Floats
 
 __all__ = ["NodeList", "PairList", "TurnList", "ZoneList", "read_nodes", "read_pairs", "read_turns", "read_zones"]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli.arrays import to_numpy
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import to_numpy
 from odsp_cli.readers.cells import BadCells, among, as_flags, as_text, matches, only, try_cast
-from odsp_cli.types import Floats, Mask
 
 _EMPTY = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 _SPACERS = " '\u2019\u00a0\u202f\u2009"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.arrays import text_array, to_arrow, whole
+from odsp_cli.core.arrow import text_array, to_arrow, whole
 from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import EXACT_FLOATS, is_number_type
 from odsp_cli.readers.header import numbered_columns

@@ -11,9 +11,10 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli import limits
-from odsp_cli.arrays import arrow_owned, text_scalar, whole
-from odsp_cli.errors import InputError, byte_size, quote, some
+from odsp_cli.core import limits
+from odsp_cli.core.arrow import arrow_owned, text_scalar, whole
+from odsp_cli.core.wording import byte_size, quote, some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import plain
 from odsp_cli.readers.content import Content, check_bytes, open_content
 from odsp_cli.readers.objects import range_index

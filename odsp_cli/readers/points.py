@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events
-from odsp_cli.arrays import text_array, to_numpy
-from odsp_cli.errors import InputError, some
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import text_array, to_numpy
+from odsp_cli.core.wording import some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import among, as_flags, first_rows
 from odsp_cli.readers.layouts import present_pairs
 from odsp_cli.readers.names import GLOBE_AXES, NODES, PLANE_AXES, key
 from odsp_cli.readers.table import Table
-from odsp_cli.types import Floats, Mask
 
 
 class NodeList(NamedTuple):

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from odsp_cli import limits
-from odsp_cli.errors import InputError, byte_size
+from odsp_cli.core import limits
+from odsp_cli.core.wording import byte_size
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import looks_numeric
 from odsp_cli.readers.header import MOST_TITLE_ROWS, SAMPLE_ROWS, filled, first_table_row, known_names, usual
 from odsp_cli.readers.names import is_heading

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import Mask
 from odsp_cli.readers.names import key
 from odsp_cli.readers.table import Table
-from odsp_cli.types import Mask
 
 
 @dataclass(frozen=True)

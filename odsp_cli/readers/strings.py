@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.arrays import to_arrow
-from odsp_cli.types import Mask
+from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrow import to_arrow
 
 
 class _Batch(NamedTuple):

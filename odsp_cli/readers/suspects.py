@@ -4,9 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli import events
-from odsp_cli.arrays import to_arrow, to_numpy
-from odsp_cli.errors import InputError, quote
+from odsp_cli.core import events
+from odsp_cli.core.arrow import to_arrow, to_numpy
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import looks_numeric, matches
 from odsp_cli.readers.names import is_heading
 from odsp_cli.readers.table import Table

@@ -11,23 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli import events, limits
-from odsp_cli.arrays import to_numpy, whole
-from odsp_cli.errors import (
-    MOST_PROBLEMS,
-    InputError,
-    UsageError,
-    byte_size,
-    did_you_mean,
-    problem_list,
-    quote,
-    require_choice,
-    some,
-)
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import to_numpy, whole
+from odsp_cli.core.wording import MOST_PROBLEMS, byte_size, did_you_mean, problem_list, quote, some
+from odsp_cli.errors import InputError, UsageError, require_choice
 from odsp_cli.readers.cells import BadCells, as_flags, as_labels, as_text, plain
 from odsp_cli.readers.names import key
 from odsp_cli.readers.numbers import as_numbers, holds_numbers, mostly_numbers
-from odsp_cli.types import Floats, Mask
 
 __all__ = ["DECIMAL_MARKS", "INPUT_FORMATS", "Dialect", "Table", "key"]
 

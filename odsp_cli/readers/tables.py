@@ -4,7 +4,8 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from odsp_cli.errors import InputError, UsageError, quote
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.content import Content, open_content, split_sheet
 from odsp_cli.readers.delimited import text_table
 from odsp_cli.readers.formats import detect_format, utf8_text

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli import events, limits
-from odsp_cli.errors import MOST_PROBLEMS, InputError, counted, problem_list, quote
+from odsp_cli.core import events, limits
+from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import among, looks_numeric, matches
 from odsp_cli.readers.content import Content, open_content
 from odsp_cli.readers.delimited import parse_strings, squeezed

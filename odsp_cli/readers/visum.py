@@ -2,7 +2,8 @@
 
 import re
 
-from odsp_cli.errors import InputError, did_you_mean, quote, some
+from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.errors import InputError
 
 _TABLE = re.compile(rb"\n\$(\w+):")
 _PREAMBLE = ("VERSION", "USERATTDEF", "INFO")

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from odsp_cli import events, limits
-from odsp_cli.errors import InputError, OdspError, did_you_mean, quote, some
+from odsp_cli.core import events, limits
+from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.errors import InputError, OdspError
 from odsp_cli.readers.content import Content, check_bytes
 from odsp_cli.readers.header import (
     SAMPLE_ROWS,

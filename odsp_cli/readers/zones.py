@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli import events, limits
-from odsp_cli.arrays import take, text_array, to_arrow, to_numpy
-from odsp_cli.errors import MOST_PROBLEMS, InputError, counted, problem_list, quote, some
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import take, text_array, to_arrow, to_numpy
+from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote, some
+from odsp_cli.errors import InputError
 from odsp_cli.readers.cells import BadCells, as_labels, codes, first_rows, looks_numeric
 from odsp_cli.readers.header import tops_an_index
 from odsp_cli.readers.names import LABELS, NODES, ZONES, is_heading, key
@@ -19,7 +21,6 @@ from odsp_cli.readers.objects import object_table, sequence_table
 from odsp_cli.readers.points import axis_pairs, differs, is_lonlat
 from odsp_cli.readers.table import Dialect, Table
 from odsp_cli.readers.tables import is_path, read_table
-from odsp_cli.types import Floats, Mask
 
 IsNode = Callable[[pa.Array], Mask]
 

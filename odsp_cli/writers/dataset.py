@@ -15,8 +15,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from odsp_cli import events
-from odsp_cli.errors import OutputError, counted, some
+from odsp_cli.core import events
+from odsp_cli.core.wording import counted, some
+from odsp_cli.errors import OutputError
 from odsp_cli.writers.blocks import Block, Header, RowBlock
 from odsp_cli.writers.cells import as_rows
 from odsp_cli.writers.files import TEMPORARY, replacing, reporting

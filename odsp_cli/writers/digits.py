@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.jit import kernel, step
+from odsp_cli.core.jit import kernel, step
 
 SIGNIFICANT = 12
 LONGEST_NUMBER = 340  # The largest float, with the most decimals.

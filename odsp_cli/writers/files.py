@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias
 
-from odsp_cli import temporaries
+from odsp_cli.core import temporaries
 from odsp_cli.errors import OutputError
 
 Target: TypeAlias = "str | os.PathLike[str] | IO[bytes]"

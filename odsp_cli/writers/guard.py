@@ -3,9 +3,9 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli import events
-from odsp_cli.arrays import text_scalar
-from odsp_cli.errors import quote
+from odsp_cli.core import events
+from odsp_cli.core.arrow import text_scalar
+from odsp_cli.core.wording import quote
 
 _FORMULA = r"^(\s*[-=+@\x{ff0d}\x{ff1d}\x{ff0b}\x{ff20}]|[\t\r])"  # Some spreadsheets take the full-width signs too.
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"

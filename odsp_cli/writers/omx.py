@@ -13,10 +13,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli import events
-from odsp_cli.arrays import to_numpy
+from odsp_cli.core import events
+from odsp_cli.core.arrays import Floats, spans
+from odsp_cli.core.arrow import to_numpy
 from odsp_cli.errors import UsageError
-from odsp_cli.types import Floats, spans
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, stored
 from odsp_cli.writers.sinks import Sink

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import to_arrow, to_numpy
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
-from odsp_cli.types import Floats
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, long_rows, stored
 from odsp_cli.writers.sinks import Sink

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from odsp_cli.errors import UsageError, quote, require_choice
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import UsageError, require_choice
 from odsp_cli.writers.files import COMPRESSORS, Target, is_folder
 
 FORMATS = ("csv", "parquet", "omx")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from odsp_cli.arrays import to_arrow, to_numpy
+from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import Target, is_folder, replacing

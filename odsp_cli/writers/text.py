@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import text_array, text_buffers, to_numpy, whole
-from odsp_cli.types import Floats
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import text_array, text_buffers, to_numpy, whole
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, long_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text

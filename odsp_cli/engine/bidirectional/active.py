@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, Floats, Ids, ids, new_ids, spans
+from odsp_cli.core.jit import kernel, uint32
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph, degrees
-from odsp_cli.jit import kernel, uint32
-from odsp_cli.types import INF, Floats, Ids, ids, new_ids, spans
-from odsp_cli.workers import Workers
 
 _MOVES_A_CALL = 1 << 26
 _SAMPLE = 20_000

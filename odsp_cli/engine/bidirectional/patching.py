@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, new_ids
+from odsp_cli.core.jit import kernel, step, uint8, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
-from odsp_cli.jit import kernel, step, uint8, uint32
-from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 ROUNDING = 2.0**-48
 

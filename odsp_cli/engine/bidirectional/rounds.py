@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, Floats, Ids, Mask, new_ids
+from odsp_cli.core.jit import int64, kernel, step
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
-from odsp_cli.jit import int64, kernel, step
-from odsp_cli.types import INF, Floats, Ids, Mask, new_ids
 
 
 class Labels(NamedTuple):

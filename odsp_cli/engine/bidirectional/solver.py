@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, Mask, distinct, ids, spans
+from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine import shape
 from odsp_cli.engine.bidirectional import rounds, trees
 from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
@@ -16,8 +18,6 @@ from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.method import TIE, Method, Question, Rows, Task, spread_sample
 from odsp_cli.errors import UsageError
-from odsp_cli.types import INF, NONE, Floats, Ids, Mask, distinct, ids, spans
-from odsp_cli.workers import Scratch, Workers
 
 _ENTRIES_A_TASK = 1 << 15
 _SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.

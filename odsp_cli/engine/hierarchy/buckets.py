@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, Floats, Ids, ids, spans
+from odsp_cli.core.jit import kernel, step, uint32
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import adjacency
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.hierarchy.trees import grow_trees
 from odsp_cli.engine.lanes import LANES
 from odsp_cli.engine.method import Rows, Task, spread_sample
-from odsp_cli.jit import kernel, step, uint32
-from odsp_cli.types import INF, Floats, Ids, ids, spans
-from odsp_cli.workers import Workers
 
 _MOST_VALUES = 1 << 22
 _MOST_OFFERS_A_CELL = 3  # A whole sweep costs about as much.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli import events
+from odsp_cli.core import events
+from odsp_cli.core.arrays import NONE, Floats, Ids, Mask, ids, new_ids, spans
+from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import Graph, adjacency, degrees
 from odsp_cli.engine.hierarchy import elimination
 from odsp_cli.engine.hierarchy.index import Hierarchy, Side, new_side
 from odsp_cli.engine.shape import is_road_like
-from odsp_cli.types import NONE, Floats, Ids, Mask, ids, new_ids, spans
-from odsp_cli.workers import Scratch, Workers
 
 _CANDIDATE_SHARE = 0.3  # A round chooses among this share of the nodes, those with the fewest ways through.
 _SMALL = 200  # So few nodes are contracted however dense they are.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import Floats, Ids, Mask
+from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.engine.hierarchy.index import Side
-from odsp_cli.jit import int64, kernel, step, uint32
-from odsp_cli.types import Floats, Ids, Mask
 
 MOST_WAYS = 0xFFFF  # Sixteen bits get NumPy's radix sort.
 _NO_ARC = -1.0

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, new_ids
+from odsp_cli.core.jit import int64, kernel, step
 from odsp_cli.engine.graph import Adjacency, Graph
-from odsp_cli.jit import int64, kernel, step
-from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 
 class Side(NamedTuple):

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, distinct, ids, spans
+from odsp_cli.core.jit import kernel, uint32
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
-from odsp_cli.jit import kernel, uint32
-from odsp_cli.types import INF, NONE, Floats, Ids, distinct, ids, spans
-from odsp_cli.workers import Workers
 
 _PAIRS_A_CLIMBING_TASK = 32 * LANES
 _PAIRS_A_READING_TASK = 256 * LANES

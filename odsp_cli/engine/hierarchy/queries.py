@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import Floats, Ids, distinct, ids, new_ids
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.buckets import bucket_rows
@@ -13,8 +15,6 @@ from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.swept import Half, swept_rows
 from odsp_cli.engine.method import Method, Question, Rows, Task
 from odsp_cli.errors import OdspError
-from odsp_cli.types import Floats, Ids, distinct, ids, new_ids
-from odsp_cli.workers import Workers
 
 KEY = "hierarchy"
 _SWEPT_ARCS_A_SEARCHED_NODE = 300  # What a heap's work on one node would buy in the sweep, for one source.

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, new_ids
+from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.engine.lanes import ALL_LANES, LANES, add, filled, less, load, lowest_bit, new_labels, store, where
-from odsp_cli.jit import int64, kernel, step, uint32
-from odsp_cli.types import INF, NONE, Floats, Ids, new_ids
 
 Bits = NDArray[np.uint16]
 

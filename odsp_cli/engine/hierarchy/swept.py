@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import Floats, Ids, ids, new_ids, spans
+from odsp_cli.core.workers import Scratch
 from odsp_cli.engine.graph import reachable
 from odsp_cli.engine.hierarchy import sweep
 from odsp_cli.engine.hierarchy.index import Side
 from odsp_cli.engine.lanes import LANES, new_labels
 from odsp_cli.engine.method import Rows, Task
-from odsp_cli.types import Floats, Ids, ids, new_ids, spans
-from odsp_cli.workers import Scratch
 
 _ARCS_A_TASK = 1 << 20
 _SWEEPS_A_TASK = 16

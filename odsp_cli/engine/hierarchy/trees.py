@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.core.arrays import Floats, Ids, new_ids, spans
+from odsp_cli.core.jit import kernel, uint32
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.lanes import LANES
-from odsp_cli.jit import kernel, uint32
-from odsp_cli.types import Floats, Ids, new_ids, spans
-from odsp_cli.workers import Workers
 
 _ROOTS_A_TASK = 16 * LANES
 _DEAREST = float(np.finfo(np.float64).max)

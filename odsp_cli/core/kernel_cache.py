@@ -24,7 +24,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from odsp_cli import events
+from odsp_cli.core import events
 
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(rf"^from ({_PACKAGE}[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -57,7 +57,7 @@ def _read_module(name: str) -> tuple[str, list[str]]:
 def cache_folder() -> Path | None:
     """A writable folder for the kernels, or None."""
     chosen = os.environ.get("ODSP_CACHE_DIR") or _numba_config.CACHE_DIR
-    usual = [platformdirs.user_cache_dir("odsp", appauthor=False), str(Path(__file__).parent / "__pycache__")]
+    usual = [platformdirs.user_cache_dir("odsp", appauthor=False), str(Path(__file__).parent.parent / "__pycache__")]
     for root in [chosen] if chosen else usual:
         folder = Path(root) / "kernels"
         with suppress(OSError):

@@ -5,7 +5,16 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from engine_cases import (
+from hypothesis import given
+
+from odsp_cli.core.arrays import NONE, ids
+from odsp_cli.core.workers import Workers
+from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
+from odsp_cli.engine.hierarchy.queries import KEY, HierarchyMethod, hierarchy_of
+from odsp_cli.engine.method import Cutoff
+from odsp_cli.errors import OdspError
+from tests.support.engine_cases import (
     ask,
     assert_close,
     assert_leads,
@@ -18,15 +27,6 @@ from engine_cases import (
     solve_pairs,
     true_costs,
 )
-from hypothesis import given
-
-from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
-from odsp_cli.engine.hierarchy.queries import KEY, HierarchyMethod, hierarchy_of
-from odsp_cli.engine.method import Cutoff
-from odsp_cli.errors import OdspError
-from odsp_cli.types import NONE, ids
-from odsp_cli.workers import Workers
 
 
 def contracted(graph, threads=1):

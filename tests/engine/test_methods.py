@@ -8,7 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from engine_cases import (
+from hypothesis import given
+from hypothesis import strategies as st
+
+from odsp_cli.core.arrays import ids
+from odsp_cli.core.workers import Workers
+from odsp_cli.engine.bidirectional.active import active_arcs
+from odsp_cli.engine.choice import METHODS, choose
+from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.loops import without_free_loops
+from odsp_cli.engine.method import Cutoff
+from tests.support.engine_cases import (
     SETTINGS,
     ask,
     assert_close,
@@ -22,16 +32,6 @@ from engine_cases import (
     solve_pairs,
     true_costs,
 )
-from hypothesis import given
-from hypothesis import strategies as st
-
-from odsp_cli.engine.bidirectional.active import active_arcs
-from odsp_cli.engine.choice import METHODS, choose
-from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.loops import without_free_loops
-from odsp_cli.engine.method import Cutoff
-from odsp_cli.types import ids
-from odsp_cli.workers import Workers
 
 EXACT_SUMS = ("ties", "mostly free", "free")
 LARGER = {
@@ -205,7 +205,7 @@ def test_kernels_stay_inside_their_arrays():
     """The engine's tests again, with Numba's bounds checks compiled in."""
     here = Path(__file__).parent
     chosen = "not (stay_inside or auto or change_no_bit or fallbacks or keeps_what or do_not_change or is_sound)"
-    files = [str(here / name) for name in ("test_engine.py", "test_engine_hierarchy.py")]
+    files = [str(here / name) for name in ("test_methods.py", "test_hierarchy.py")]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", chosen, *files],
         env={**os.environ, "NUMBA_BOUNDSCHECK": "1"},

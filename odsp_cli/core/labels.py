@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.arrays import take, to_arrow, to_numpy, whole
-from odsp_cli.types import Positions
+from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrow import take, to_arrow, to_numpy, whole
 
 _FEW = 1000
 _INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import odsp_cli
-from odsp_cli import events
+from odsp_cli.core import events
 
 CLEAN = "from,to,cost\n1,2,1.5\n2,3,2\n3,2,2\n3,1,4\n"
 COLUMNS = {"from": [1, 2, 3, 3], "to": [2, 3, 2, 1], "cost": [1.5, 2, 2, 4]}

@@ -4,11 +4,11 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
+from odsp_cli.core.arrays import ids, spans
+from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import Cutoff, Question, no_skims
-from odsp_cli.types import ids, spans
-from odsp_cli.workers import Workers
 
 # Each method, and the paper's with trees too small to meet and too few active arcs.
 SETTINGS = [
