@@ -16,8 +16,8 @@ import pytest
 from odsp_cli.core import events
 from odsp_cli.errors import OdspError, OutputError
 from odsp_cli.matrix.parts import cut
+from odsp_cli.readers.matrices.manifest import Manifest
 from odsp_cli.writers.dataset import open_dataset
-from odsp_cli.writers.manifest import Manifest
 
 FILE_CALLS = {"open", "write", "flush", "close", "replace", "unlink", "__exit__"}
 TALLIES = {index: {"pairs": index} for index in range(3)}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.compare.side import Side, Zones
 from odsp_cli.core.arrays import Floats, Positions, distinct
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
+from odsp_cli.readers.matrices.stored import Side, Zones
 
 
 class Axis(NamedTuple):

@@ -12,8 +12,9 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, distinct
 from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.wording import quote
-from odsp_cli.readers.layouts import Layout
-from odsp_cli.readers.table import Table, key
+from odsp_cli.network.layout import Layout
+from odsp_cli.readers.names import key
+from odsp_cli.readers.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)

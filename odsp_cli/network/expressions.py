@@ -20,7 +20,7 @@ from odsp_cli.errors import UsageError
 from odsp_cli.network.columns import Columns
 from odsp_cli.network.syntax import names_in, parse
 from odsp_cli.network.words import Words, doubt_of_equality, doubt_of_listing, items
-from odsp_cli.readers.table import key
+from odsp_cli.readers.names import key
 
 _ARITHMETIC: dict[type, Any] = {
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Pow: np.power},

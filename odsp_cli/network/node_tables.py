@@ -13,11 +13,11 @@ from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import is_lonlat
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES, Nodes
-from odsp_cli.readers.lists import NodeList, read_nodes
-from odsp_cli.readers.networks import Source
-from odsp_cli.readers.suspects import spelling_twins
-from odsp_cli.readers.table import Dialect
-from odsp_cli.readers.tables import read_table
+from odsp_cli.network.suspect_rows import spelling_twins
+from odsp_cli.readers.lists.nodes import NodeList, read_nodes
+from odsp_cli.readers.networks.source import Source
+from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.tables.read import read_table
 
 
 class Listing(NamedTuple):

@@ -22,7 +22,7 @@ from odsp_cli.network.model import Centroids, Nodes, Parts, Zones, view_key
 from odsp_cli.network.rewrite import View
 from odsp_cli.network.syntax import same_expression
 from odsp_cli.network.turns import Turns
-from odsp_cli.readers.networks import Prepared
+from odsp_cli.readers.networks.source import Prepared
 
 _ZONE_SIDES = ("origins", "destinations")
 

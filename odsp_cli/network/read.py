@@ -14,14 +14,15 @@ from odsp_cli.core.labels import number
 from odsp_cli.core.wording import counted, quote
 from odsp_cli.errors import InputError, UsageError, require_amount, require_choice, require_flag
 from odsp_cli.network.columns import Columns
+from odsp_cli.network.layout import Layout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, cost_links, default_weight
 from odsp_cli.network.model import Centroids, Network, Parts, Zones, paths_among
 from odsp_cli.network.node_tables import below_first_thru, check_ids, flagged_centroids, placed_nodes, read_listings
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
-from odsp_cli.readers.layouts import Layout, link_layout
-from odsp_cli.readers.lists import read_turns
-from odsp_cli.readers.networks import Prepared, Source, read_source
-from odsp_cli.readers.table import Dialect
+from odsp_cli.readers.lists.turns import read_turns
+from odsp_cli.readers.networks.registry import read_source
+from odsp_cli.readers.networks.source import Prepared, Source
+from odsp_cli.readers.options import Dialect
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.model import Parts, Zones
 from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
-from odsp_cli.readers.lists import ZoneList
+from odsp_cli.readers.lists.zones import ZoneList
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
 DEFAULT_MAX_SNAP = 1000.0

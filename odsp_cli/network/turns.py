@@ -12,7 +12,7 @@ from odsp_cli.core.labels import locate, number
 from odsp_cli.core.wording import counted
 from odsp_cli.errors import InputError
 from odsp_cli.network.columns import Columns
-from odsp_cli.readers.lists import TurnList
+from odsp_cli.readers.lists.turns import TurnList
 
 
 class Turns(NamedTuple):

@@ -1,1 +1,1 @@
-"""Bytes to tables: text dialects, Parquet, spreadsheets, GraphML, TNTP, GMNS and zone lists."""
+"""Files to tables: networks, lists and matrices, in every format."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import EXPORT_LINKS, ZIP, Content
-from odsp_cli.readers.table import Dialect
+from odsp_cli.readers.options import Dialect
 
 PREPARED_MAGIC = b"\x89ODSP\r\n\x1a"
 LEGACY_ENCODING = "cp1252"

@@ -18,10 +18,10 @@ from filelock import FileLock, Timeout
 from odsp_cli.core import events
 from odsp_cli.core.wording import counted, some
 from odsp_cli.errors import OutputError
+from odsp_cli.readers.matrices.manifest import MANIFEST, RECORDS, Manifest, Record, read_manifest, read_records
 from odsp_cli.writers.blocks import Block, Header, RowBlock
 from odsp_cli.writers.cells import as_rows
 from odsp_cli.writers.files import TEMPORARY, replacing, reporting
-from odsp_cli.writers.manifest import MANIFEST, RECORDS, Manifest, Record, read_manifest, read_records
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.style import Style
 

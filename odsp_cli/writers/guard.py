@@ -6,13 +6,7 @@ import pyarrow.compute as pc
 from odsp_cli.core import events
 from odsp_cli.core.arrow import text_scalar
 from odsp_cli.core.wording import quote
-
-_FORMULA = r"^(\s*[-=+@\x{ff0d}\x{ff1d}\x{ff0b}\x{ff20}]|[\t\r])"  # Some spreadsheets take the full-width signs too.
-_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-
-
-def is_formula(texts: pa.Array) -> pa.Array:
-    return pc.and_not(pc.match_substring_regex(texts, _FORMULA), pc.match_substring_regex(texts, _NUMBER))
+from odsp_cli.readers.tables.cells import is_formula
 
 
 def quoted(texts: pa.Array) -> pa.Array:

@@ -1,0 +1,1 @@
+"""The lists that go with a network: zones, pairs, nodes and turns."""

@@ -1,0 +1,241 @@
+"""Lists of origins and destinations: node ids, labelled nodes, or labelled points."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import take, text_array, to_arrow, to_numpy
+from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote, some
+from odsp_cli.errors import InputError
+from odsp_cli.readers.lists.nodes import axis_pairs, differs, is_lonlat
+from odsp_cli.readers.names import LABELS, NODES, ZONES, is_heading, key
+from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.tables.cells import BadCells, as_labels, codes, first_rows, looks_numeric
+from odsp_cli.readers.tables.header import tops_an_index
+from odsp_cli.readers.tables.objects import object_table, sequence_table
+from odsp_cli.readers.tables.read import is_path, read_table
+from odsp_cli.readers.tables.table import Table
+
+IsNode = Callable[[pa.Array], Mask]
+
+
+class ZoneList(NamedTuple):
+    table: Table
+    labels: pa.Array
+    nodes: pa.Array | None
+    x: Floats | None
+    y: Floats | None
+    lonlat: bool
+    rows: NDArray[np.intp]  # Of each zone in the table.
+    reading: str
+
+
+class _Roles(NamedTuple):
+    label: str | None
+    node: str | None = None
+    axes: tuple[str, str] | None = None
+
+
+def list_table(source: Any, dialect: Dialect, name: str) -> Table:
+    table = read_table(source, dialect) if is_path(source) else object_table(source)
+    table = sequence_table(name, source) if table is None else table
+    table.decimal_mark = dialect.decimal_mark
+    return table
+
+
+def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str | None, is_node: IsNode) -> ZoneList:
+    table = list_table(_tuple_ids(source, is_node), dialect, "the zone list")
+    if table.headerless and not _has_header(table, id_col, node_col, is_node):
+        table = table.headerless()
+    if len(table) == 0 or not table.columns:
+        raise InputError(f"{table.name} lists no zones.")
+    roles = _roles(table, id_col, node_col, is_node)
+    nodes = table.labels(roles.node) if roles.node else None
+    if roles.node and not (known := is_node(nodes)).all():
+        raise _unknown_nodes(table, roles.node, np.flatnonzero(~known), is_node)
+    named = roles.label or roles.node
+    if roles.label and len(empty := np.flatnonzero(to_numpy(table.text(roles.label).is_null()))):
+        table.refuse(roles.label, empty, "is not a label", "Fill it in, or choose other labels with --id-col.")
+    labels = table.labels(named) if named else to_arrow(np.arange(1, len(table) + 1, dtype=np.int64))
+    points = [_coordinates(table, column) for column in roles.axes or ()]
+    rows = _distinct_rows(table, named, labels, points or codes(nodes)[0])
+    if len(rows) > limits.MOST_ZONES:
+        raise InputError(f"{table.name} lists {len(rows):,} zones, and the limit is {limits.MOST_ZONES:,}.")
+    x, y = (points[0][rows], points[1][rows]) if points else (None, None)
+    lonlat = roles.axes is not None and is_lonlat(roles.axes)
+    kept = None if nodes is None else take(nodes, rows)
+    return ZoneList(table, take(labels, rows), kept, x, y, lonlat, rows, _reading(roles))
+
+
+def _tuple_ids(source: Any, is_node: IsNode) -> Any:
+    """A NetworkX node may be a tuple, which would otherwise be read as a label and a node."""
+    if isinstance(source, Iterator | Set):  # A graph's `nodes` is a set too.
+        source = list(source)
+    if isinstance(source, list | tuple) and source and isinstance(source[0], tuple):
+        return list(map(str, source)) if _names_node(str(source[0]), is_node) else source
+    return source
+
+
+def _names_node(cell: str, is_node: IsNode) -> bool:
+    try:
+        return bool(is_node(as_labels(text_array([cell])))[0])
+    except BadCells:
+        return False
+
+
+def _has_header(table: Table, id_col: str | None, node_col: str | None, is_node: IsNode) -> bool:
+    cells = table.columns
+    if not cells or tops_an_index(table.header) or any(name and table.has(name) for name in (id_col, node_col)):
+        return True
+    headings = sum(map(is_heading, cells))
+    if headings > 1 or axis_pairs(table):
+        return True
+    cell = cells[min(1, len(cells) - 1)]  # Where a node would be, if this were data.
+    if _names_node(cell, is_node):
+        if is_heading(cell):
+            raise InputError(
+                f"{table.name}: {quote(cell)} in the first row is both a node and a usual header. If it is the header, "
+                f"add --node-col {quote(cell)}; if it is a node, put a header above it and name that with --node-col."
+            )
+        return False
+    if looks_numeric(cell) or (len(table) == 0 and not headings):
+        return False
+    plainly_words = not re.search(r"^\d|^.\d+$", cell) and len(table) > 0 and table.is_numeric(cell)
+    if not (headings or plainly_words or re.search(r"(?i)node|zone|centroid|(\b|_)id\b", cell)):
+        if re.search(r"\d", cell):
+            return False
+        events.warn(f"{table.name}: the first row is taken as a header, since {quote(cell)} is not a node.")
+    return True
+
+
+def _one_of(table: Table, names: tuple[str, ...], taken: list[str | None], what: str, option: str) -> str | None:
+    keys = set(map(key, names))
+    found = [column for column in table.columns if key(column) in keys and column not in taken]
+    if len(found) > 1:
+        raise InputError(f"{table.name}: {what} could be in {' or '.join(map(quote, found))}. Choose with {option}.")
+    return found[0] if found else None
+
+
+def _roles(table: Table, id_col: str | None, node_col: str | None, is_node: IsNode) -> _Roles:
+    columns = table.columns
+    if len(columns) == 1 and (columns == ["column 1"] or node_col is None):
+        return _Roles(None, columns[0])  # The options serve both lists, and may be meant for the other.
+    label = None if id_col is None else table.require(id_col, "--id-col")
+    node = None if node_col is None else table.require(node_col, "--node-col")
+    node = node or _one_of(table, NODES, [label], "the nodes", "--node-col")
+    node = node or _one_of(table, NODES, [], "the nodes", "--node-col")
+    axes = None if node else _axes(table)
+    if node is None and axes is None:
+        node = _unnamed_node(table, label, is_node)
+    taken = [node, *(axes or ())]
+    label = label or _one_of(table, ZONES, taken, "the labels", "--id-col")
+    label = label or _one_of(table, LABELS, taken, "the labels", "--id-col")
+    spare = [column for column in columns if column not in taken]
+    if (
+        label is None
+        and spare
+        and (axes or spare[0] == columns[0])
+        and not any(spare[0] in p for p in axis_pairs(table))
+    ):
+        label = spare[0]
+    return _Roles(label, node, axes)
+
+
+def _axes(table: Table) -> tuple[str, str] | None:
+    if table.columns == ["column 1", "column 2", "column 3"]:
+        return "column 2", "column 3"
+    pairs = axis_pairs(table)
+    for pair in pairs[1:]:
+        if not all(np.array_equal(table.numbers(a), table.numbers(b)) for a, b in zip(pairs[0], pair, strict=True)):
+            raise InputError(
+                f"{table.name} has more than one pair of coordinates: {some('/'.join(pair) for pair in pairs)}. "
+                "Keep the pair that is in the network's system, or name a column of nodes with --node-col."
+            )
+    return pairs[-1] if pairs else None
+
+
+def _unnamed_node(table: Table, label: str | None, is_node: IsNode) -> str:
+    if len(table.columns) != 2:
+        raise InputError(
+            f"{table.name} has no column named node, and no x and y or lon and lat. Name the nodes' column with "
+            f"--node-col. Its columns are: {some(table.columns)}."
+        )
+    first, second = table.columns
+    either = label is None and first != "column 1" and all(_holds_nodes(table, name, is_node) for name in table.columns)
+    if either and not table.labels(first).equals(table.labels(second)):
+        raise InputError(
+            f"{table.name}: the nodes could be in {quote(first)} or {quote(second)}. Choose with --node-col."
+        )
+    label = label or _one_of(table, ZONES, [], "the labels", "--id-col")
+    return first if label == second else second
+
+
+def _holds_nodes(table: Table, column: str, is_node: IsNode) -> bool:
+    try:
+        return bool(is_node(table.labels(column)).all())
+    except InputError:
+        return False
+
+
+def _coordinates(table: Table, column: str) -> Floats:
+    values = table.numbers(column)
+    if len(rows := np.flatnonzero(~np.isfinite(values))):
+        table.refuse(column, rows, "is not a coordinate", "Fill it in, or delete the row.")
+    return values
+
+
+def _distinct_rows(table: Table, column: str | None, labels: pa.Array, meanings: list[Any]) -> NDArray[np.intp]:
+    first = first_rows(labels)
+    repeated = first != np.arange(len(first))
+    if repeated.any():
+        if len(rows := np.flatnonzero(np.any([differs(values, first) for values in meanings], axis=0))):
+            remedy = "Give each zone one node or point, or choose other labels with --id-col."
+            table.refuse(column, rows, "is listed above with another place", remedy)
+        row = int(repeated.argmax())
+        events.warn(
+            f"{table.name} has {counted(int(repeated.sum()), 'repeated row')}, such as {quote(labels[row])} on "
+            f"{table.place(row)}. Each zone counts once."
+        )
+    return np.flatnonzero(~repeated)
+
+
+def _unknown_nodes(table: Table, column: str, rows: NDArray[np.intp], is_node: IsNode) -> InputError:
+    ids = table.labels(column)
+    problems = [
+        f"{table.cell(column, row)} is not a node of the network{_respelt(str(ids[int(row)]), is_node)}"
+        for row in rows[:MOST_PROBLEMS].tolist()
+    ]
+    remedy = "Correct the id, or name the column of nodes with --node-col."
+    for other in table.columns[:30]:
+        if other != column and _holds_nodes(table, other, is_node):
+            remedy = f"Every id in the column {quote(other)} is a node: try --node-col {quote(other)}."
+            break
+    return InputError(problem_list(problems, len(rows), remedy))
+
+
+def _respelt(label: str, is_node: IsNode) -> str:
+    """A hint, if the network has the id in another spelling."""
+    bare = label.lstrip("0") or "0"
+    spellings = [bare, *(bare.zfill(width) for width in range(2, 16)), re.sub(r"[,.'\s]", "", label)]
+    spellings += [re.sub(r"(?<=\d)(?=(\d{3}){1,6}$)", mark, label) for mark in ",. \u00a0"]
+    spellings += [unicodedata.normalize(form, label) for form in ("NFKC", "NFD")]
+    spellings += [label.lower(), label.upper(), label.title(), label.strip("'\""), f"n{label}"]
+    known = next((other for other in spellings if other and _names_node(other, is_node)), None)
+    return "" if known is None else f", but {quote(known)} is"
+
+
+def _reading(roles: _Roles) -> str:
+    def shown(column: str) -> str:
+        return column if re.fullmatch(r"column \d+", column) else quote(column)
+
+    place = f"points in {' and '.join(map(shown, roles.axes))}" if roles.axes else f"nodes in {shown(roles.node or '')}"
+    if roles.label is None:
+        return f"{place}, numbered from 1" if roles.axes else place
+    return f"labels in {shown(roles.label)}, {place}"

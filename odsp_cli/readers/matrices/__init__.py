@@ -1,0 +1,1 @@
+"""Stored matrices: long and wide tables, OMX and datasets."""

@@ -1,0 +1,90 @@
+"""One of the two matrices, as it was read: its zones, and its cells in pieces."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import take, to_numpy, whole
+from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.errors import InputError
+from odsp_cli.readers.tables.cells import BadCells, as_labels, is_formula, plain
+
+DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7
+
+
+class Piece(NamedTuple):
+    """Cells, and their zones' positions. The three arrays broadcast together, so rows need no list of pairs."""
+
+    origin: NDArray[np.integer]
+    destination: NDArray[np.integer]
+    values: Floats  # Not finite where there is no path.
+
+
+class Zones:
+    """Labels, numbered in the order that they first come."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._positions: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self._positions)
+
+    def place(self, column: pa.Array | pa.ChunkedArray) -> NDArray[np.int32]:
+        coded = whole(column)
+        coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
+        if coded.null_count:
+            raise InputError(f"{self._name} has a row or a column with no zone. Fill in its label, or delete it.")
+        labels = plain(coded.dictionary)
+        try:
+            labels = as_labels(labels).cast(pa.string())
+        except BadCells as bad:
+            label = quote(take(labels, bad.rows[:1])[0].as_py())
+            raise InputError(f"{self._name}: the zone {label} {bad.complaint}. {bad.remedy}") from None
+        known = self._positions
+        positions = [known.setdefault(label, len(known)) for label in _unguarded(labels).to_pylist()]
+        return np.array(positions, np.int32).take(to_numpy(coded.indices))
+
+
+@dataclass
+class Side:
+    name: str
+    kind: str = ""  # The format and layout, for the summary.
+    matrix: str | None = None  # None where the file has only one, with no name.
+    noise: float = DOUBLE_NOISE  # The relative difference that rounding may cause.
+    marker: float | None = None  # A number that the file says stands for no path.
+    pieces: list[Piece] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.origins, self.destinations = Zones(self.name), Zones(self.name)
+
+    def choose(self, names: list[str], wanted: str | None) -> str:
+        """The matrix to compare, among those that the file has."""
+        if wanted is None and (len(names) == 1 or "cost" in names):
+            wanted = names[0] if len(names) == 1 else "cost"
+        if not names:
+            raise InputError(f"{self.name} holds no matrix.")
+        if wanted is None:
+            raise InputError(f"{self.name} holds several matrices. Choose one with --matrix: {some(names)}.")
+        if wanted not in names:
+            hint = did_you_mean(wanted, names)
+            raise InputError(f"{self.name} has no matrix {quote(wanted)} for --matrix.{hint} It has: {some(names)}.")
+        if names.count(wanted) > 1:
+            raise InputError(f"{self.name} has several columns named {quote(wanted)}. Rename all but one.")
+        self.matrix = wanted
+        return wanted
+
+
+def _unguarded(labels: pa.Array) -> pa.Array:
+    """Without the apostrophe that a formula gets in CSV, so that a zone has one label in every format."""
+    rest = pc.utf8_slice_codeunits(labels, 1)
+    return pc.if_else(pc.and_(pc.starts_with(labels, "'"), is_formula(rest)), rest, labels)

@@ -1,0 +1,1 @@
+"""Network formats, one module each. `registry` lists them."""

@@ -1,0 +1,106 @@
+"""The General Modeling Network Specification: `link.csv` and the files beside it."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from odsp_cli.core import limits
+from odsp_cli.errors import InputError
+from odsp_cli.readers.names import GMNS_ENDS
+from odsp_cli.readers.networks.source import Source
+from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.tables.read import read_table
+from odsp_cli.readers.tables.table import Table
+
+_LONG_NAMES = (
+    "from_node_id",
+    "geometry_id",
+    "parent_link_id",
+    "facility_type",
+    "bike_facility",
+    "ped_facility",
+    "allowed_uses",
+    "jurisdiction",
+    "parent_node_id",
+    "is_centroid",
+)
+
+
+def member(folder: str | Path, stem: str) -> Path | None:
+    """The folder's `stem.csv`, in any case and with any compression."""
+    try:
+        names = sorted(os.listdir(folder))
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
+    return next((Path(folder, name) for name in names if _is_named(name, stem)), None)
+
+
+def _is_named(name: str, stem: str) -> bool:
+    return re.fullmatch(rf"(?i){stem}\.csv(\.(gz|bz2|zst|xz|zip))?", name) is not None
+
+
+def has_gmns_ends(links: Table) -> bool:
+    return any(links.has(tail) and links.has(head) for tail, head in GMNS_ENDS)
+
+
+def is_link_file(path: Path | None, links: Table) -> bool:
+    return path is not None and _is_named(path.name, "link") and has_gmns_ends(links)
+
+
+def restore_names(table: Table) -> Table:
+    """Undo a shapefile's cut to ten letters."""
+    cut = {name[:10]: name for name in _LONG_NAMES if not table.has(name)}
+    table.rename({column: cut[column.lower()] for column in table.columns if column.lower() in cut})
+    return table
+
+
+def read_gmns(links: Table, path: Path | None, dialect: Dialect) -> Source:
+    """The network of these links, which came from `path`."""
+    restore_names(links)
+    if path is None:
+        return Source("gmns", links)
+    dialect = replace(dialect, input_format=None, sheet=None)
+    node, config, groups, movements = (
+        member(path.parent, stem) for stem in ("node", "config", "use_group", "movement")
+    )
+    return Source(
+        "gmns",
+        links,
+        nodes=restore_names(read_table(node, dialect)) if node else None,
+        crs=_crs(read_table(config, dialect)) if _has_rows(config) else None,
+        use_groups=_use_groups(read_table(groups, dialect)) if _has_rows(groups) else {},
+        movements=movements,
+        files=tuple(file for file in (path, node, config, groups) if file),
+    )
+
+
+def _has_rows(path: Path | None) -> bool:
+    return path is not None and path.is_file() and path.stat().st_size > len("\ufeff\r\n".encode())
+
+
+def _crs(config: Table) -> str | None:
+    column = config.find("crs")
+    crs = config.text(column)[0].as_py() if column and len(config) else None
+    return f"epsg:{crs}" if crs and crs.isdigit() else crs
+
+
+def _use_groups(table: Table) -> dict[str, set[str]]:
+    """Each group with all that it includes, the groups inside it too."""
+    names, lists = (table.text(table.require(column, "")).to_pylist() for column in ("use_group", "uses"))
+    direct: dict[str, set[str]] = {}
+    for name, uses in zip(names, lists, strict=True):
+        if name:
+            direct.setdefault(name.lower(), set()).update(use.strip() for use in re.split("[,;]", (uses or "").lower()))
+    if len(direct) > limits.MOST_USE_GROUPS:
+        raise InputError(f"{table.name} has {len(direct):,} groups, and the limit is {limits.MOST_USE_GROUPS:,}.")
+    groups = {}
+    for name in direct:
+        found: set[str] = set()
+        waiting = [name]
+        while waiting:
+            new = direct.get(waiting.pop(), set()) - found
+            found |= new
+            waiting += new
+        groups[name] = found - {""}
+    return groups

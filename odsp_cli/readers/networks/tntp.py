@@ -1,0 +1,84 @@
+"""Networks of the Transportation Networks for Research collection."""
+
+import re
+from pathlib import Path
+
+from odsp_cli.core import events, limits
+from odsp_cli.core.wording import counted, quote
+from odsp_cli.errors import InputError
+from odsp_cli.readers.content import Content, open_content
+from odsp_cli.readers.networks.source import Source
+from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.tables.table import Table
+from odsp_cli.readers.tables.tntp import read_tntp_nodes, tntp_rows, tntp_text
+
+_LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
+_TAG = re.compile(r"(?m)^[ \t]*<([^<>\n]{1,40})>([^\n~]*)")
+
+
+def read_tntp(content: Content, dialect: Dialect) -> Source:
+    data, start = tntp_text(content, dialect)
+    preamble = data[:start].decode()
+    if re.search(r"(?im)<TOTAL OD FLOW>|^[ \t]*Origin\s+\d", preamble):
+        raise InputError(f"{content.name} is a TNTP table of trips. Give the network, whose name ends in _net.tntp.")
+    counts = _counts(content.name, preamble)
+    links = tntp_rows(content.name, data, start, _LINK_COLUMNS, dialect)
+    stated = counts.get("NUMBER OF LINKS", 0)
+    if stated > len(links):
+        events.warn(
+            f"{content.name} has {counted(len(links), 'link')}, but its header states {stated:,}. Is it cut off?"
+        )
+    if counts.get("NUMBER OF ZONES") and "FIRST THRU NODE" not in counts:
+        events.note(f"{content.name} has no <FIRST THRU NODE>, so it does not ask for centroids to be blocked.")
+    node_file = _node_file(content.path)
+    return Source(
+        "tntp",
+        links,
+        nodes=_nodes_beside(node_file, dialect) if node_file else None,
+        ends=("init_node", "term_node"),
+        weight="free_flow_time",
+        zone_count=counts.get("NUMBER OF ZONES", 0),
+        first_thru=counts.get("FIRST THRU NODE", 0),
+        files=tuple(path for path in (content.path, node_file) if path),
+    )
+
+
+def _node_file(network: Path | None) -> Path | None:
+    stem = network and re.fullmatch(r"(?i)(.*)_net(\.tntp|\.txt)(\.\w+)?", network.name)
+    if network is None or not stem:
+        return None
+    names = [f"{stem[1]}_{word}{stem[2]}{end}" for word in ("node", "Node", "nodes") for end in (stem[3] or "", "")]
+    return next((network.with_name(name) for name in names if network.with_name(name).is_file()), None)
+
+
+def _nodes_beside(path: Path, dialect: Dialect) -> Table | None:
+    """The user did not name this file, so a fault in it does not stop the run."""
+    try:
+        return read_tntp_nodes(open_content(str(path)), dialect)
+    except InputError as error:
+        events.warn(f"The network has no coordinates, as its node file cannot be read. {error}")
+        return None
+
+
+def _counts(name: str, preamble: str) -> dict[str, int]:
+    most = {
+        "NUMBER OF ZONES": limits.MOST_ZONES,
+        "NUMBER OF NODES": limits.MOST_NODES,
+        "NUMBER OF LINKS": limits.MOST_LINKS,
+        "FIRST THRU NODE": limits.MOST_NODES,
+    }
+    counts = {}
+    for found in _TAG.finditer(preamble):
+        tag, value = " ".join(found[1].upper().split()), found[2].strip(" \t\r;")
+        if tag not in most or value in ("", "-1"):
+            continue
+        line = preamble.count("\n", 0, found.start()) + 1
+        number = re.fullmatch(r"([0-9]{1,30})(\.0{1,2})?", re.sub(r",(?=\d{3}\b)", "", value))
+        if number is None and tag in ("NUMBER OF NODES", "NUMBER OF LINKS"):
+            continue  # The rows tell these.
+        if number is None:
+            raise InputError(f"{name}, line {line}: <{tag}> is {quote(value)}, not a whole number. Correct the tag.")
+        counts[tag] = int(number[1])
+        if counts[tag] > most[tag]:
+            raise InputError(f"{name}, line {line}: <{tag}> is {counts[tag]:,}, and the limit is {most[tag]:,}.")
+    return counts

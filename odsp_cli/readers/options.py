@@ -1,0 +1,32 @@
+"""What the user says about a file, for when detection cannot tell."""
+
+from dataclasses import dataclass
+
+from odsp_cli.core.wording import quote
+from odsp_cli.errors import UsageError, require_choice
+
+INPUT_FORMATS = ("csv", "parquet", "xlsx", "graphml", "tntp", "gmns")
+DECIMAL_MARKS = ("point", "comma")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user says of a file, for when detection cannot tell."""
+
+    encoding: str | None = None
+    input_format: str | None = None
+    sheet: str | None = None
+    decimal_mark: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.input_format is not None:
+            require_choice("--input-format", self.input_format, INPUT_FORMATS)
+        if self.decimal_mark is not None:
+            object.__setattr__(self, "decimal_mark", _MARK_NAMES.get(self.decimal_mark, self.decimal_mark))
+            require_choice("--decimal-mark", self.decimal_mark, DECIMAL_MARKS)
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise UsageError(f"--encoding {quote(self.encoding)} is unknown. Try utf-8, cp1252 or cp932.") from None

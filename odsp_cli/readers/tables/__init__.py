@@ -1,0 +1,1 @@
+"""Tables from delimited text, Parquet, workbooks and objects in memory."""

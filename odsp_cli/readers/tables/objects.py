@@ -1,0 +1,164 @@
+"""Tables from what a Python caller has in memory. They are copied, so later changes have no effect."""
+
+import json
+import numbers
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from odsp_cli.core.arrow import text_array, to_arrow, whole
+from odsp_cli.errors import InputError
+from odsp_cli.readers.tables.cells import EXACT_FLOATS, is_number_type
+from odsp_cli.readers.tables.header import numbered_columns
+from odsp_cli.readers.tables.table import Table
+
+_MAYBE_COMMA = re.compile(r"[^a-zA-Z]*(\d,\d|\.\d{3}\.)[^a-zA-Z]*")
+
+
+def is_instance(value: object, module: str, kind: str) -> bool:
+    """`isinstance` without importing a module that the caller has not."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind, ()))
+
+
+def python_column(cells: Sequence[Any], decimal_mark: str | None = None) -> pa.Array:
+    """Python values as numbers if all are numbers, else as text."""
+    kinds = set(map(type, cells)) - {type(None)}
+    whole_numbers = all(issubclass(kind, numbers.Integral) for kind in kinds)
+    if kinds and all(issubclass(kind, int | float | np.integer | np.floating) and kind is not bool for kind in kinds):
+        valid = np.array([cell is not None for cell in cells])
+        try:
+            values = np.array([0 if cell is None else cell for cell in cells], np.int64 if whole_numbers else float)
+            if whole_numbers or not (np.isfinite(values) & (np.abs(values) >= EXACT_FLOATS)).any():
+                return to_arrow(values, valid)
+        except OverflowError:
+            pass  # Text keeps every digit.
+    commas = any(issubclass(kind, float | np.floating) for kind in kinds) and (
+        decimal_mark == "comma" or any(isinstance(cell, str) and _MAYBE_COMMA.fullmatch(cell[:60]) for cell in cells)
+    )
+    return text_array(_cell_text(cell, commas) for cell in cells)
+
+
+def _without_mark(number: float) -> str:
+    """1.125 as 1125e-3, which keeps its value whatever decimal mark the texts beside it have."""
+    exact = Decimal(str(number))
+    if not exact.is_finite() or abs(number) >= EXACT_FLOATS:
+        return str(number)
+    sign, digits, exponent = exact.as_tuple()
+    return str(int(exact)) if exact == int(exact) else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+
+def _cell_text(cell: Any, commas: bool) -> str | None:
+    if isinstance(cell, float | np.floating):
+        return None if cell != cell else _without_mark(float(cell)) if commas else str(cell)
+    if isinstance(cell, bytes):
+        return cell.decode("utf-8", "replace")
+    return None if cell is None or type(cell).__name__ in ("NAType", "NaTType") else str(cell)
+
+
+def _numpy_column(values: np.ndarray) -> pa.Array:
+    if values.dtype.kind in "iufb" and values.dtype.itemsize <= 8:
+        return to_arrow(values.astype(values.dtype.newbyteorder("="), order="C"))
+    return python_column(list(values))
+
+
+def _copied(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Arrow may share numbers with a NumPy array that the caller goes on to change."""
+    return pa.concat_arrays(column.chunks) if is_number_type(column.type) and column.num_chunks else column
+
+
+def _series_column(series: Any) -> pa.Array:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufbO":
+        return _numpy_column(series.to_numpy())
+    try:
+        return whole(pa.array(series, from_pandas=True))
+    except (pa.ArrowException, TypeError, ValueError):
+        return python_column(series.tolist())
+
+
+def _frame_table(name: str, frame: Any) -> Table:
+    """A named index counts as columns: OSMnx keeps `u` and `v` there."""
+    levels = [at for at, level in enumerate(frame.index.names) if level is not None and level not in frame.columns]
+    series = [frame.index.get_level_values(at) for at in levels] + [column for _, column in frame.items()]
+    header = [str(column.name) for column in series]
+    held = [
+        _numpy_column(column.to_numpy())
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
+        else column.copy(deep=True)
+        for column in series
+    ]
+
+    def fetch(positions: list[int]) -> list[pa.Array]:
+        return [held[at] if isinstance(held[at], pa.Array) else _series_column(held[at]) for at in positions]
+
+    return Table(name, header, len(frame), fetch)
+
+
+def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
+    """A named pandas index of evenly spaced ids, which Arrow and Parquet hold as a note and not as a column."""
+    try:
+        (note,) = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        name, ids = note["name"], range(note["start"], note["stop"], note["step"])
+        if name is None or str(name) in schema.names or len(ids) != length:  # A slice keeps the whole's note.
+            return {}
+        return {str(name): to_arrow(np.arange(ids.start, ids.stop, ids.step, dtype=np.int64))}
+    except (TypeError, LookupError, ValueError, OverflowError, RecursionError):
+        return {}
+
+
+def object_table(source: Any) -> Table | None:
+    """The table in a DataFrame, or in anything that offers itself to Arrow as one."""
+    if is_instance(source, "pandas", "DataFrame"):
+        return _frame_table("the DataFrame", source)
+    if isinstance(source, pa.RecordBatch):
+        source = pa.Table.from_batches([source])
+    elif not isinstance(source, pa.Table):
+        if not (hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns")):
+            return None
+        source = pa.RecordBatchReader.from_stream(source).read_all()
+    index = range_index(source.schema, len(source))
+    columns = [*index.values(), *map(_copied, source.columns)]
+    return Table("the Arrow table", [*index, *source.column_names], len(source), lambda at: [columns[i] for i in at])
+
+
+def sequence_table(name: str, source: Any) -> Table:
+    """Ids, or rows of them, as a table whose columns are numbered."""
+    if is_instance(source, "pandas", "Series") and source.index.name not in (None, source.name):
+        columns = [_series_column(source.index), _series_column(source.copy())]
+    elif is_instance(source, "pandas", "Series"):
+        columns = [_series_column(source.copy())]
+    elif isinstance(source, pa.Array | pa.ChunkedArray):
+        columns = [_copied(pa.chunked_array([whole(source)]))]
+    elif isinstance(source, np.ndarray) and source.ndim in (1, 2) and source.dtype.kind in "iuf":
+        columns = [_numpy_column(column) for column in np.atleast_2d(source.T)]
+    elif isinstance(source, Iterable) and not isinstance(source, bytes) and getattr(source, "ndim", None) != 0:
+        columns = _row_columns(name, _rows(source))
+    else:
+        raise InputError(f"{name} must be a path, a table or a sequence of ids, not {type(source).__name__}.")
+    return Table.of(
+        name, dict(zip(numbered_columns(len(columns)), columns, strict=True)), lambda row: f"item {row + 1}"
+    )
+
+
+def _rows(source: Iterable[Any]) -> list[Any]:
+    if isinstance(source, Mapping) and not is_instance(source, "networkx.classes.reportviews", "NodeView"):
+        return [(label, *value) if _is_row(value) else (label, value) for label, value in source.items()]
+    return list(source)
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, tuple | list | np.ndarray)
+
+
+def _row_columns(name: str, items: list[Any]) -> list[pa.Array]:
+    if not any(map(_is_row, items)):
+        return [python_column(items)]
+    widths = [len(item) if _is_row(item) else 1 for item in items]
+    for position, item in enumerate(items):
+        if widths[position] != widths[0] or not _is_row(item):
+            raise InputError(f"{name}, item {position + 1}: {item!r} is not of the same form as the other items.")
+    return [python_column(cells) for cells in zip(*items, strict=True)]

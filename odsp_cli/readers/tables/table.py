@@ -1,0 +1,192 @@
+"""A table from any source: its columns by name, converted on demand, and errors that point at its cells."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from odsp_cli.core import events, limits
+from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.arrow import to_numpy, whole
+from odsp_cli.core.wording import MOST_PROBLEMS, byte_size, did_you_mean, problem_list, quote, some
+from odsp_cli.errors import InputError
+from odsp_cli.readers.names import key
+from odsp_cli.readers.tables.cells import BadCells, as_flags, as_labels, as_text, plain
+from odsp_cli.readers.tables.numbers import as_numbers, holds_numbers, mostly_numbers
+
+_PANDAS_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+Fetch = Callable[[list[int]], Sequence[Column]]
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if rows > limits.MOST_LINKS:
+        raise InputError(f"{name} has {rows:,} rows, and the limit is {limits.MOST_LINKS:,}.")
+    if columns > limits.MOST_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {limits.MOST_COLUMNS:,}.")
+
+
+class Table:
+    """`fetch` gives the columns at some positions of `header`, and `place` says where a row stands in the source."""
+
+    def __init__(
+        self, name: str, header: Sequence[str], length: int, fetch: Fetch, place: Callable[[int], str] | None = None
+    ) -> None:
+        check_size(name, length, len(header))
+        self.name = name
+        self.header = [cell.strip() for cell in header]
+        self.decimal_mark: str | None = None
+        self.comma_likely = False  # Whether the file's style suggests decimal commas.
+        self.guessed_encoding: str | None = None
+        self.headerless: Callable[[], Table] | None = None  # The same file with its first row as data.
+        self.incidental = False  # Whether it came with the network, and was not asked for.
+        self._length, self._fetch, self._place = length, fetch, place
+        self._arrays: dict[int, pa.Array] = {}
+        self._aliases: dict[str, str] = {}
+        self._index()
+
+    def _index(self) -> None:
+        self._positions: dict[str, list[int]] = {}
+        self._spellings: dict[str, list[str]] = {}
+        for position, column in enumerate(self.header):
+            if column and not _PANDAS_INDEX.fullmatch(column):
+                self._positions.setdefault(column, []).append(position)
+        self.columns = list(self._positions)
+        for column in self.columns:
+            self._spellings.setdefault(key(column), []).append(column)
+
+    @classmethod
+    def of(cls, name: str, columns: Mapping[str, Column], place: Callable[[int], str] | None = None) -> "Table":
+        arrays = list(columns.values())
+        return cls(name, list(columns), len(arrays[0]) if arrays else 0, lambda at: [arrays[i] for i in at], place)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Give columns new names. `find` still knows the old ones."""
+        self.header = [names.get(column, column) for column in self.header]
+        self._aliases.update({key(old): new for old, new in names.items()})
+        self._index()
+
+    def has(self, name: str) -> bool:
+        return key(str(name)) in self._spellings
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that is present."""
+        for name in map(str, names):  # A DataFrame's columns may be numbers.
+            spellings = self._spellings.get(key(name), [])
+            if name in spellings:
+                return name
+            if len(spellings) > 1:
+                raise InputError(
+                    f"{self.name} has the columns {some(map(quote, spellings))}, and {quote(name)} could be either. "
+                    "Spell one exactly in its option, or rename the other."
+                )
+            if spellings or key(name) in self._aliases:
+                return spellings[0] if spellings else self._aliases[key(name)]
+        return None
+
+    def require(self, name: str, option: str, offered: Sequence[str] = ()) -> str:
+        """`offered` are the names to suggest, where there are more than the table's own."""
+        column, names = self.find(name), offered or self.columns
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column {quote(name)}{f' for {option}' if option else ''}."
+                f"{did_you_mean(str(name), names)} Its columns are: {some(names)}."
+            )
+        return column
+
+    def _position(self, column: str) -> int:
+        positions = self._positions.get(column) or self._positions[self.require(column, "")]
+        if len(positions) > 1:
+            raise InputError(f"{self.name} has {len(positions)} columns named {quote(column)}. Rename all but one.")
+        return positions[0]
+
+    def load(self, columns: Iterable[str]) -> None:
+        """Fetch these columns in one pass."""
+        positions = sorted({self._position(column) for column in columns} - self._arrays.keys())
+        for position, array in zip(positions, self._fetch(positions) if positions else [], strict=True):
+            what = f"{self.name}, column {quote(self.header[position])},"
+            if array.nbytes > limits.MOST_COLUMN_BYTES:
+                raise InputError(f"{what} is larger than the limit of {byte_size(limits.MOST_COLUMN_BYTES)}.")
+            try:
+                self._arrays[position] = plain(whole(array))
+            except (pa.ArrowException, ValueError, OverflowError) as error:
+                raise InputError(f"{what} cannot be read as numbers or text: {error}") from None
+
+    def _array(self, column: str) -> pa.Array:
+        self.load([column])
+        return self._arrays[self._position(column)]
+
+    @contextmanager
+    def _converting(self, column: str, remedy: str = "") -> Iterator[pa.Array]:
+        try:
+            yield self._array(column)
+        except BadCells as bad:
+            raise self._error(column, bad.rows, bad.complaint, bad.remedy or remedy) from None
+
+    def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
+        """Floats, NaN where empty. Only the cells in `rows` have to be numbers. The array may be read-only."""
+        with self._converting(column, remedy) as array:
+            return as_numbers(array, rows, self.decimal_mark, self.comma_likely)
+
+    def is_numeric(self, column: str) -> bool:
+        return holds_numbers(self._array(column))
+
+    def is_mostly_numeric(self, column: str) -> bool:
+        return mostly_numbers(self._array(column))
+
+    def text(self, column: str) -> pa.Array:
+        return as_text(self._words(column))
+
+    def labels(self, column: str) -> pa.Array:
+        with self._converting(column):
+            return as_labels(self._words(column), self.comma_likely and self.decimal_mark != "point")
+
+    def flags(self, column: str) -> NDArray[np.int8] | None:
+        """1 for true, 0 for false and -1 for empty; or None if the column holds anything else."""
+        return as_flags(self._array(column))
+
+    def _words(self, column: str) -> pa.Array:
+        """A column whose letters matter, so that a guess at the encoding does."""
+        array = self._array(column)
+        if self.guessed_encoding and not (simple := to_numpy(pc.string_is_ascii(array), True)).all():
+            example = quote(array[int(simple.argmin())].as_py())
+            events.warn(
+                f"{self.name} is not UTF-8, and was read as {self.guessed_encoding}. "
+                f"If {example} looks wrong, name the code page with --encoding."
+            )
+            self.guessed_encoding = None
+        return array
+
+    def place(self, row: int) -> str:
+        return self._place(int(row)) if self._place else f"row {row + 1}"
+
+    def refuse(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> NoReturn:
+        raise self._error(column, rows, complaint, remedy)
+
+    def _error(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> InputError:
+        problems = [f"{self.cell(column, row)} {complaint}" for row in rows[:MOST_PROBLEMS]]
+        problems = [problem.replace(": an empty cell is empty", ": the cell is empty") for problem in problems]
+        return InputError(problem_list(problems, len(rows), remedy))
+
+    def cell(self, column: str | None, row: int) -> str:
+        """The start of a message about a cell, or about a whole row."""
+        if column is None:
+            return f"{self.name}, {self.place(row)}:"
+        value = as_text(self._array(column).slice(int(row), 1))[0].as_py()
+        shown = "an empty cell" if value is None else quote(value)
+        return f"{self.name}, {self.place(row)}, column {quote(column)}: {shown}"
+
+
+def present_pairs(table: Table, pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The table's own spelling of each pair of columns that it has."""
+    both = [pair for pair in pairs if all(map(table.has, pair))]
+    return list(dict.fromkeys((table.require(first, ""), table.require(second, "")) for first, second in both))
