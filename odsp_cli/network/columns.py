@@ -1,5 +1,6 @@
 """A link table's columns, seen by arc. An arc is one direction of one row."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -67,6 +68,9 @@ class Columns:
     def sides(self, column: str) -> tuple[str, ...]:
         """The table's columns behind a name: one, or one for each direction."""
         return self.layout.sides.get(column, (column,))
+
+    def load(self, columns: Iterable[str]) -> None:
+        self.table.load([side for column in columns for side in self.sides(column)])
 
     def is_numeric(self, column: str) -> bool:
         return all(map(self.table.is_numeric, self.sides(column)))

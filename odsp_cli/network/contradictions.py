@@ -7,7 +7,7 @@ from typing import Any
 
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
-from odsp_cli.network.syntax import same_expression
+from odsp_cli.expressions.syntax import same_expression
 
 _FILES = ("nodes", "turns")
 _DEFAULTS = {"missing": "error", "unlisted_turns": "allow", "turn_scale": 1.0}

@@ -13,8 +13,8 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Mask, distinct
 from odsp_cli.core.wording import counted, quote, some
 from odsp_cli.errors import InputError, UsageError
+from odsp_cli.expressions.evaluate import Expression
 from odsp_cli.network.columns import Columns
-from odsp_cli.network.expressions import Expression
 
 USUAL_WEIGHTS = ("weight", "cost", "length", "distance", "travel_time", "time")
 _GREATEST_COST = 1e290  # No path of such links adds up to infinity.

@@ -5,10 +5,12 @@ cell that decides nothing may be empty.
 """
 
 import ast
+from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -17,9 +19,8 @@ from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import to_numpy
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError
-from odsp_cli.network.columns import Columns
-from odsp_cli.network.syntax import names_in, parse
-from odsp_cli.network.words import Words, doubt_of_equality, doubt_of_listing, items
+from odsp_cli.expressions.syntax import names_in, parse
+from odsp_cli.expressions.text import Words, doubt_of_equality, doubt_of_listing, items
 from odsp_cli.readers.names import key
 
 _ARITHMETIC: dict[type, Any] = {
@@ -32,15 +33,31 @@ _COMPARISONS: dict[type, Any] = {
 }
 
 
+class ColumnSource(Protocol):
+    """The columns that an expression can name, with a value for each arc."""
+
+    @property
+    def use_groups(self) -> Mapping[str, set[str]]: ...
+    def __len__(self) -> int: ...
+    def find(self, name: str) -> str | None: ...
+    def require(self, name: str, option: str) -> str: ...
+    def load(self, columns: Iterable[str]) -> None: ...
+    def is_numeric(self, column: str) -> bool: ...
+    def numbers(self, column: str, needed: Mask) -> NDArray[np.float64]: ...
+    def text(self, column: str) -> pa.Array: ...
+    def flags(self, column: str) -> NDArray[np.int8] | None: ...
+    def refuse(self, column: str | None, arcs: Mask, complaint: str, remedy: str) -> NoReturn: ...
+
+
 class Expression:
     """One evaluation. Afterwards `empty` holds the arcs that lacked an operand, by its column."""
 
-    def __init__(self, text: str, option: str, columns: Columns) -> None:
+    def __init__(self, text: str, option: str, columns: ColumnSource) -> None:
         self.text, self._option, self._columns = text, option, columns
         self.column = columns.find(text)  # Set if the whole expression is one column.
         self._tree = ast.Name(self.column, ast.Load()) if self.column else parse(text, option)
         names = [name for name in names_in(self._tree) if name != "inf" or columns.find(name)]
-        columns.table.load([side for name in names for side in columns.sides(columns.require(name, option))])
+        columns.load([columns.require(name, option) for name in names])
         self.empty: list[tuple[str, Mask]] = []
 
     def numbers(self, needed: Mask) -> NDArray[np.float64]:
