@@ -34,7 +34,7 @@ def prepare(output: str, quiet: bool, **given: Any) -> None:
     from odsp_cli.cli.console import data_target, showing
     from odsp_cli.matrix.prepare import store
     from odsp_cli.matrix.settings import Settings
-    from odsp_cli.network.demand import Lists
+    from odsp_cli.zones.od_set import Lists
 
     started, lists = time.perf_counter(), Lists(**options.given_lists(given))
     options.check_outputs(given, output)

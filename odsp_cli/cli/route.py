@@ -54,8 +54,8 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_routes
     from odsp_cli.matrix import routes
-    from odsp_cli.network.demand import OnePair
     from odsp_cli.writers.style import Style
+    from odsp_cli.zones.od_set import OnePair
 
     target, lists = data_target(output), options.given_lists(given)
     format = routes.route_format(target, given["format"])

@@ -8,7 +8,7 @@ from odsp_cli.core import events
 from odsp_cli.core.wording import counted
 from odsp_cli.matrix.plan import Plan
 from odsp_cli.matrix.request import Request
-from odsp_cli.network.connectivity import Connectivity
+from odsp_cli.zones.connectivity import Connectivity
 
 
 class Outcome(NamedTuple):

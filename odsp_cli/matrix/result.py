@@ -20,11 +20,11 @@ from odsp_cli.matrix.request import Request, read_request
 from odsp_cli.matrix.settings import Settings, require_fitting_style, skim_requests
 from odsp_cli.matrix.solver import Solver, new_solver
 from odsp_cli.matrix.stream import Tally, stream
-from odsp_cli.network.demand import Lists
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
 from odsp_cli.writers.style import Style
+from odsp_cli.zones.od_set import Lists
 
 if TYPE_CHECKING:
     import pandas as pd

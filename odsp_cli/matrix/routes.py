@@ -18,13 +18,13 @@ from odsp_cli.matrix.report import explain_empty_pairs
 from odsp_cli.matrix.request import Request, read_request
 from odsp_cli.matrix.settings import Settings, skim_requests
 from odsp_cli.matrix.stream import Tally
-from odsp_cli.network.demand import Lists
 from odsp_cli.network.shapes import Shapes
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson
 from odsp_cli.writers.style import Style
 from odsp_cli.writers.tables import table_style, write_tables
+from odsp_cli.zones.od_set import Lists
 
 if TYPE_CHECKING:
     import pandas as pd

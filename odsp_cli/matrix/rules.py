@@ -5,9 +5,9 @@ import numpy as np
 from odsp_cli.core.arrays import INF, Floats, Groups, Positions
 from odsp_cli.engine.method import TIE, Cutoff
 from odsp_cli.matrix.settings import Settings
-from odsp_cli.network.demand import Demand
 from odsp_cli.network.model import Zones
 from odsp_cli.writers.blocks import PairBlock
+from odsp_cli.zones.od_set import Demand
 
 _SAME = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
 

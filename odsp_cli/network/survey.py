@@ -7,11 +7,11 @@ import numpy as np
 from odsp_cli.core.arrays import Positions, pair_keys
 from odsp_cli.core.arrow import take
 from odsp_cli.core.wording import MOST_PROBLEMS
-from odsp_cli.network.connectivity import Connectivity, Stranded
-from odsp_cli.network.demand import Demand
+from odsp_cli.network.components import looks_one_way
 from odsp_cli.network.links import Exclusion
 from odsp_cli.network.model import Parts
-from odsp_cli.network.one_way import looks_one_way
+from odsp_cli.zones.connectivity import Connectivity, Stranded
+from odsp_cli.zones.od_set import Demand
 
 OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
 

@@ -13,7 +13,7 @@ import zipfile
 import pytest
 
 import odsp_cli
-from odsp_cli.network.demand import Lists, read_demand
+from odsp_cli.zones.od_set import Lists, read_demand
 from tests.support.reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, arcs, parquet, workbook, zipped
 
 ROUNDS = int(os.environ.get("ODSP_FUZZ_ROUNDS", "120"))

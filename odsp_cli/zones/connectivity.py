@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, ids, pair_keys, runs
+from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, runs
 from odsp_cli.core.wording import counted, quote
-from odsp_cli.engine.graph import Graph, reachable, strong_components
-from odsp_cli.network.demand import Demand
+from odsp_cli.engine.graph import strong_components
+from odsp_cli.network.components import ONE_WAY_HINT, Components, looks_one_way
 from odsp_cli.network.model import NO_NODES, Parts
-from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
-from odsp_cli.network.rewrite import View, rewrite
+from odsp_cli.network.rewrite import rewrite
+from odsp_cli.zones.od_set import Demand
 
 CAUSES = {
     "no_link": "has no link at all",
@@ -39,30 +39,6 @@ class Stranded(NamedTuple):
     def __str__(self) -> str:
         at = "" if str(self.zone) == str(self.node) else f" (node {self.node})"
         return f"zone {self.zone if isinstance(self.zone, int) else quote(self.zone)}{at} {CAUSES[self.cause]}"
-
-
-class Components:
-    """A graph's strong components, and the arcs between them."""
-
-    def __init__(self, view: View, node_count: int) -> None:
-        graph = view.graph
-        component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
-        self.sizes = np.bincount(component)
-        self.at = component[:node_count], component[view.end]  # Where paths from a node start, and paths to it end.
-        tail, head = component[graph.tail], component[graph.head]
-        between = distinct(pair_keys(tail, head)[tail != head])
-        self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
-        ways = np.minimum(
-            *(np.bincount(ends, minlength=len(self.sizes)) for ends in (self._graph.tail, self._graph.head))
-        )
-        self.main = int(np.where(self.sizes == self.sizes.max(), ways, -1).argmax())  # Of equals, the best joined.
-        self.leaves, self.arrives = self.spread(1, self.main)[self.at[0]], self.spread(0, self.main)[self.at[1]]
-
-    def spread(self, side: int, component: int) -> Mask:
-        """The components that this one leads to (side 0), or that lead to it (side 1)."""
-        found = np.zeros(len(self.sizes), np.bool_)
-        found[reachable(self._graph.backward() if side else self._graph.forward(), ids([component]))] = True
-        return found
 
 
 class Connectivity:

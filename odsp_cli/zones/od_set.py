@@ -13,11 +13,11 @@ from odsp_cli.core.labels import alike, locate
 from odsp_cli.core.wording import counted, did_you_mean, quote
 from odsp_cli.errors import InputError, UsageError, require_amount, require_flag
 from odsp_cli.network.model import NO_NODES, Parts, Zones, paths_among
-from odsp_cli.network.snapping import DEFAULT_MAX_SNAP, Snapper
 from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import Dialect
 from odsp_cli.readers.tables.table import Table
+from odsp_cli.zones.snapping import DEFAULT_MAX_SNAP, Snapper
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
 from odsp_cli.core.wording import MOST_PROBLEMS, problem_list, quote
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.errors import InputError
+from odsp_cli.network.components import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.model import Parts, Zones
-from odsp_cli.network.one_way import ONE_WAY_HINT, looks_one_way
 from odsp_cli.readers.lists.zones import ZoneList
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
