@@ -84,7 +84,7 @@ def read_network(
     with events.recording(warnings), events.task("Reading the network"):
         found = read_source(source, Dialect(encoding, input_format, sheet, decimal_mark))
         if isinstance(found, Prepared):
-            from odsp_cli.network.prepared import open_prepared
+            from odsp_cli.prepared.contents import open_prepared
 
             parts = open_prepared(found, vars(reading), paths_among(source))
         else:

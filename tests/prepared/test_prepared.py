@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import odsp_cli as odsp
-from odsp_cli.network.container import pack, unpack
+from odsp_cli.prepared.container import pack, unpack
 
-FIXTURE = Path(__file__).parent / "fixtures" / "prepared-v1"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "prepared-v1"
 SOURCE = [
     *(FIXTURE / "links.csv", "--undirected", "--weight", "time + toll", "--where", "time < 90"),
     *("--nodes", FIXTURE / "nodes.csv", "--turns", FIXTURE / "turns.csv", "--ban-u-turns"),

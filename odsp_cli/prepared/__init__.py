@@ -1,0 +1,1 @@
+"""`.odsp` files: a network stored with its hierarchy."""
