@@ -1,0 +1,1 @@
+"""`odsp check`: the problems of a network and its zones."""
