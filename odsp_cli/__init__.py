@@ -10,10 +10,10 @@ from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
     from odsp_cli.matrix.result import Matrix, solve
-    from odsp_cli.matrix.routes import Routes, route
     from odsp_cli.network.model import Network
     from odsp_cli.network.read import read_network
     from odsp_cli.prepared.prepare import prepare
+    from odsp_cli.routes.result import Routes, route
 
 __version__ = "1.0.0"
 

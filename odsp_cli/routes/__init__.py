@@ -1,0 +1,1 @@
+"""`odsp route`: the cheapest paths, link by link."""
