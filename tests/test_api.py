@@ -15,7 +15,7 @@ import odsp_cli as odsp
 from odsp_cli.cli.app import app
 from odsp_cli.core.labels import locate
 from odsp_cli.engine.dijkstra import Dijkstra
-from odsp_cli.matrix import solver
+from odsp_cli.skims import solver
 
 LINKS = {"from": ["a", "b", "c"], "to": ["b", "c", "d"], "time": [1.0, 2.0, 4.0], "km": [10, 20, 40]}
 

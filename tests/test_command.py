@@ -65,7 +65,7 @@ def test_data_goes_to_stdout_and_every_guess_to_stderr(odsp, small):
 
 def test_a_very_large_output_is_announced_with_its_size(odsp, small, monkeypatch):
     assert "The output will take" not in odsp(*small).err
-    monkeypatch.setattr("odsp_cli.matrix.result._LARGE_OUTPUT", 10)
+    monkeypatch.setattr("odsp_cli.skims.result._LARGE_OUTPUT", 10)
     assert "The output will take about 64 bytes" in odsp(*small).err
     assert "The output will take up to" in odsp(*small, "--max-cost", 1).err
 

@@ -7,9 +7,9 @@ import numpy as np
 from odsp_cli.bench.generate import random_links, road_network, sample_zones
 from odsp_cli.bench.problem import Problem
 from odsp_cli.core.arrays import INF, Floats
-from odsp_cli.matrix.plan import Plan
-from odsp_cli.matrix.result import Matrix, solve
 from odsp_cli.network.read import read_network
+from odsp_cli.skims.plan import Plan
+from odsp_cli.skims.result import Matrix, solve
 
 RANDOM_NODES = 4_000
 ROAD_NODES = 30_000

@@ -78,7 +78,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
     """
     from odsp_cli.bench.machine import hardware
     from odsp_cli.cli.console import data_target, new_console, showing
-    from odsp_cli.matrix.settings import Settings
+    from odsp_cli.skims.options import Settings
     from odsp_cli.writers.files import replacing
     from odsp_cli.writers.plots import check_plot
 
@@ -119,7 +119,7 @@ def _require_meaning(given: dict[str, Any]) -> None:
 
 def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen") -> "Iterator[tuple[str, Problem]]":
     from odsp_cli.bench.posing import generated_problems, problem_of
-    from odsp_cli.matrix.result import solve
+    from odsp_cli.skims.result import solve
     from odsp_cli.writers.files import check_output
 
     if given["network"] is None:

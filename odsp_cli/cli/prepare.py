@@ -32,8 +32,8 @@ def prepare(output: str, quiet: bool, **given: Any) -> None:
     The other commands take that file as their NETWORK, and skip the reading and the contraction.
     """
     from odsp_cli.cli.console import data_target, showing
-    from odsp_cli.matrix.settings import Settings
     from odsp_cli.prepared.prepare import store
+    from odsp_cli.skims.options import Settings
     from odsp_cli.zones.od_set import Lists
 
     started, lists = time.perf_counter(), Lists(**options.given_lists(given))

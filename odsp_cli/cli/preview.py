@@ -9,8 +9,8 @@ from rich.console import Console
 
 from odsp_cli.cli.console import new_console, new_table, plain
 from odsp_cli.core.wording import counted
-from odsp_cli.matrix.result import Matrix
 from odsp_cli.routes.result import Routes
+from odsp_cli.skims.result import Matrix
 from odsp_cli.writers.blocks import Block, PairBlock
 from odsp_cli.writers.digits import number_text
 from odsp_cli.writers.style import Style

@@ -48,8 +48,8 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     """
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_matrix
-    from odsp_cli.matrix import result
-    from odsp_cli.matrix.settings import Settings, require_fitting_style
+    from odsp_cli.skims import result
+    from odsp_cli.skims.options import Settings, require_fitting_style
     from odsp_cli.writers.files import check_output, replacing
     from odsp_cli.writers.style import Style
 
@@ -62,7 +62,7 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     options.check_outputs(given, output, report)
     with showing(quiet) as screen:
         if given["scheduler"]:
-            from odsp_cli.matrix.cluster import check_cluster
+            from odsp_cli.skims.cluster import check_cluster
 
             check_cluster(given["scheduler"])
         matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)

@@ -9,10 +9,10 @@ from odsp_cli.core import events
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.queries import hierarchy_of
 from odsp_cli.errors import UsageError
-from odsp_cli.matrix.request import as_network
-from odsp_cli.matrix.settings import Settings, skim_requests
 from odsp_cli.network.model import Parts
 from odsp_cli.prepared.contents import stored_bytes
+from odsp_cli.skims.options import Settings, skim_requests
+from odsp_cli.skims.request import as_network
 from odsp_cli.writers.files import check_output, is_folder, replacing
 from odsp_cli.zones.od_set import Lists, read_demand_if_any
 

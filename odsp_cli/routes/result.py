@@ -13,12 +13,12 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import counted
 from odsp_cli.errors import require_choice
-from odsp_cli.matrix.report import explain_empty_pairs
-from odsp_cli.matrix.request import Request, read_request
-from odsp_cli.matrix.settings import Settings, skim_requests
-from odsp_cli.matrix.stream import Tally
 from odsp_cli.routes.shapes import Shapes
 from odsp_cli.routes.tracing import Legs, Tracer
+from odsp_cli.skims.options import Settings, skim_requests
+from odsp_cli.skims.report import explain_empty_pairs
+from odsp_cli.skims.request import Request, read_request
+from odsp_cli.skims.stream import Tally
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson

@@ -16,11 +16,11 @@ from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Method, no_skims
-from odsp_cli.matrix.plan import Plan, choose_method
-from odsp_cli.matrix.rules import access_costs
-from odsp_cli.matrix.solver import new_solver
-from odsp_cli.matrix.stream import Tally, stream
 from odsp_cli.network.links import require_distinct_names
+from odsp_cli.skims.plan import Plan, choose_method
+from odsp_cli.skims.rules import access_costs
+from odsp_cli.skims.solver import new_solver
+from odsp_cli.skims.stream import Tally, stream
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
 _PAIRS_A_TASK = 512

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from odsp_cli import __version__
 from odsp_cli.core import events
 from odsp_cli.core.wording import counted
-from odsp_cli.matrix.plan import Plan
-from odsp_cli.matrix.request import Request
+from odsp_cli.skims.plan import Plan
+from odsp_cli.skims.request import Request
 from odsp_cli.zones.connectivity import Connectivity
 
 

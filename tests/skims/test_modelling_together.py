@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import odsp_cli as odsp
-from odsp_cli.matrix import solver
+from odsp_cli.skims import solver
 from tests.support.oracle import Link, search, turn_rules
 
 METHODS = ["auto", "dijkstra", "bidirectional", "rounds", "hierarchy"]

@@ -12,7 +12,7 @@ from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.memory import usable_memory
 from odsp_cli.core.wording import byte_size
 from odsp_cli.errors import OdspError
-from odsp_cli.matrix.plan import Plan
+from odsp_cli.skims.plan import Plan
 from odsp_cli.writers.blocks import Block, Header, as_pairs
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff, Question, no_skims
 from odsp_cli.errors import UsageError
-from odsp_cli.matrix.rules import Rules
-from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
 from odsp_cli.network.rewrite import View
+from odsp_cli.skims.options import Settings
+from odsp_cli.skims.rules import Rules
 from odsp_cli.writers.blocks import Header
 from odsp_cli.zones.od_set import Demand
 

@@ -12,8 +12,8 @@ import pytest
 
 from odsp_cli.core import events
 from odsp_cli.errors import InputError, OdspError, UsageError
-from odsp_cli.matrix import cluster
-from odsp_cli.matrix.cluster import check_cluster, computed_parts
+from odsp_cli.skims import cluster
+from odsp_cli.skims.cluster import check_cluster, computed_parts
 
 
 @contextmanager

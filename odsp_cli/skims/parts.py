@@ -17,10 +17,10 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import spans
 from odsp_cli.core.arrow import take, text_buffers, to_numpy
 from odsp_cli.core.workers import Job, Workers
-from odsp_cli.matrix.plan import Plan
-from odsp_cli.matrix.rules import access_costs
-from odsp_cli.matrix.solver import Solver
-from odsp_cli.matrix.stream import Tally, solving_tasks
+from odsp_cli.skims.plan import Plan
+from odsp_cli.skims.rules import access_costs
+from odsp_cli.skims.solver import Solver
+from odsp_cli.skims.stream import Tally, solving_tasks
 from odsp_cli.writers.blocks import Header
 from odsp_cli.writers.style import Style
 
@@ -41,7 +41,7 @@ def write_parts(
     scheduler: str | None,
     tally: Tally,
 ) -> None:
-    from odsp_cli.matrix.cluster import check_cluster, computed_parts
+    from odsp_cli.skims.cluster import check_cluster, computed_parts
     from odsp_cli.writers.dataset import open_dataset
 
     if scheduler:

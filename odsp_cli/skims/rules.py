@@ -4,8 +4,8 @@ import numpy as np
 
 from odsp_cli.core.arrays import INF, Floats, Groups, Positions
 from odsp_cli.engine.method import TIE, Cutoff
-from odsp_cli.matrix.settings import Settings
 from odsp_cli.network.model import Zones
+from odsp_cli.skims.options import Settings
 from odsp_cli.writers.blocks import PairBlock
 from odsp_cli.zones.od_set import Demand
 

@@ -15,8 +15,8 @@ import pytest
 
 from odsp_cli.core import events
 from odsp_cli.errors import OdspError, OutputError
-from odsp_cli.matrix.parts import cut
 from odsp_cli.readers.matrices.manifest import Manifest
+from odsp_cli.skims.parts import cut
 from odsp_cli.writers.dataset import open_dataset
 
 FILE_CALLS = {"open", "write", "flush", "close", "replace", "unlink", "__exit__"}
@@ -182,7 +182,7 @@ def test_killed_command_resumes(odsp, ring):
 
 def test_version_1_resumes(odsp, write):
     """The fixture was left by this command, killed before its third part. It must never be made again."""
-    shutil.copytree(Path(__file__).parent / "fixtures/dataset-v1", ".", dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/dataset-v1", ".", dirs_exist_ok=True)
     stored = parts_of(contents("parts"))
     inputs = ["links.csv", "--origins", "zones.csv", "--turns", "turns.csv", "--no-block-centroids"]
     done = odsp("solve", *inputs, "--weight", "time", "--skim", "length", "-o", "parts/", "--resume")

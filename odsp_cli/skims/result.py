@@ -13,13 +13,13 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import byte_size, did_you_mean, quote, some
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import UsageError, require_choice
-from odsp_cli.matrix import frames
-from odsp_cli.matrix.plan import make_plan
-from odsp_cli.matrix.report import Outcome, make_report
-from odsp_cli.matrix.request import Request, read_request
-from odsp_cli.matrix.settings import Settings, require_fitting_style, skim_requests
-from odsp_cli.matrix.solver import Solver, new_solver
-from odsp_cli.matrix.stream import Tally, stream
+from odsp_cli.skims import frames
+from odsp_cli.skims.options import Settings, require_fitting_style, skim_requests
+from odsp_cli.skims.plan import make_plan
+from odsp_cli.skims.report import Outcome, make_report
+from odsp_cli.skims.request import Request, read_request
+from odsp_cli.skims.solver import Solver, new_solver
+from odsp_cli.skims.stream import Tally, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
@@ -161,7 +161,7 @@ class Matrix:
             events.note(f"The output will take {'up to' if plan.settings.max_cost else 'about'} {byte_size(size)}.")
         with events.recording(self._request.warnings), self._pass() as tally:
             if isinstance(path, str | PathLike) and is_folder(path):
-                from odsp_cli.matrix.parts import write_parts
+                from odsp_cli.skims.parts import write_parts
 
                 write_parts(plan, self._prepared, path, style, resume, scheduler, tally)
                 return

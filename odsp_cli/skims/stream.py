@@ -13,7 +13,7 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.method import Task
-from odsp_cli.matrix.solver import Solver
+from odsp_cli.skims.solver import Solver
 from odsp_cli.writers.blocks import Block
 
 T = TypeVar("T")

@@ -13,8 +13,8 @@ from odsp_cli.core.arrays import INF, Floats, Ids, Positions, distinct, spans
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.method import Method, Rows, Task
-from odsp_cli.matrix.plan import Plan
-from odsp_cli.matrix.verify import Verifier
+from odsp_cli.skims.plan import Plan
+from odsp_cli.skims.verify import Verifier
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
 
 BLOCK_CELLS = 1 << 19

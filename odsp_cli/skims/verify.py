@@ -6,7 +6,7 @@ from odsp_cli.core.arrays import INF, Floats, Positions, pair_keys
 from odsp_cli.core.wording import quote
 from odsp_cli.engine.method import TIE
 from odsp_cli.errors import OdspError
-from odsp_cli.matrix.plan import Plan
+from odsp_cli.skims.plan import Plan
 
 
 class Verifier:

@@ -1,1 +1,0 @@
-"""One solve from end to end: blocks, cut-offs, intrazonal costs, the result."""
