@@ -1,1 +1,0 @@
-"""Two matrices, from any format, matched pair by pair."""

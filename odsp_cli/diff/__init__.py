@@ -1,0 +1,1 @@
+"""`odsp diff`: two matrices, compared pair by pair."""
