@@ -18,7 +18,7 @@ import odsp_cli as odsp
 from benchmarks.scipy_script import read_tntp
 from benchmarks.timing import Run, python, require
 from odsp_cli.bench.chart import Bar
-from odsp_cli.bench.generate import random_links, sample_zones
+from odsp_cli.generate.networks import random_links, sample_zones
 
 THREADS = 2
 

@@ -12,7 +12,7 @@ from benchmarks.cases import Site, command
 from benchmarks.figures import Figure, against, faster, megabytes, within
 from benchmarks.timing import Run, python, require
 from odsp_cli.bench.chart import ratio
-from odsp_cli.bench.saving import Output, save_network
+from odsp_cli.generate.saving import Output, save_network
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 _GRAPHML_BYTES = 100_000_000

@@ -13,7 +13,7 @@ from benchmarks.commands import costs_in
 from benchmarks.figures import Figure, against, faster, megabytes
 from benchmarks.timing import Run, best_of, require
 from odsp_cli.bench.chart import duration, ratio
-from odsp_cli.bench.generate import random_links
+from odsp_cli.generate.networks import random_links
 
 
 def memory(site: Site) -> Iterator[Figure]:

@@ -1,1 +1,1 @@
-"""Generated networks, timings beside other tools, and the claims of the paper."""
+"""`odsp bench`: timings beside other tools, and tests of Kodialam and Orlin's claims."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsp_cli.bench.generate import COSTS
 from odsp_cli.bench.paper_trial import ROOTS, Counts, Family, run_trial
 from odsp_cli.core import events
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import OdspError
+from odsp_cli.generate.networks import COSTS
 from odsp_cli.writers.plots import save_plot
 
 SIZES = {"complete": (500, 800, 1250, 2000), "sparse": (750, 1900, 4800, 12_000)}

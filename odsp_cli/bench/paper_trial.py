@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.bench.generate import complete_links, random_links, sample_zones
 from odsp_cli.core.arrays import Floats, Ids, ids
 from odsp_cli.core.arrow import to_numpy
 from odsp_cli.core.workers import Workers
@@ -14,6 +13,7 @@ from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import TIE, Question, no_skims
+from odsp_cli.generate.networks import complete_links, random_links, sample_zones
 
 ROOTS = 16  # Origins, and as many destinations.
 

@@ -61,9 +61,9 @@ def generate(kind: str, output: str | None, zones: int | None, quiet: bool, **gi
     complete  A link from every node to every other.
     road      Streets crossed by faster roads, with time, length and speed.
     """
-    from odsp_cli.bench.generate import linked_nodes, zone_list
-    from odsp_cli.bench.saving import Output, save_network, save_table
     from odsp_cli.cli.console import data_target, showing
+    from odsp_cli.generate.networks import linked_nodes, zone_list
+    from odsp_cli.generate.saving import Output, save_network, save_table
 
     for name, kinds in _ONLY_FOR.items():
         if given[name] is not None and kind not in kinds:
@@ -93,8 +93,8 @@ def generate(kind: str, output: str | None, zones: int | None, quiet: bool, **gi
 
 
 def _make(kind: str, given: dict[str, Any]) -> "tuple[pa.Table, pa.Table]":
-    from odsp_cli.bench.generate import complete_links, plain_nodes, random_links, road_network
     from odsp_cli.core import events
+    from odsp_cli.generate.networks import complete_links, plain_nodes, random_links, road_network
 
     nodes, costs, seed = given["nodes"], given["costs"] or "exponential", given["seed"]
     with events.task("Generating"):

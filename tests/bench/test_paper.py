@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from odsp_cli.bench.generate import complete_links, sample_zones
 from odsp_cli.bench.paper import claims_json, judge, measure_claims, plot_claims
 from odsp_cli.bench.paper_trial import ROOTS, Counts, Family, run_trial
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import OdspError
+from odsp_cli.generate.networks import complete_links, sample_zones
 
 SMALL = {"complete": (200, 500), "sparse": (400, 1200)}
 

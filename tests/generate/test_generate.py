@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from odsp_cli.bench.generate import complete_links, random_links, road_network
+from odsp_cli.generate.networks import complete_links, random_links, road_network
 
 KINDS = ("random", "complete", "road")
 

@@ -7,10 +7,10 @@ import pytest
 
 import odsp_cli
 from odsp_cli.bench import contest, paper, peers, posing, trial
-from odsp_cli.bench.generate import road_network
 from odsp_cli.bench.ledger import Ledger
 from odsp_cli.bench.problem import Answer, Solver
 from odsp_cli.bench.trial import Absence, Effort, Trial
+from odsp_cli.generate.networks import road_network
 
 METHODS = ["dijkstra", "bidirectional", "rounds", "hierarchy"]
 ROADS = road_network(300, seed=5)

@@ -1,0 +1,1 @@
+"""`odsp generate`: seeded test networks."""
