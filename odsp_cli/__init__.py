@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from odsp_cli.network.build import read_network
     from odsp_cli.network.model import Network
-    from odsp_cli.network.read import read_network
     from odsp_cli.prepared.prepare import prepare
     from odsp_cli.routes.result import Routes, route
     from odsp_cli.skims.result import Matrix, solve

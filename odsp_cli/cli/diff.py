@@ -51,8 +51,8 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
     from odsp_cli.diff.changes import compare
     from odsp_cli.diff.plot import draw_changes
     from odsp_cli.diff.summary import Summary
+    from odsp_cli.writers.options import Style
     from odsp_cli.writers.plots import check_plot, save_plot
-    from odsp_cli.writers.style import Style
     from odsp_cli.writers.tables import table_style, write_tables
 
     target = data_target(output)

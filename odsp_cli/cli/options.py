@@ -133,7 +133,7 @@ QUIET = Topic(Option.topic, option("-q", "--quiet", is_flag=True, help="Show onl
 
 
 def read_given_network(given: dict[str, Any]) -> "Network":
-    from odsp_cli.network.read import read_network
+    from odsp_cli.network.build import read_network
 
     return read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
 

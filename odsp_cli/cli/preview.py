@@ -13,7 +13,7 @@ from odsp_cli.routes.result import Routes
 from odsp_cli.skims.result import Matrix
 from odsp_cli.writers.blocks import Block, PairBlock
 from odsp_cli.writers.digits import number_text
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 _MOST_ROWS = 15
 _MOST_COLUMNS = 30

@@ -54,7 +54,7 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_routes
     from odsp_cli.routes import result as routes
-    from odsp_cli.writers.style import Style
+    from odsp_cli.writers.options import Style
     from odsp_cli.zones.od_set import OnePair
 
     target, lists = data_target(output), options.given_lists(given)

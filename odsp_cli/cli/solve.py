@@ -51,7 +51,7 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     from odsp_cli.skims import result
     from odsp_cli.skims.options import Settings, require_fitting_style
     from odsp_cli.writers.files import check_output, replacing
-    from odsp_cli.writers.style import Style
+    from odsp_cli.writers.options import Style
 
     target, solving = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
     style = Style(**options.STYLE.pick(given)).for_target(target)

@@ -12,7 +12,7 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import spans
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.files import COMPRESSORS, Target, is_folder, replacing
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.tables import table_style, write_tables
 
 _ROWS_A_PIECE = 1 << 16

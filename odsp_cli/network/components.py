@@ -5,7 +5,7 @@ import numpy as np
 from odsp_cli.core.arrays import Mask, distinct, ids, pair_keys
 from odsp_cli.engine.graph import Graph, reachable, strong_components
 from odsp_cli.network.model import Parts
-from odsp_cli.network.rewrite import View
+from odsp_cli.network.routing_graph import View
 
 
 class Components:

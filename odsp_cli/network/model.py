@@ -18,7 +18,7 @@ from odsp_cli.network.turns import Turns
 from odsp_cli.readers.content import split_sheet
 
 if TYPE_CHECKING:
-    from odsp_cli.network.rewrite import View
+    from odsp_cli.network.routing_graph import View
 
 NO_NODES: Positions = np.empty(0, np.int64)
 _MOST_VIEWS = 4
@@ -91,7 +91,7 @@ class Parts:
 
     def view(self, blocked: Positions) -> "View":
         """The graph with these centroids blocked. The latest few are kept, with all that methods derive from them."""
-        from odsp_cli.network.rewrite import rewrite  # It brings in numba, which reading does without.
+        from odsp_cli.network.routing_graph import rewrite
 
         key = view_key(blocked)
         with self._lock:

@@ -18,7 +18,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
 from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names, split_skim
 from odsp_cli.network.model import Centroids, Nodes, Parts, Zones, view_key
-from odsp_cli.network.rewrite import View
+from odsp_cli.network.routing_graph import View
 from odsp_cli.network.turns import Turns
 from odsp_cli.prepared.container import Arrays, Damage, pack, unpack
 from odsp_cli.prepared.options import portable_options, require_agreement

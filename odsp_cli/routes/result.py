@@ -22,7 +22,7 @@ from odsp_cli.skims.stream import Tally
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.tables import table_style, write_tables
 from odsp_cli.zones.od_set import Lists
 

@@ -8,7 +8,7 @@ from odsp_cli.core.wording import quote
 from odsp_cli.core.workers import usable_cores
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.errors import UsageError, require_amount, require_choice
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 _MOST_THREADS = 1024
 

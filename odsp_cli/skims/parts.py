@@ -22,7 +22,7 @@ from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import Solver
 from odsp_cli.skims.stream import Tally, solving_tasks
 from odsp_cli.writers.blocks import Header
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 Part = tuple[bytes, dict[str, int]]
 

@@ -14,7 +14,7 @@ from odsp_cli.engine.method import Cutoff, Question, no_skims
 from odsp_cli.errors import UsageError
 from odsp_cli.network.links import Skim
 from odsp_cli.network.model import Parts
-from odsp_cli.network.rewrite import View
+from odsp_cli.network.routing_graph import View
 from odsp_cli.skims.options import Settings
 from odsp_cli.skims.rules import Rules
 from odsp_cli.writers.blocks import Header

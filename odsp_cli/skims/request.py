@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from odsp_cli.core import events
+from odsp_cli.network.build import read_network
 from odsp_cli.network.model import Network
-from odsp_cli.network.read import read_network
 from odsp_cli.skims.options import Settings
 from odsp_cli.skims.plan import Plan, make_plan
 from odsp_cli.zones.od_set import Lists, read_demand

@@ -23,7 +23,7 @@ from odsp_cli.skims.stream import Tally, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 from odsp_cli.zones.od_set import Lists
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import numpy as np
 from odsp_cli.core.arrays import Floats
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 
 def long_rows(block: Block, style: Style) -> PairBlock:

@@ -23,7 +23,7 @@ from odsp_cli.writers.blocks import Block, Header, RowBlock
 from odsp_cli.writers.cells import as_rows
 from odsp_cli.writers.files import TEMPORARY, replacing, reporting
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 _LOCK = ".odsp.lock"
 _PARQUET = re.compile(r"(?i).*\.(parquet|parq|pq)")

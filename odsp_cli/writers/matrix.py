@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.files import Target, replacing
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.sinks import text_output
-from odsp_cli.writers.style import Style
 
 
 class MatrixWriter(Protocol):

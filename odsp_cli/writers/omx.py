@@ -19,8 +19,8 @@ from odsp_cli.core.arrow import to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, stored
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.sinks import Sink
-from odsp_cli.writers.style import Style
 
 _CHUNK_CELLS = 1 << 14
 

@@ -19,8 +19,8 @@ from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, long_rows, stored
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.sinks import Sink
-from odsp_cli.writers.style import Style
 
 _GROUP_CELLS = 1 << 18
 _MOST_HASHED = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.

@@ -9,8 +9,8 @@ from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import Target, is_folder, replacing
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.sinks import text_output
-from odsp_cli.writers.style import Style
 
 
 def table_style(target: Target, style: Style) -> Style:

@@ -13,8 +13,8 @@ from odsp_cli.writers.blocks import Block, Header
 from odsp_cli.writers.cells import as_rows, long_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
 from odsp_cli.writers.guard import Guard, quoted
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.sinks import Sink
-from odsp_cli.writers.style import Style
 
 _BUFFER_BYTES = 1 << 22
 _TABLE_ROWS = 1 << 16

@@ -15,7 +15,7 @@ from odsp_cli.core.wording import counted, quote
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.network.components import ONE_WAY_HINT, Components, looks_one_way
 from odsp_cli.network.model import NO_NODES, Parts
-from odsp_cli.network.rewrite import rewrite
+from odsp_cli.network.routing_graph import rewrite
 from odsp_cli.zones.od_set import Demand
 
 CAUSES = {

@@ -19,7 +19,7 @@ from odsp_cli.diff.changes import compare
 from odsp_cli.diff.summary import Summary
 from odsp_cli.writers.blocks import Header, RowBlock
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 INF = math.inf
 FORMS = [

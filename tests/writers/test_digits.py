@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.digits import number_text
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.tables import write_tables
 
 

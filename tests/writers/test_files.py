@@ -19,7 +19,7 @@ from odsp_cli.writers import files
 from odsp_cli.writers.blocks import Header, RowBlock
 from odsp_cli.writers.files import check_output, replacing
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and devices")
 NAMES = ["m.csv", "m.csv.gz", "m.csv.zst", "m.parquet", "m.omx"]

@@ -25,7 +25,7 @@ from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Header, PairBlock, RowBlock
 from odsp_cli.writers.geojson import write_geojson
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import Style
 from odsp_cli.writers.tables import write_tables
 
 INF = np.inf
