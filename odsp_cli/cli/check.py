@@ -31,10 +31,10 @@ _OUTPUT = Topic(
 @options.QUIET
 def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
     """Show what was read and how, and then all that will spoil a matrix. It computes none, so it is quick."""
-    from odsp_cli.check.findings import findings, survey
-    from odsp_cli.check.plot import draw_survey
     from odsp_cli.cli.console import showing
     from odsp_cli.core import events
+    from odsp_cli.diagnostics.findings import findings, survey
+    from odsp_cli.diagnostics.plot import draw_survey
     from odsp_cli.writers.plots import check_plot, save_plot
     from odsp_cli.zones.od_set import Lists, read_demand_if_any
 
@@ -56,8 +56,8 @@ def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
 
 
 def _show(report: dict[str, Any]) -> None:
-    from odsp_cli.check.findings import OUTLIER_FACTOR
     from odsp_cli.cli.console import new_console, new_table, print_facts
+    from odsp_cli.diagnostics.findings import OUTLIER_FACTOR
     from odsp_cli.network.components import ONE_WAY_HINT
     from odsp_cli.zones.connectivity import Stranded
 

@@ -11,7 +11,7 @@ from odsp_cli.cli.command import Command, InputPath, Topic, forget_stdout, optio
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from odsp_cli.diff.summary import Summary
+    from odsp_cli.comparison.summary import Summary
 
 _COMPARING = Topic(
     "Comparing",
@@ -48,9 +48,9 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
     BEFORE and AFTER are CSV or Parquet in either layout, OMX, or folders of parts. Pairs are matched by their labels.
     """
     from odsp_cli.cli.console import data_target, new_console, showing, wants_preview
-    from odsp_cli.diff.changes import compare
-    from odsp_cli.diff.plot import draw_changes
-    from odsp_cli.diff.summary import Summary
+    from odsp_cli.comparison.changes import compare
+    from odsp_cli.comparison.plot import draw_changes
+    from odsp_cli.comparison.summary import Summary
     from odsp_cli.writers.options import Style
     from odsp_cli.writers.plots import check_plot, save_plot
     from odsp_cli.writers.tables import table_style, write_tables
@@ -94,7 +94,7 @@ def _check_outputs(inputs: list[Path], output: str | None) -> None:
 
 def _show(console: "Console", summary: "Summary", preview: bool) -> None:
     from odsp_cli.cli.console import new_table, plain, print_facts
-    from odsp_cli.diff.summary import figure
+    from odsp_cli.comparison.summary import figure
 
     print_facts(console, summary.facts)
     pairs = [

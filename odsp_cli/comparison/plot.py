@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from odsp_cli.diff.summary import Summary, figure
+from odsp_cli.comparison.summary import Summary, figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from odsp_cli.check.findings import Survey
 from odsp_cli.core.arrays import Positions, distinct
 from odsp_cli.core.arrow import text_array
 from odsp_cli.core.labels import locate
 from odsp_cli.core.wording import counted
+from odsp_cli.diagnostics.findings import Survey
 from odsp_cli.errors import InputError
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from odsp_cli.comparison.matching import Axis, Matched, match
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.arrow import take, text_array, to_arrow
 from odsp_cli.core.labels import alike
 from odsp_cli.core.wording import counted, some
-from odsp_cli.diff.matching import Axis, Matched, match
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.matrices.read import read_side
 from odsp_cli.readers.matrices.stored import Side

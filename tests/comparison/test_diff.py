@@ -15,8 +15,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from odsp_cli.diff.changes import compare
-from odsp_cli.diff.summary import Summary
+from odsp_cli.comparison.changes import compare
+from odsp_cli.comparison.summary import Summary
 from odsp_cli.writers.blocks import Header, RowBlock
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import Style

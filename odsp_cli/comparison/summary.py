@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsp_cli.comparison.changes import Changes, Comparison
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import counted, some
-from odsp_cli.diff.changes import Changes, Comparison
 
 KINDS = ("Better", "Worse", "Newly cut off", "Newly joined")
 
