@@ -78,9 +78,9 @@ def all_layers(matrix: odsp.Matrix) -> Floats:
     return values
 
 
-def afresh(network: odsp.Network) -> odsp.Network:
+def without_cached_graphs(network: odsp.Network) -> odsp.Network:
     """The network without what methods have derived from it."""
-    return odsp.Network(network._parts.afresh())
+    return odsp.Network(network._data.without_cached_graphs())
 
 
 def command(*arguments: Any, runs: int = 1, **settings: str) -> Run:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import odsp_cli as odsp
-from benchmarks.cases import Case, Floats, Site, afresh, require_same
+from benchmarks.cases import Case, Floats, Site, require_same, without_cached_graphs
 from benchmarks.figures import Figure, against, faster, no_slower
 from benchmarks.scipy_script import scipy_graph
 from benchmarks.timing import best_of, unless_slower
@@ -58,7 +58,7 @@ def auto_against_the_best(site: Site) -> Iterator[Figure]:
 
 
 def _auto_figure(case: Case, network: odsp.Network) -> Figure:
-    matrix = case.solve(afresh(network))
+    matrix = case.solve(without_cached_graphs(network))
     first, expected = best_of(matrix.to_numpy, most=1)
     chosen = matrix.report["method"]
     times: dict[str, list[float]] = {"auto": []}
@@ -83,7 +83,7 @@ def _from_table(case: Case, method: str = "auto") -> Floats:
 
 
 def _by_method(case: Case, network: odsp.Network, method: str) -> Floats:
-    return case.solve(afresh(network), method=method).to_numpy()
+    return case.solve(without_cached_graphs(network), method=method).to_numpy()
 
 
 def _scipy_seconds(case: Case, ours: Floats) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from numbers import Real
 
-from odsp_cli.core.wording import quote, some
+from odsp_cli.core.wording import comma_list, quote
 
 
 class OdspError(Exception):
@@ -25,7 +25,7 @@ class UsageError(OdspError):
 
 def require_choice(option: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
-        raise UsageError(f"{option} must be one of {some(choices)}, not {quote(value)}.")
+        raise UsageError(f"{option} must be one of {comma_list(choices)}, not {quote(value)}.")
 
 
 def require_flag(option: str, value: object) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def draw_times(panels: Mapping[str, Sequence[Bar]], threads: int) -> "Figure":
         axes.tick_params(labelsize=9, left=False)
         axes.spines[["top", "right"]].set_visible(False)
     sampled = any(bar.sampled for bars in panels.values() for bar in bars)
-    caption = f"Seconds with {counted(threads, 'thread')} allowed, preparation included. Logarithmic scale."
+    caption = f"Seconds with {plural(threads, 'thread')} allowed, preparation included. Logarithmic scale."
     caption += " ~ Scaled up from a sample." * sampled
     figure.supxlabel(caption, fontsize=9, color="#555555")
     return figure

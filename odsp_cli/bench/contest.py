@@ -12,7 +12,7 @@ from odsp_cli.bench.peers import PEERS, integer_unit, rounded
 from odsp_cli.bench.problem import Problem, prepare_method
 from odsp_cli.bench.trial import Absence, Effort, Trial, run_trial
 from odsp_cli.core import events
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 from odsp_cli.errors import OdspError
 
 BASELINE = "dijkstra"
@@ -54,7 +54,7 @@ class Contest:
     def heading(self) -> str:
         problem = self.problem
         size = f"{len(problem.sources):,} × {len(problem.targets):,}"
-        return f"{self.title}, {counted(problem.pair_count, 'listed pair') if problem.pairs else size}"
+        return f"{self.title}, {plural(problem.pair_count, 'listed pair') if problem.pairs else size}"
 
     def bars(self) -> list[Bar]:
         return [Bar(result.name, result.total, result.name not in PEERS, result.sampled) for result in self.results]

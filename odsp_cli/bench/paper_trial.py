@@ -12,7 +12,7 @@ from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, TreeSize
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.method import TIE, Question, no_skims
+from odsp_cli.engine.method import TIE, Query, no_skims
 from odsp_cli.generate.networks import complete_links, random_links, sample_zones
 
 ROOTS = 16  # Origins, and as many destinations.
@@ -55,11 +55,11 @@ def run_trial(family: Family, nodes: int, seed: int, workers: Workers) -> Counts
     graph = _graph(family, nodes, seed)
     sources, targets = np.split(ids(sample_zones(np.arange(nodes), 2 * ROOTS, seed)), 2)
     size = min(nodes, math.ceil(4 * math.sqrt(family.c_b * nodes * math.log(nodes))))
-    question = Question(graph, no_skims(graph), active_arcs=math.ceil(20 * math.log(nodes)))
-    method = Bidirectional(question, workers)
+    query = Query(graph, no_skims(graph), active_arcs=math.ceil(20 * math.log(nodes)))
+    method = Bidirectional(query, workers)
     grown, sinks, _, patches = method.join(sources, targets, TreeSizes(size, size), to_the_letter=True)
     found, unverified = patches.values[0], method.unproven(patches)
-    exact, dijkstra_steps = _by_dijkstra(question, sources, targets, workers)
+    exact, dijkstra_steps = _by_dijkstra(query, sources, targets, workers)
 
     in_source, in_sink = _members(grown, nodes), _members(sinks, nodes)
     arcs = method.out_of
@@ -78,7 +78,7 @@ def run_trial(family: Family, nodes: int, seed: int, workers: Workers) -> Counts
         unverified=int(unverified.sum()),
         whole_test_failed=bool(found.max() > arcs.gamma[in_source.any(axis=0)].min()),
         wrong=int((~np.isclose(found, exact, rtol=TIE, atol=0) & ~unverified).sum()),
-        rounds=float(Rounds(question, workers).grow(arcs, sources, size).work.mean()),
+        rounds=float(Rounds(query, workers).grow(arcs, sources, size).work.mean()),
         pair_steps=tree_steps / ROOTS + updates / found.size,
         matrix_steps=tree_steps + updates,
         dijkstra_steps=dijkstra_steps,
@@ -91,11 +91,11 @@ def _graph(family: Family, nodes: int, seed: int) -> Graph:
     return Graph(nodes, *(to_numpy(links[name]) for name in ("from", "to", "cost")))
 
 
-def _by_dijkstra(question: Question, sources: Ids, targets: Ids, workers: Workers) -> tuple[Floats, int]:
+def _by_dijkstra(query: Query, sources: Ids, targets: Ids, workers: Workers) -> tuple[Floats, int]:
     """The true costs, and the arcs that searches scan before they settle their last target."""
-    graph = question.graph
+    graph = query.graph
     costs = np.empty((1, len(sources), graph.node_count))
-    rows = Dijkstra(question).rows(sources, ids(np.arange(graph.node_count)))
+    rows = Dijkstra(query).rows(sources, ids(np.arange(graph.node_count)))
     workers.each(lambda task: task(), rows.tasks(sources, costs))
     exact = costs[0][:, targets]
     scanned = costs[0] < exact.max(axis=1, keepdims=True)

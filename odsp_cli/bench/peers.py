@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odsp_cli.bench.problem import Answer, Problem, Solver
+from odsp_cli.bench.problem import Answer, Contender, Problem
 from odsp_cli.core.arrays import INF, Floats, Positions, spans
 from odsp_cli.core.memory import usable_memory
 
-_MOST_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
+_MAX_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
 _WHOLE_TOTAL = 2**30  # Peers that add 32-bit integers must not overflow on any path.
 _PANDANA_SCALE = 1000
 _PANDANA_NO_PATH = 2**32 - 1
@@ -21,7 +21,7 @@ _ROAD_DEGREE = 12
 class Peer(NamedTuple):
     package: str
     modules: tuple[str, ...]  # Imported before the clock starts.
-    prepare: Callable[[Problem, int], Solver]
+    prepare: Callable[[Problem, int], Contender]
     threaded: bool = False
     skims: bool = False
     integers: bool = False  # It is given `rounded` weights.
@@ -59,7 +59,7 @@ def rounded(problem: Problem) -> Problem:
     return problem._replace(weight=np.multiply(steps, unit, dtype=np.float64))
 
 
-def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Floats], most: int = _MOST_CELLS) -> Solver:
+def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Floats], most: int = _MAX_CELLS) -> Contender:
     """For a peer that gives layers × sources × targets. Listed pairs are picked from those."""
 
     def answer(rows: Positions) -> Answer:
@@ -73,10 +73,10 @@ def _by_rows(problem: Problem, whole_rows: Callable[[Positions], Floats], most: 
             values[:, 0, here] = whole_rows(rows[span])[:, np.searchsorted(rows[span], origin[here]), destination[here]]
         return Answer(values)
 
-    return Solver(answer)
+    return Contender(answer)
 
 
-def _scipy(problem: Problem, threads: int) -> Solver:
+def _scipy(problem: Problem, threads: int) -> Contender:
     from scipy.sparse import csgraph, csr_matrix
 
     # From coordinates SciPy would add parallel arcs together. Given rows, it keeps them apart.
@@ -86,7 +86,7 @@ def _scipy(problem: Problem, threads: int) -> Solver:
 
     def whole_rows(rows: Positions) -> Floats:
         values = np.empty((1, len(rows), len(problem.targets)))
-        for span in spans(len(rows), _MOST_CELLS // size):
+        for span in spans(len(rows), _MAX_CELLS // size):
             costs = csgraph.dijkstra(graph, indices=problem.sources[rows[span]], limit=problem.limit)
             values[0, span] = costs[:, problem.targets]
         return values
@@ -94,7 +94,7 @@ def _scipy(problem: Problem, threads: int) -> Solver:
     return _by_rows(problem, whole_rows)
 
 
-def _networkx(problem: Problem, threads: int) -> Solver:
+def _networkx(problem: Problem, threads: int) -> Contender:
     import networkx
 
     order = np.argsort(-problem.weight)  # The last of parallel arcs is the one that stays.
@@ -111,7 +111,7 @@ def _networkx(problem: Problem, threads: int) -> Solver:
     return _by_rows(problem, lambda rows: np.array([[row(source) for source in problem.sources[rows].tolist()]], float))
 
 
-def _igraph(problem: Problem, threads: int) -> Solver:
+def _igraph(problem: Problem, threads: int) -> Contender:
     import igraph
 
     arcs = zip(problem.tail.tolist(), problem.head.tolist(), strict=True)
@@ -126,7 +126,7 @@ def _igraph(problem: Problem, threads: int) -> Solver:
     return _by_rows(problem, whole_rows)
 
 
-def _pandana(problem: Problem, threads: int) -> Solver:
+def _pandana(problem: Problem, threads: int) -> Contender:
     """It takes its threads from OMP_NUM_THREADS."""
     import pandana
     import pandas as pd
@@ -142,10 +142,10 @@ def _pandana(problem: Problem, threads: int) -> Solver:
         steps = np.rint(np.array(costs) * _PANDANA_SCALE).reshape(1, *map(len, problem.cells(rows)))
         return Answer(np.where(steps == _PANDANA_NO_PATH, INF, steps * unit))
 
-    return Solver(answer)
+    return Contender(answer)
 
 
-def _routingkit(problem: Problem, threads: int) -> Solver:
+def _routingkit(problem: Problem, threads: int) -> Contender:
     """Its Python binding holds the GIL, and has no parallel customisation."""
     import routingkit_cch as kit
 
@@ -170,7 +170,7 @@ def _routingkit(problem: Problem, threads: int) -> Solver:
         values[np.isnan(values)] = INF
         return Answer(values * unit)
 
-    return Solver(answer)
+    return Contender(answer)
 
 
 def _are_split_centroids(problem: Problem) -> bool:
@@ -183,7 +183,7 @@ def _are_split_centroids(problem: Problem) -> bool:
     )
 
 
-def _aequilibrae(problem: Problem, threads: int) -> Solver:
+def _aequilibrae(problem: Problem, threads: int) -> Contender:
     """It skims between all of its centroids, and blocks them by itself, so split ones are joined again."""
     import pandas as pd
     from aequilibrae.paths import Graph

@@ -18,15 +18,15 @@ ZONES = 300
 
 def problem_of(matrix: Matrix) -> Problem:
     plan = matrix._plan
-    question, graph = plan.question, plan.question.graph
-    sources, targets, own_zone, pairs = plan.sources, plan.targets, plan.demand.twins(), None
-    if plan.demand.pairs:  # Zones that no pair names would only dilute a sample.
-        (origins, origin), (ends, end) = (np.unique(side, return_inverse=True) for side in plan.demand.pairs)
+    query, graph = plan.query, plan.query.graph
+    sources, targets, own_zone, pairs = plan.sources, plan.targets, plan.od.own_destinations(), None
+    if plan.od.pairs:  # Zones that no pair names would only dilute a sample.
+        (origins, origin), (ends, end) = (np.unique(side, return_inverse=True) for side in plan.od.pairs)
         own_zone = np.where(np.isin(own_zone[origins], ends), np.searchsorted(ends, own_zone[origins]), -1)
         sources, targets, pairs = sources[origins], targets[ends], (origin, end)
-    arcs = graph.node_count, graph.tail, graph.head, graph.weight, question.skims
-    sizes = question.tree_size, question.active_arcs
-    limit = plan.settings.max_cost if plan.settings.max_cost is not None and question.cutoff.applies() else INF
+    arcs = graph.node_count, graph.tail, graph.head, graph.weight, query.skims
+    sizes = query.tree_size, query.active_arcs
+    limit = plan.options.max_cost if plan.options.max_cost is not None and query.cutoff.applies() else INF
     return Problem(*arcs, sources, targets, own_zone, _places(plan), *sizes, limit, pairs)
 
 
@@ -43,11 +43,11 @@ def generated_problems(tree_size: int | None = None, active_arcs: int | None = N
 
 def _places(plan: Plan) -> Floats | None:
     """Coordinates for the graph's nodes, some of which are copies of a centroid or of a junction."""
-    xy, arcs, view = plan.network.nodes.xy, plan.network.arcs, plan.view
+    xy, arcs, routing = plan.network.nodes.xy, plan.network.arcs, plan.routing
     if xy is None:
         return None
     xy = np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)
-    places = np.empty((view.graph.node_count, 2))
-    places[: len(xy)] = places[view.end] = xy
-    places[view.graph.head[: len(arcs.head)]] = xy[arcs.head]
+    places = np.empty((routing.graph.node_count, 2))
+    places[: len(xy)] = places[routing.end] = xy
+    places[routing.graph.head[: len(arcs.head)]] = xy[arcs.head]
     return places

@@ -9,7 +9,7 @@ from odsp_cli.core.arrays import INF, Floats, Ids, Positions
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS, choose
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.method import Cutoff, Question
+from odsp_cli.engine.method import Cutoff, Query
 
 
 class Problem(NamedTuple):
@@ -50,10 +50,10 @@ class Problem(NamedTuple):
             return self.sources[self.pairs[0][listed]], self.targets[self.pairs[1][listed]]
         return np.repeat(self.sources[rows], len(self.targets)), np.tile(self.targets, len(rows))
 
-    def question(self) -> Question:
+    def query(self) -> Query:
         """On a graph from which nothing has been derived."""
         graph = Graph(self.node_count, self.tail, self.head, self.weight)
-        return Question(graph, self.skims, Cutoff(self.limit), tree_size=self.tree_size, active_arcs=self.active_arcs)
+        return Query(graph, self.skims, Cutoff(self.limit), tree_size=self.tree_size, active_arcs=self.active_arcs)
 
     def flipped(self) -> "Problem":
         """The problem whose answer is this one's transpose."""
@@ -65,7 +65,7 @@ class Problem(NamedTuple):
         )
 
     def best_method(self) -> str:
-        return choose(self.question(), len(np.unique(self.sources)), len(np.unique(self.targets))).method
+        return choose(self.query(), len(np.unique(self.sources)), len(np.unique(self.targets))).method
 
 
 class Answer(NamedTuple):
@@ -73,16 +73,16 @@ class Answer(NamedTuple):
     fallback_pairs: int = 0
 
 
-class Solver(NamedTuple):
+class Contender(NamedTuple):
     """A contender that is prepared."""
 
     answer: Callable[[Positions], Answer]  # Takes positions among the problem's sources.
     band: int = 1  # A sample of sources is a fair one only if it holds a multiple of this many.
 
 
-def prepare_method(name: str, problem: Problem, threads: int) -> Solver:
+def prepare_method(name: str, problem: Problem, threads: int) -> Contender:
     with Workers(threads) as workers:
-        method = METHODS[name](problem.question(), workers)
+        method = METHODS[name](problem.query(), workers)
         prepared = None if problem.pairs else method.rows(problem.sources, problem.targets, workers)
 
     def answer(rows: Positions) -> Answer:
@@ -94,4 +94,4 @@ def prepare_method(name: str, problem: Problem, threads: int) -> Solver:
         with Workers(threads) as workers:
             return Answer(values, sum(workers.each(lambda task: task(), tasks)))
 
-    return Solver(answer, prepared.band if prepared else 1)
+    return Contender(answer, prepared.band if prepared else 1)

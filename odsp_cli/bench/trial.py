@@ -24,7 +24,7 @@ import psutil
 
 from odsp_cli.bench.machine import peak_memory
 from odsp_cli.bench.peers import PEERS
-from odsp_cli.bench.problem import Problem, Solver, prepare_method
+from odsp_cli.bench.problem import Contender, Problem, prepare_method
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Positions
 from odsp_cli.writers.files import scratch_folder
@@ -98,7 +98,7 @@ class _CompilerWatch(events.Listener):
         self.compiled = True
 
 
-def _measure(prepare: Callable[[], Solver], sources: int, effort: Effort, samples: bool, warm_up: bool) -> Trial:
+def _measure(prepare: Callable[[], Contender], sources: int, effort: Effort, samples: bool, warm_up: bool) -> Trial:
     preparations: list[float] = []
     queries: list[float] = []
     rows, watch = None if samples else np.arange(sources), _CompilerWatch()
@@ -122,7 +122,7 @@ def _measure(prepare: Callable[[], Solver], sources: int, effort: Effort, sample
     return Trial(preparations, queries, rows, answer.values, answer.fallback_pairs, peak_memory(), watch.compiled)
 
 
-def _affordable_rows(solver: Solver, sources: int, effort: Effort, warm_up: bool) -> Positions:
+def _affordable_rows(solver: Contender, sources: int, effort: Effort, warm_up: bool) -> Positions:
     """All the sources, or a sample that fits the budget. A larger sample holds every smaller one."""
     shuffled = np.random.default_rng(0).permutation(sources)
     count = step = solver.band * effort.threads

@@ -78,7 +78,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
     """
     from odsp_cli.bench.machine import hardware
     from odsp_cli.cli.console import data_target, new_console, showing
-    from odsp_cli.skims.options import Settings
+    from odsp_cli.skims.options import SolveOptions
     from odsp_cli.writers.files import replacing
     from odsp_cli.writers.plots import check_plot
 
@@ -86,7 +86,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
     if plot is not None:
         check_plot(plot)
     options.check_outputs(given, json_file, plot)
-    threads = Settings(threads=given["threads"]).thread_count
+    threads = SolveOptions(threads=given["threads"]).thread_count
     with showing(quiet) as screen:
         console = new_console(stderr=json_file == "-")
         console.quiet = quiet and json_file == "-"
@@ -130,7 +130,7 @@ def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen"
     for output in outputs:
         if output not in (None, "-"):
             check_output(str(output), matrix._request.files)
-    screen.summary({title: text for title, text in matrix._plan.facts.items() if title != "Method"})
+    screen.summary({title: text for title, text in matrix._plan.summary_lines.items() if title != "Method"})
     yield PurePath(matrix._plan.network.name).name, problem_of(matrix)
 
 

@@ -8,7 +8,7 @@ from odsp_cli.bench.chart import duration, ratio
 from odsp_cli.bench.contest import Contest, Result
 from odsp_cli.bench.paper import Claim
 from odsp_cli.cli.console import new_table, plain
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 
 _HEADINGS = ("", "prepare", "query", "total", "±", "pairs/s", "MB", "fallback", "speed")
 
@@ -18,7 +18,7 @@ def show_contest(console: Console, contest: Contest) -> None:
     console.print()
     console.print(plain(contest.heading, "bold"))
     console.print(
-        f"{counted(problem.node_count, 'node')}, {counted(len(problem.tail), 'arc')}; auto picks {contest.auto}"
+        f"{plural(problem.node_count, 'node')}, {plural(len(problem.tail), 'arc')}; auto picks {contest.auto}"
     )
     table = new_table(_HEADINGS, [_row(contest, result) for result in results])
     if console.measure(table).maximum >= console.width:
@@ -32,15 +32,15 @@ def show_contest(console: Console, contest: Contest) -> None:
 def show_legend(console: Console, contests: Sequence[Contest], threads: int) -> None:
     results = [result for contest in contests for result in contest.results]
     lines = [
-        f"Median seconds on {counted(threads, 'thread')}. ± is half the totals' range; speed is the ratio",
+        f"Median seconds on {plural(threads, 'thread')}. ± is half the totals' range; speed is the ratio",
         "to dijkstra; MB is the peak of a process of its own.",
     ]
     if any(result.sampled for result in results):
         lines.append("~ Scaled up from a sample of origins. Its memory is the sample's.")
     if single := dict.fromkeys(result.name for result in results if result.threads < threads):
         lines.append(f"One thread, having no more: {', '.join(single)}.")
-    if whole := dict.fromkeys(result.name for result in results if result.rounded_to):
-        lines.append(f"Given rounded costs, and checked on those: {', '.join(whole)}.")
+    if integer := dict.fromkeys(result.name for result in results if result.rounded_to):
+        lines.append(f"Given rounded costs, and checked on those: {', '.join(integer)}.")
     console.print()
     console.print(plain("\n".join(lines), "dim"))
 
@@ -83,10 +83,10 @@ def _remarks(contest: Contest) -> list[str]:
     compared = sorted({result.comparison.pairs for result in contest.results[1:]})
     lines = []
     if compared and not contest.mismatches():
-        extent = f"{compared[0]:,} to {compared[-1]:,} pairs" if len(compared) > 1 else counted(compared[0], "pair")
+        extent = f"{compared[0]:,} to {compared[-1]:,} pairs" if len(compared) > 1 else plural(compared[0], "pair")
         lines.append(f"All costs agree: {extent} of different zones compared for each.")
     for result in contest.results:
         if result.comparison.other_skims:
-            pairs = counted(result.comparison.other_skims, "pair")
+            pairs = plural(result.comparison.other_skims, "pair")
             lines.append(f"{result.name} has other skims for {pairs}, as where paths tie.")
     return lines + [f"{name} {reason}." for name, reason in contest.absent.items()]

@@ -7,9 +7,9 @@ import click
 
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 
-_MOST_ROWS = 50
+_MAX_ROWS = 50
 _OUTPUT = Topic(
     "Output",
     option("--json", "as_json", is_flag=True, help="The findings as JSON, with every zone and point."),
@@ -36,15 +36,15 @@ def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
     from odsp_cli.diagnostics.findings import findings, survey
     from odsp_cli.diagnostics.plot import draw_survey
     from odsp_cli.writers.plots import check_plot, save_plot
-    from odsp_cli.zones.od_set import Lists, read_demand_if_any
+    from odsp_cli.zones.od_set import ZoneOptions, read_od_set_if_any
 
-    lists = Lists(**options.given_lists(given))
+    lists = ZoneOptions(**options.given_lists(given))
     if plot is not None:
         check_plot(plot, options.named_inputs(given))
     with showing(quiet):
         network = options.read_given_network(given)
         with events.recording(warnings := network.warnings), events.task("Checking"):
-            found = survey(network._parts, read_demand_if_any(network._parts, lists))
+            found = survey(network._data, read_od_set_if_any(network._data, lists))
             report = findings(found, warnings)
         if plot is not None:
             with events.task("Drawing"):
@@ -56,33 +56,33 @@ def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
 
 
 def _show(report: dict[str, Any]) -> None:
-    from odsp_cli.cli.console import new_console, new_table, print_facts
+    from odsp_cli.cli.console import new_console, new_table, print_summary
     from odsp_cli.diagnostics.findings import OUTLIER_FACTOR
     from odsp_cli.network.components import ONE_WAY_HINT
     from odsp_cli.zones.connectivity import Stranded
 
     console, cost = new_console(stderr=False), report["cost"]
     costs = "{min:.6g} to {max:.6g}, median {median:.6g}".format(**cost) if report["arcs"] else "none"
-    print_facts(console, {**report["summary"], "Costs": f"{costs}, on {counted(report['arcs'], 'one-way arc')}"})
+    print_summary(console, {**report["summary"], "Costs": f"{costs}, on {plural(report['arcs'], 'one-way arc')}"})
     console.print()
 
     main, stranded = report["main_component_nodes"], [Stranded(**zone) for zone in report["stranded_zones"]]
     parts = f"{report['components']:,}; the main one holds {main:,} of {report['nodes']:,} nodes"
-    facts = {"Components": parts if main < report["nodes"] else "1: every node can reach every other"}
+    summary_lines = {"Components": parts if main < report["nodes"] else "1: every node can reach every other"}
     if report["looks_one_way"]:
-        facts["Components"] += "\n" + ONE_WAY_HINT
+        summary_lines["Components"] += "\n" + ONE_WAY_HINT
     if report["pairs"]:
-        facts["Empty pairs"] = f"{report['unreachable']:,} of {report['pairs']:,}"
-        lines = [f"{zone} ({counted(zone.pairs, 'pair')})" for zone in stranded[:_MOST_ROWS]]
-        facts["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or "no zone"
-    facts["Zero costs"] = _arcs(report["zero_costs"], "which paths use for free")
-    facts["Outliers"] = _arcs(report["outlying_costs"], f"over {OUTLIER_FACTOR} times the 90th percentile")
-    facts["Parallel"] = _arcs(report["parallel_links"], "passed over for a twin that costs no more")
-    facts["Loops"] = f"{report['loops']:,}, ignored" if report["loops"] else "none"
-    print_facts(console, facts)
+        summary_lines["Empty pairs"] = f"{report['unreachable']:,} of {report['pairs']:,}"
+        lines = [f"{zone} ({plural(zone.pairs, 'pair')})" for zone in stranded[:_MAX_ROWS]]
+        summary_lines["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or "no zone"
+    summary_lines["Zero costs"] = _arcs(report["zero_costs"], "which paths use for free")
+    summary_lines["Outliers"] = _arcs(report["outlying_costs"], f"over {OUTLIER_FACTOR} times the 90th percentile")
+    summary_lines["Parallel"] = _arcs(report["parallel_links"], "passed over for a twin that costs no more")
+    summary_lines["Loops"] = f"{report['loops']:,}, ignored" if report["loops"] else "none"
+    print_summary(console, summary_lines)
     if points := report["points"]:
-        if len(points) > _MOST_ROWS and console.is_terminal:
-            points = sorted(points, key=lambda point: -point["distance"])[:_MOST_ROWS]
+        if len(points) > _MAX_ROWS and console.is_terminal:
+            points = sorted(points, key=lambda point: -point["distance"])[:_MAX_ROWS]
         rows = [(point["zone"], point["node"], f"{point['distance']:,.1f}") for point in points]
         console.print()
         console.print(new_table(("point", "node", "distance"), rows, labels=2))
@@ -91,10 +91,10 @@ def _show(report: dict[str, Any]) -> None:
 
 
 def _rest(items: list[Any]) -> list[str]:
-    return [f"and {len(items) - _MOST_ROWS:,} more, which --json lists"] if len(items) > _MOST_ROWS else []
+    return [f"and {len(items) - _MAX_ROWS:,} more, which --json lists"] if len(items) > _MAX_ROWS else []
 
 
 def _arcs(found: dict[str, Any], meaning: str) -> str:
     examples = ", ".join("{from} -> {to} ({cost:.6g})".format(**arc) for arc in found["examples"][:3])
     more = ", ..." if found["count"] > 3 else ""
-    return f"{counted(found['count'], 'arc')} {meaning}: {examples}{more}" if found["count"] else "none"
+    return f"{plural(found['count'], 'arc')} {meaning}: {examples}{more}" if found["count"] else "none"

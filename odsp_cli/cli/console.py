@@ -39,17 +39,17 @@ def new_table(headings: Sequence[object], rows: Iterable[Sequence[object]], labe
     return table
 
 
-def print_facts(console: Console, facts: Mapping[str, str]) -> None:
-    width = max([12, *map(len, facts)])
+def print_summary(console: Console, summary_lines: Mapping[str, str]) -> None:
+    width = max([12, *map(len, summary_lines)])
     if console.is_terminal:
         grid = Table.grid(padding=(0, 1))
         grid.add_column(style="bold", width=width)
         grid.add_column(overflow="fold")
-        for title, text in facts.items():
+        for title, text in summary_lines.items():
             grid.add_row(plain(title), plain(text))
         console.print(grid)
     else:
-        for title, text in facts.items():
+        for title, text in summary_lines.items():
             console.print(plain(f"{title:{width}} " + text.replace("\n", "\n" + " " * (width + 1))))
 
 
@@ -75,9 +75,9 @@ class Screen(events.Listener):
         self._bars: Any = None
         self._lock = threading.RLock()
 
-    def summary(self, facts: Mapping[str, str]) -> None:
+    def summary(self, summary_lines: Mapping[str, str]) -> None:
         if not self.quiet:
-            print_facts(self.console, facts)
+            print_summary(self.console, summary_lines)
 
     def warn(self, message: str) -> None:
         self._say_once(Text.assemble(("Warning: ", "bold yellow"), plain(message)))

@@ -11,7 +11,7 @@ from odsp_cli.cli.command import Command, InputPath, Topic, forget_stdout, optio
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from odsp_cli.comparison.summary import Summary
+    from odsp_cli.comparison.summary import ChangeSummary
 
 _COMPARING = Topic(
     "Comparing",
@@ -50,13 +50,13 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
     from odsp_cli.cli.console import data_target, new_console, showing, wants_preview
     from odsp_cli.comparison.changes import compare
     from odsp_cli.comparison.plot import draw_changes
-    from odsp_cli.comparison.summary import Summary
-    from odsp_cli.writers.options import Style
+    from odsp_cli.comparison.summary import ChangeSummary
+    from odsp_cli.writers.options import OutputOptions
     from odsp_cli.writers.plots import check_plot, save_plot
     from odsp_cli.writers.tables import table_style, write_tables
 
     target = data_target(output)
-    style = table_style(target, Style(**_STYLE.pick(given)))
+    style = table_style(target, OutputOptions(**_STYLE.pick(given)))
     _check_outputs([Path(name) for name in (before, after) if name != "-"], output)
     if plot is not None:
         check_plot(plot, [Path(before), Path(after)])
@@ -64,7 +64,7 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
         comparison = compare(before, after, given["matrix"], given["tolerance"], given["unreachable"])
         fails = given["exit_code"] and comparison.differs
         preview = wants_preview(output)
-        summary = Summary(comparison) if preview or plot or not quiet else None
+        summary = ChangeSummary(comparison) if preview or plot or not quiet else None
         if summary and plot:
             save_plot(draw_changes(summary), plot)
         try:
@@ -92,11 +92,11 @@ def _check_outputs(inputs: list[Path], output: str | None) -> None:
             raise OutputError(f"{output} would be taken for a part of the matrix in that folder. Write it elsewhere.")
 
 
-def _show(console: "Console", summary: "Summary", preview: bool) -> None:
-    from odsp_cli.cli.console import new_table, plain, print_facts
+def _show(console: "Console", summary: "ChangeSummary", preview: bool) -> None:
+    from odsp_cli.cli.console import new_table, plain, print_summary
     from odsp_cli.comparison.summary import figure
 
-    print_facts(console, summary.facts)
+    print_summary(console, summary.summary_lines)
     pairs = [
         (pair.origin, pair.destination, figure(pair.before), figure(pair.after), figure(pair.change, signed=True))
         for pair in summary.largest

@@ -6,7 +6,7 @@ import click
 
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 from odsp_cli.errors import UsageError
 
 if TYPE_CHECKING:
@@ -84,12 +84,15 @@ def generate(kind: str, output: str | None, zones: int | None, quiet: bool, **gi
             if name in extras:
                 tables[name] = zone_list(candidates, zones or min(_DEFAULT_ZONES, len(candidates)), given["seed"], side)
         save_network(network, links, nodes)
-        size = f"{counted(len(nodes), 'node')}, {counted(len(links), 'link')}"
-        facts = {"Network": f"{kind}, seed {given['seed']}: {size}", "Output": f"{output or '-'} ({network.format})"}
+        size = f"{plural(len(nodes), 'node')}, {plural(len(links), 'link')}"
+        summary_lines = {
+            "Network": f"{kind}, seed {given['seed']}: {size}",
+            "Output": f"{output or '-'} ({network.format})",
+        }
         for name, target in targets.items():
             save_table(target, tables[name])
-            facts[name.capitalize()] = f"{extras[name]}: {counted(len(tables[name]), 'node')}"
-        screen.summary(facts)
+            summary_lines[name.capitalize()] = f"{extras[name]}: {plural(len(tables[name]), 'node')}"
+        screen.summary(summary_lines)
 
 
 def _make(kind: str, given: dict[str, Any]) -> "tuple[pa.Table, pa.Table]":

@@ -33,12 +33,14 @@ def prepare(output: str, quiet: bool, **given: Any) -> None:
     """
     from odsp_cli.cli.console import data_target, showing
     from odsp_cli.prepared.prepare import store
-    from odsp_cli.skims.options import Settings
-    from odsp_cli.zones.od_set import Lists
+    from odsp_cli.skims.options import SolveOptions
+    from odsp_cli.zones.od_set import ZoneOptions
 
-    started, lists = time.perf_counter(), Lists(**options.given_lists(given))
+    started, lists = time.perf_counter(), ZoneOptions(**options.given_lists(given))
     options.check_outputs(given, output)
     with showing(quiet) as screen:
-        network = options.read_given_network(given)._parts
-        facts = store(network, data_target(output), lists, Settings(given["skim"], threads=given["threads"]))
-        screen.summary({**facts, "Output": output, "Seconds": f"{time.perf_counter() - started:.2f}"})
+        network = options.read_given_network(given)._data
+        summary_lines = store(
+            network, data_target(output), lists, SolveOptions(given["skim"], threads=given["threads"])
+        )
+        screen.summary({**summary_lines, "Output": output, "Seconds": f"{time.perf_counter() - started:.2f}"})

@@ -54,7 +54,7 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_routes
     from odsp_cli.routes import result as routes
-    from odsp_cli.writers.options import Style
+    from odsp_cli.writers.options import OutputOptions
     from odsp_cli.zones.od_set import OnePair
 
     target, lists = data_target(output), options.given_lists(given)
@@ -65,9 +65,9 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
     with showing(quiet) as screen:
         network = options.read_given_network(given)
         found = routes.route(network, **lists, **options.COSTS.pick(given), **_METHOD.pick(given))
-        screen.summary(found._facts)
+        screen.summary(found._summary_lines)
         if wants_preview(output) and format != "geojson":
-            show_routes(found, Style(decimals=given["decimals"]))
+            show_routes(found, OutputOptions(decimals=given["decimals"]))
         else:
             found.write(target, format=format, **_STYLE.pick(given))
         screen.summary({**({"Output": f"{output} ({format})"} if output else {}), **found._result})

@@ -49,13 +49,13 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_matrix
     from odsp_cli.skims import result
-    from odsp_cli.skims.options import Settings, require_fitting_style
+    from odsp_cli.skims.options import SolveOptions, require_fitting_style
     from odsp_cli.writers.files import check_output, replacing
-    from odsp_cli.writers.options import Style
+    from odsp_cli.writers.options import OutputOptions
 
     target, solving = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
-    style = Style(**options.STYLE.pick(given)).for_target(target)
-    require_fitting_style(style, Settings(**solving), given["pairs"] is not None)
+    style = OutputOptions(**options.STYLE.pick(given)).for_target(target)
+    require_fitting_style(style, SolveOptions(**solving), given["pairs"] is not None)
     result.require_folder(target, given["resume"], given["scheduler"])
     if report == "-" and output in (None, "-"):
         raise UsageError("The matrix and --report cannot both go to stdout. Name a file for one of them.")
@@ -68,7 +68,7 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
         matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)
         if report:
             check_output(data_target(report), matrix._request.files)
-        screen.summary(shown := matrix._plan.facts)
+        screen.summary(shown := matrix._plan.summary_lines)
         if wants_preview(output):
             show_matrix(matrix, style)
         else:

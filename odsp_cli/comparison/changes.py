@@ -13,10 +13,10 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.arrow import take, text_array, to_arrow
 from odsp_cli.core.labels import alike
-from odsp_cli.core.wording import counted, some
+from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.matrices.read import read_side
-from odsp_cli.readers.matrices.stored import Side
+from odsp_cli.readers.matrices.stored import StoredMatrix
 from odsp_cli.readers.tables.cells import try_cast
 
 _CELLS = 1 << 18
@@ -44,7 +44,7 @@ class Changes(NamedTuple):
 class Comparison:
     """Pairs are compared where both matrices have both zones. One that a file leaves out has no path there."""
 
-    def __init__(self, before: Side, after: Side, matched: Matched, tolerance: float | None) -> None:
+    def __init__(self, before: StoredMatrix, after: StoredMatrix, matched: Matched, tolerance: float | None) -> None:
         self.sides, self.origins, self.destinations = (before, after), matched.origins, matched.destinations
         self.tolerance, self.noise = tolerance or 0.0, 0.0 if tolerance == 0 else max(before.noise, after.noise)
         self.compared = 0
@@ -86,12 +86,11 @@ class Comparison:
         for which, side in enumerate(self.sides):
             if lone := self.only(which):
                 events.warn(
-                    f"Not compared, since only {side.name} has them: {counted(len(lone), 'zone')} ({some(lone, 5)})."
+                    f"Not compared, since only {side.name} has them: "
+                    f"{plural(len(lone), 'zone')} ({comma_list(lone, 5)})."
                 )
             if count := int(self._left_out[which]):
-                events.warn(
-                    f"{side.name} has no row for {counted(count, 'pair')} of the other, which count as no path."
-                )
+                events.warn(f"{side.name} has no row for {plural(count, 'pair')} of the other, which count as no path.")
             costs = (self._matched.before, self._matched.after)[which]
             for end in (np.min(costs, initial=0, where=costs < 0), np.max(costs, initial=0, where=costs < np.inf)):
                 if end in _LIKELY_MARKERS and self.changed and np.count_nonzero(costs == end) > 1:
@@ -136,7 +135,7 @@ def compare(
             markers.add(float(unreachable or ""))
         comparison = Comparison(sides[0], sides[1], match(sides[0], sides[1], markers), tolerance)
     if not comparison.compared and all(len(side.origins) for side in sides):
-        examples = [f"{side.name} has {some(side.origins.labels, 3)}" for side in sides]
+        examples = [f"{side.name} has {comma_list(side.origins.labels, 3)}" for side in sides]
         raise InputError(f"The matrices have no pair of zones in common. As origins, {'; '.join(examples)}.")
     comparison.warn()
     return comparison

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import Floats, Positions, distinct
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
-from odsp_cli.readers.matrices.stored import Side, Zones
+from odsp_cli.readers.matrices.stored import LabelIndex, StoredMatrix
 
 
 class Axis(NamedTuple):
@@ -31,14 +31,14 @@ class Matched(NamedTuple):
         return np.divmod(cells if self.keys is None else self.keys[cells], max(len(self.destinations.labels), 1))
 
 
-def match(before: Side, after: Side, markers: Collection[float]) -> Matched:
+def match(before: StoredMatrix, after: StoredMatrix, markers: Collection[float]) -> Matched:
     """It takes the sides' pieces, to free their memory as it goes."""
     origins, origin_places = _axis(before.origins, after.origins)
     destinations, destination_places = _axis(before.destinations, after.destinations)
     width = len(destinations.labels)
     listed = sum(piece.values.size for side in (before, after) for piece in side.pieces)
 
-    def keyed(which: int, side: Side) -> Iterator[tuple[Positions, Floats]]:
+    def keyed(which: int, side: StoredMatrix) -> Iterator[tuple[Positions, Floats]]:
         while side.pieces:
             origin, destination, values = side.pieces.pop()
             for part in _slices(values):
@@ -59,7 +59,7 @@ def match(before: Side, after: Side, markers: Collection[float]) -> Matched:
     return matched
 
 
-def _axis(before: Zones, after: Zones) -> tuple[Axis, tuple[Positions, Positions]]:
+def _axis(before: LabelIndex, after: LabelIndex) -> tuple[Axis, tuple[Positions, Positions]]:
     """Also where each side's zones stand on it."""
     known = {label: position for position, label in enumerate(before.labels)}
     places = np.array([known.setdefault(label, len(known)) for label in after.labels], np.int64)
@@ -79,7 +79,7 @@ def _cleaned(values: Floats, markers: Collection[float]) -> Floats:
     return values if reached.all() else np.where(reached, values, np.inf)
 
 
-def _fill(matched: Matched, side: Side, column: Floats, cells: NDArray[np.intp], values: Floats) -> None:
+def _fill(matched: Matched, side: StoredMatrix, column: Floats, cells: NDArray[np.intp], values: Floats) -> None:
     """A pair may come twice, as `--pairs` allows, but not with two costs."""
     earlier = column[cells]
     column[cells] = values

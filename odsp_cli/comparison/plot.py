@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from odsp_cli.comparison.summary import Summary, figure
+from odsp_cli.comparison.summary import ChangeSummary, figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,7 +13,7 @@ _BETTER, _WORSE = "#0b6bcb", "#d9531e"
 _BINS, _ZONES = 40, 12
 
 
-def draw_changes(summary: Summary) -> "Figure":
+def draw_changes(summary: ChangeSummary) -> "Figure":
     from matplotlib.figure import Figure
 
     picture = Figure(figsize=(10, 4.4), layout="constrained")
@@ -29,7 +29,7 @@ def draw_changes(summary: Summary) -> "Figure":
     return picture
 
 
-def _draw_sizes(axes: Any, summary: Summary) -> None:
+def _draw_sizes(axes: Any, summary: ChangeSummary) -> None:
     axes.set(xlabel="Change in cost", ylabel="Pairs")
     width = summary.highest / _BINS - summary.lowest / _BINS
     if not width:
@@ -45,7 +45,7 @@ def _draw_sizes(axes: Any, summary: Summary) -> None:
     axes.yaxis.set_major_formatter("{x:,.0f}")
 
 
-def _draw_zones(axes: Any, summary: Summary) -> None:
+def _draw_zones(axes: Any, summary: ChangeSummary) -> None:
     zones = summary.affected(_ZONES)
     colours = [_BETTER if zone.net < 0 else _WORSE for zone in zones]
     axes.barh(range(len(zones)), [zone.net for zone in zones], color=colours)

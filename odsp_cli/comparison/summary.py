@@ -6,7 +6,7 @@ import numpy as np
 
 from odsp_cli.comparison.changes import Changes, Comparison
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.wording import counted, some
+from odsp_cli.core.wording import comma_list, plural
 
 KINDS = ("Better", "Worse", "Newly cut off", "Newly joined")
 
@@ -27,7 +27,7 @@ class Affected(NamedTuple):
     gross: float  # The sum of their sizes.
 
 
-class Summary:
+class ChangeSummary:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
         self.counts = dict.fromkeys(KINDS, 0)
@@ -51,21 +51,21 @@ class Summary:
         ]
 
     @property
-    def facts(self) -> dict[str, str]:
-        comparison, facts = self.comparison, {}
+    def summary_lines(self) -> dict[str, str]:
+        comparison, summary_lines = self.comparison, {}
         for title, side in zip(("Before", "After"), comparison.sides, strict=True):
-            size = f"{counted(len(side.origins), 'origin')}, {counted(len(side.destinations), 'destination')}"
-            facts[title] = f"{side.name} ({side.kind}, {side.matrix or 'wide'}): {size}"
+            size = f"{plural(len(side.origins), 'origin')}, {plural(len(side.destinations), 'destination')}"
+            summary_lines[title] = f"{side.name} ({side.kind}, {side.matrix or 'wide'}): {size}"
         rounding = f"rounding ({comparison.noise:g} of the cost)" if comparison.noise else "none"
-        facts["Tolerance"] = f"{comparison.tolerance:g}" if comparison.tolerance else rounding
-        facts["Changed"] = f"{comparison.changed:,} of {counted(comparison.compared, 'pair')}"
+        summary_lines["Tolerance"] = f"{comparison.tolerance:g}" if comparison.tolerance else rounding
+        summary_lines["Changed"] = f"{comparison.changed:,} of {plural(comparison.compared, 'pair')}"
         for kind, count in self.counts.items() if comparison.changed else ():
             mean = f", by {figure(abs(self.sums[kind]) / count)} on average" if count and kind in self.sums else ""
-            facts[kind] = f"{count:,}{mean}"
+            summary_lines[kind] = f"{count:,}{mean}"
         for which, title in enumerate(("Only before", "Only after")):
             if lone := comparison.only(which):
-                facts[title] = f"{counted(len(lone), 'zone')}: {some(lone, 10)}"
-        return facts
+                summary_lines[title] = f"{plural(len(lone), 'zone')}: {comma_list(lone, 10)}"
+        return summary_lines
 
     def _add(self, changes: Changes, change: Floats) -> None:
         finite = np.isfinite(change)

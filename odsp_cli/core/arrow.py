@@ -33,7 +33,7 @@ def text_scalar(text: str | None) -> pa.Scalar:
     return text_array([text])[0]
 
 
-def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+def single_chunk(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     """The array in one piece."""
     if not isinstance(array, pa.ChunkedArray):
         return array
@@ -44,7 +44,7 @@ def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def to_numpy(array: pa.Array | pa.ChunkedArray, null: Any = 0) -> NDArray[Any]:
     """Numbers or flags as a NumPy array, which may be a read-only view."""
-    array = whole(array)
+    array = single_chunk(array)
     if pa.types.is_boolean(array.type):
         return to_numpy(array.cast(pa.uint8()), null).view(np.bool_)
     kind = "f" if pa.types.is_floating(array.type) else "i" if pa.types.is_signed_integer(array.type) else "u"

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Positions
-from odsp_cli.core.arrow import take, to_arrow, to_numpy, whole
+from odsp_cli.core.arrow import single_chunk, take, to_arrow, to_numpy
 
 _FEW = 1000
 _INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
@@ -29,7 +29,7 @@ def number(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[NDArray[np.uint32
         ends = [int(end) for part in values if len(part) for end in (part.min(), part.max())]
         if ends and min(ends) >= 0 and max(ends) < 4 * sum(map(len, values)):
             return _number_small_integers(values, max(ends) + 1)
-    encoded = pc.dictionary_encode(whole(pa.chunked_array(arrays)))
+    encoded = pc.dictionary_encode(single_chunk(pa.chunked_array(arrays)))
     labels, codes = encoded.dictionary, to_numpy(encoded.indices).astype(np.uint32)
     if labels.type == pa.int64():
         order = np.argsort(to_numpy(labels))

@@ -1,16 +1,16 @@
 """The largest inputs that odsp accepts. docs/inputs.md lists them for users."""
 
-MOST_NODES = 50_000_000
-MOST_LINKS = 100_000_000  # Also the rows of any other table.
-MOST_ZONES = 1_000_000
-MOST_COLUMNS = 16_384
-MOST_CELL_BYTES = 16_000_000
-MOST_COLUMN_BYTES = 2_000_000_000  # Arrow's strings have 32-bit offsets.
-MOST_FILE_BYTES = 8_000_000_000  # After decompression.
-MOST_SHEET_CELLS = 50_000_000
-MOST_XML_DEPTH = 100
-MOST_USE_GROUPS = 500
+MAX_NODES = 50_000_000
+MAX_LINKS = 100_000_000  # Also the rows of any other table.
+MAX_ZONES = 1_000_000
+MAX_COLUMNS = 16_384
+MAX_CELL_BYTES = 16_000_000
+MAX_COLUMN_BYTES = 2_000_000_000  # Arrow's strings have 32-bit offsets.
+MAX_FILE_BYTES = 8_000_000_000  # After decompression.
+MAX_SHEET_CELLS = 50_000_000
+MAX_XML_DEPTH = 100
+MAX_USE_GROUPS = 500
 
 # Networks compress by a factor of 3 to 30, so a file that grows far more is refused long before it fills the memory.
-MOST_EXPANSION = 200
+MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 20_000_000

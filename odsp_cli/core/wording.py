@@ -3,16 +3,16 @@
 import difflib
 from collections.abc import Iterable, Sequence
 
-MOST_PROBLEMS = 10
+MAX_PROBLEMS = 10
 
 
 def problem_list(problems: Sequence[str], total: int, remedy: str) -> str:
     """One message for the first few of `total` problems that share a remedy."""
     if total == 1:
         return f"{problems[0]}. {remedy}".rstrip()
-    lines = [f"{total:,} problems:", *(f"  {problem}" for problem in problems[:MOST_PROBLEMS])]
-    if total > MOST_PROBLEMS:
-        lines.append(f"  and {total - MOST_PROBLEMS:,} more")
+    lines = [f"{total:,} problems:", *(f"  {problem}" for problem in problems[:MAX_PROBLEMS])]
+    if total > MAX_PROBLEMS:
+        lines.append(f"  and {total - MAX_PROBLEMS:,} more")
     return "\n".join([*lines, remedy]).rstrip()
 
 
@@ -22,13 +22,13 @@ def quote(value: object) -> str:
     return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"
 
 
-def some(items: Iterable[object], most: int = 30) -> str:
+def comma_list(items: Iterable[object], most: int = 30) -> str:
     names = [str(item) if len(str(item)) <= 80 else quote(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
-def counted(number: int, noun: str) -> str:
+def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from odsp_cli.core.arrays import Positions, pair_keys
 from odsp_cli.core.arrow import take
-from odsp_cli.core.wording import MOST_PROBLEMS
+from odsp_cli.core.wording import MAX_PROBLEMS
 from odsp_cli.network.components import looks_one_way
 from odsp_cli.network.links import Exclusion
-from odsp_cli.network.model import Parts
+from odsp_cli.network.model import NetworkData
 from odsp_cli.zones.connectivity import Connectivity, Stranded
-from odsp_cli.zones.od_set import Demand
+from odsp_cli.zones.od_set import ODSet
 
 OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
 
 
-class Survey(NamedTuple):
-    network: Parts
-    demand: Demand
+class Findings(NamedTuple):
+    network: NetworkData
+    od: ODSet
     connectivity: Connectivity
     stranded: list[Stranded]
     zero: Positions  # Arcs.
@@ -26,7 +26,7 @@ class Survey(NamedTuple):
     parallel: Positions  # Those that have a cheaper twin, or an equal one before them.
 
 
-def survey(network: Parts, demand: Demand) -> Survey:
+def survey(network: NetworkData, od: ODSet) -> Findings:
     tail, head, weight = network.arcs
     paid = weight[weight > 0]
     outlying = np.flatnonzero(weight > (OUTLIER_FACTOR * np.quantile(paid, 0.9, method="lower") if len(paid) else 0))
@@ -35,27 +35,25 @@ def survey(network: Parts, demand: Demand) -> Survey:
     twinned = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
     twinned = twinned[np.lexsort((weight[twinned], keys[twinned]))]
     parallel = twinned[np.diff(keys[twinned], prepend=-1) == 0]
-    connectivity = Connectivity(network, demand)
+    connectivity = Connectivity(network, od)
     outlying = outlying[np.argsort(-weight[outlying], kind="stable")]
-    return Survey(
-        network, demand, connectivity, connectivity.stranded(), np.flatnonzero(weight == 0), outlying, parallel
-    )
+    return Findings(network, od, connectivity, connectivity.stranded(), np.flatnonzero(weight == 0), outlying, parallel)
 
 
-def findings(found: Survey, warnings: list[str]) -> dict[str, Any]:
+def findings(found: Findings, warnings: list[str]) -> dict[str, Any]:
     """As `--json` gives them. An arc is one direction of a link that paths may use."""
-    network, demand, components = found.network, found.demand, found.connectivity.plain
+    network, od, components = found.network, found.od, found.connectivity.plain
     labels, (tail, head, weight) = network.nodes.labels, network.arcs
 
     def arcs(chosen: Positions) -> dict[str, Any]:
-        first = chosen[:MOST_PROBLEMS].tolist()
+        first = chosen[:MAX_PROBLEMS].tolist()
         shown = [{"from": labels[tail[a]].as_py(), "to": labels[head[a]].as_py(), "cost": weight[a]} for a in first]
         return {"count": len(chosen), "examples": shown}
 
-    lists = [demand.origins] if demand.destinations is demand.origins else [demand.origins, demand.destinations]
+    zone_options = [od.origins] if od.destinations is od.origins else [od.origins, od.destinations]
     points = [
         {"zone": zone, "node": node, "distance": distance}
-        for zones in lists
+        for zones in zone_options
         if zones.snap is not None
         for zone, node, distance in zip(
             zones.labels.to_pylist(), take(labels, zones.node).to_pylist(), zones.snap.tolist(), strict=True
@@ -63,7 +61,7 @@ def findings(found: Survey, warnings: list[str]) -> dict[str, Any]:
     ]
     costs = np.quantile(weight, [0, 0.5, 1]).tolist() if len(weight) else [None] * 3
     return {
-        "summary": {**network.facts, **demand.facts},
+        "summary": {**network.summary_lines, **od.summary_lines},
         "nodes": network.node_count,
         "links": network.link_count,
         "arcs": len(weight),
@@ -71,9 +69,9 @@ def findings(found: Survey, warnings: list[str]) -> dict[str, Any]:
         "components": len(components.sizes),
         "main_component_nodes": int(components.sizes[components.main]),
         "looks_one_way": len(components.sizes) > 1 and looks_one_way(network),
-        "origins": len(demand.origins.node),
-        "destinations": len(demand.destinations.node),
-        "pairs": demand.pair_count,
+        "origins": len(od.origins.node),
+        "destinations": len(od.destinations.node),
+        "pairs": od.pair_count,
         "unreachable": found.connectivity.unreachable,
         "stranded_zones": [zone._asdict() for zone in found.stranded],
         "zero_costs": arcs(found.zero),

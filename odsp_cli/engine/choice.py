@@ -6,7 +6,7 @@ from odsp_cli.engine import shape
 from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, default_active_arcs, default_tree_sizes
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.hierarchy import queries
-from odsp_cli.engine.method import Method, Question
+from odsp_cli.engine.method import Method, Query
 
 METHODS: dict[str, type[Method]] = {
     "dijkstra": Dijkstra,
@@ -25,18 +25,18 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose(question: Question, sources: int, targets: int) -> Choice:
+def choose(query: Query, sources: int, targets: int) -> Choice:
     """The method for so many distinct sources and targets."""
-    graph = question.graph
-    searches = sources if question.cutoff.nearest else min(sources, targets)
-    if queries.KEY in graph.derived and not graph.derived[queries.KEY].core_size:
+    graph = query.graph
+    searches = sources if query.cutoff.nearest else min(sources, targets)
+    if queries.HIERARCHY_KEY in graph.derived and not graph.derived[queries.HIERARCHY_KEY].core_size:
         return Choice("hierarchy", "the network already has one")
     if searches * graph.arc_count < _TRIFLE:
         return Choice("dijkstra", "the job is too small to repay any preparation")
     if searches < _FEWEST_SEARCHES:
         return Choice("dijkstra", "so few searches would not repay any preparation")
     if shape.is_road_like(graph):
-        if searches < shape.searches_a_contraction(graph):
+        if searches < shape.searches_per_contraction(graph):
             return Choice("dijkstra", f"{searches} searches would not repay a hierarchy")
         return Choice("hierarchy", f"the network is road-like, and {searches:,} searches repay contracting it")
     is_sorted = ("active arcs", default_active_arcs(graph.node_count)) in graph.derived

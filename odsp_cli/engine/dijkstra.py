@@ -11,13 +11,13 @@ from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import Adjacency
 from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
-from odsp_cli.engine.method import TIE, Cutoff, Method, Question, Rows, Task, spread_sample
+from odsp_cli.engine.method import TIE, Cutoff, Method, Query, Rows, Task, spread_sample
 
 # A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
 # and the searches are run again for each band.
 BAND_CELLS = 1 << 23
-_ARCS_A_TASK = 1 << 21
-_MOST_SHORTER = 16  # A search may still run far past the usual cut-off, and Ctrl-C waits for its task.
+_ARCS_PER_TASK = 1 << 21
+_MAX_SHORTER = 16  # A search may still run far past the usual cut-off, and Ctrl-C waits for its task.
 _TRIALS = 8
 
 
@@ -131,20 +131,20 @@ def _trace(graph: Adjacency, tree: Tree, root: int, node: int, arcs: Ids) -> int
 
 
 class Dijkstra(Method):
-    def __init__(self, question: Question, workers: Workers | None = None) -> None:
-        self.question = question
-        graph = question.graph
-        self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, question.layers - 1)
+    def __init__(self, query: Query, workers: Workers | None = None) -> None:
+        self.query = query
+        graph = query.graph
+        self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, query.layers - 1)
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
-        band = min(len(sources), BAND_CELLS // max(1, len(targets) * self.question.layers))
-        backward = band > len(targets) and not self.question.cutoff.nearest
+        band = min(len(sources), BAND_CELLS // max(1, len(targets) * self.query.layers))
+        backward = band > len(targets) and not self.query.cutoff.nearest
         if backward:
             return _Columns(self, targets, band)
-        if not self.question.cutoff.applies():
+        if not self.query.cutoff.applies():
             return _Rows(self, targets, 1)
-        shorter = self.question.graph.node_count // (self.usual_reach(sources, targets) + len(targets) // 32 + 1)
-        return _Rows(self, targets, min(max(shorter, 1), _MOST_SHORTER))
+        shorter = self.query.graph.node_count // (self.usual_reach(sources, targets) + len(targets) // 32 + 1)
+        return _Rows(self, targets, min(max(shorter, 1), _MAX_SHORTER))
 
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         backward = len(distinct(targets)) < len(distinct(sources))
@@ -156,7 +156,7 @@ class Dijkstra(Method):
 
         def task(span: slice) -> int:
             part = searches.part(span)
-            self.run(part, answers, backward, self.question.cutoff._replace(nearest=0))
+            self.run(part, answers, backward, self.query.cutoff._replace(nearest=0))
             cells = slice(part.first[0], part.last[-1])
             out[:, order[cells]] = answers[:, cells]
             return 0
@@ -164,10 +164,10 @@ class Dijkstra(Method):
         return [partial(task, span) for span in self.task_spans(len(root))]
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
-        graph, found = self.question.graph.forward(), np.empty((self.question.layers, len(targets)))
-        arcs = new_ids(self.question.graph.node_count)
+        graph, found = self.query.graph.forward(), np.empty((self.query.layers, len(targets)))
+        arcs = new_ids(self.query.graph.node_count)
         with self._trees.borrow() as tree:
-            _answer(graph, self.question.skims, each_to_all(ids([source]), targets), Cutoff(), tree, found)
+            _answer(graph, self.query.skims, each_to_all(ids([source]), targets), Cutoff(), tree, found)
             return [
                 arcs[: _trace(graph, tree, int(source), target, arcs)][::-1].copy() if cost < INF else None
                 for target, cost in zip(targets.tolist(), found[0], strict=True)
@@ -175,29 +175,29 @@ class Dijkstra(Method):
 
     def usual_reach(self, sources: Ids, targets: Ids) -> int:
         """How many nodes a search touches, by a few trials: a measure of its work."""
-        question, touched = self.question, []
-        found = np.empty((question.layers, len(targets)))
+        query, touched = self.query, []
+        found = np.empty((query.layers, len(targets)))
         with self._trees.borrow() as tree:
             for root in spread_sample(sources, min(_TRIALS, 1 + len(sources) // 32)):
                 searches = each_to_all(ids([root]), targets)
-                _answer(question.graph.forward(), question.skims, searches, question.cutoff, tree, found)
+                _answer(query.graph.forward(), query.skims, searches, query.cutoff, tree, found)
                 touched.append(int(tree.touched[0]))
         return sum(touched) // max(len(touched), 1)
 
     def task_spans(self, count: int, shorter: int = 1) -> list[slice]:
         """For searches that are `shorter` times as quick as one of the whole graph."""
-        graph = self.question.graph
-        return spans(count, min(shorter * _ARCS_A_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
+        graph = self.query.graph
+        return spans(count, min(shorter * _ARCS_PER_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
 
     def run(self, searches: Searches, out: Floats, backward: bool, cutoff: Cutoff) -> int:
-        graph = self.question.graph.backward() if backward else self.question.graph.forward()
+        graph = self.query.graph.backward() if backward else self.query.graph.forward()
         with self._trees.borrow() as tree:
-            _answer(graph, self.question.skims, searches, cutoff, tree, out.reshape(len(out), -1))
+            _answer(graph, self.query.skims, searches, cutoff, tree, out.reshape(len(out), -1))
         return 0
 
     def tasks(self, searches: Searches, out: Floats, backward: bool, shorter: int = 1) -> list[Task]:
         parts = [searches.part(span) for span in self.task_spans(len(searches.root), shorter)]
-        return [partial(self.run, part, out, backward, self.question.cutoff) for part in parts]
+        return [partial(self.run, part, out, backward, self.query.cutoff) for part in parts]
 
 
 def each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches:

@@ -16,7 +16,7 @@ from odsp_cli.core.jit import kernel, uint32
 
 T = TypeVar("T")
 
-_ARCS_A_CALL = 1 << 21
+_ARCS_PER_CALL = 1 << 21
 
 
 class Adjacency(NamedTuple):
@@ -69,7 +69,7 @@ def adjacency(node_count: int, tail: Ids, head: Ids, weight: Floats) -> Adjacenc
     count, first_out = len(tail), np.zeros(node_count + 2, np.uint32)
     degrees(node_count, tail).cumsum(dtype=np.uint32, out=first_out[2:])
     grouped = Adjacency(first_out, new_ids(count), np.empty(count), new_ids(count))
-    for span in spans(count, _ARCS_A_CALL):
+    for span in spans(count, _ARCS_PER_CALL):
         _place(tail, head, weight, span.start, span.stop, grouped)
     return grouped._replace(first_out=first_out[:-1])
 

@@ -30,7 +30,7 @@ class Cutoff(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Question:
+class Query:
     graph: Graph
     skims: Floats  # Arcs × skims: values to sum along the cheapest path.
     cutoff: Cutoff = field(default_factory=Cutoff)
@@ -59,8 +59,8 @@ class Rows(ABC):
 
 
 class Method(ABC):
-    def __init__(self, question: Question, workers: Workers) -> None:
-        self.question = question
+    def __init__(self, query: Query, workers: Workers) -> None:
+        self.query = query
 
     @abstractmethod
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:

@@ -39,15 +39,15 @@ def _rim(graph: Graph) -> float:
     return graph.keep("rim", measure)
 
 
-def searches_a_contraction(graph: Graph) -> float:
+def searches_per_contraction(graph: Graph) -> float:
     """How many searches of a road-like graph take as long as contracting it.
 
     Chains and T-junctions contract almost for free, and a grid of crossroads does not. A wide rim, as from turn
     rules at every junction, foretells a dense top. Searches slow down as the graph outgrows the processor's caches.
     """
-    some = slice(None, None, graph.node_count // 10_000 + 1)
+    sample = slice(None, None, graph.node_count // 10_000 + 1)
     first_out = graph.forward().first_out
-    ways = np.minimum(first_out[1:][some] - first_out[:-1][some], 6) ** 2
+    ways = np.minimum(first_out[1:][sample] - first_out[:-1][sample], 6) ** 2
     crossroads, top = min(float(ways.mean()), 11) ** 2 / 2.5, max(1, _rim(graph) / 5) ** 4
     return crossroads * top * (40_000 / graph.node_count) ** 0.25
 

@@ -8,10 +8,10 @@ import warnings
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError
 
-MOST_CHARACTERS = 4000
-MOST_DEPTH = 100
+MAX_CHARACTERS = 4000
+MAX_DEPTH = 100
 
-_ARGUMENTS = {"abs": (1, 1), "min": (2, MOST_CHARACTERS), "max": (2, MOST_CHARACTERS), "coalesce": (2, MOST_CHARACTERS)}
+_ARGUMENTS = {"abs": (1, 1), "min": (2, MAX_CHARACTERS), "max": (2, MAX_CHARACTERS), "coalesce": (2, MAX_CHARACTERS)}
 _ALLOWED = (
     *(ast.Constant, ast.Name, ast.Load, ast.Call, ast.IfExp, ast.Tuple, ast.List, ast.BoolOp, ast.And, ast.Or),
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
@@ -29,8 +29,8 @@ _STAND_IN = "_backticked_"
 
 def parse(text: str, option: str) -> ast.expr:
     """The expression's tree, in which a backticked column is a plain name, and so is one called `class` or `from`."""
-    if len(text) > MOST_CHARACTERS:
-        raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}.")
+    if len(text) > MAX_CHARACTERS:
+        raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
     backticked: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
@@ -49,8 +49,8 @@ def parse(text: str, option: str) -> ast.expr:
     pending: list[tuple[ast.AST, int]] = [(tree, 1)]
     while pending:
         node, depth = pending.pop()
-        if depth > MOST_DEPTH:
-            raise UsageError(f"{option} is nested more than {MOST_DEPTH} deep. Simplify it.")
+        if depth > MAX_DEPTH:
+            raise UsageError(f"{option} is nested more than {MAX_DEPTH} deep. Simplify it.")
         if not _is_allowed(node):
             raise UsageError(f"{option} {quote(text)} holds something that an expression cannot. {_GRAMMAR}")
         if isinstance(node, ast.Name):

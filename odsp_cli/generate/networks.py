@@ -16,11 +16,11 @@ from odsp_cli.errors import UsageError, require_choice
 COSTS = ("exponential", "uniform")
 
 _DECIMALS = 10  # Few enough for CSV to hold, so that every format gives the same network.
-_MOST_LINKS = 2**32 - 2
-_BYTES_A_LINK = 48  # While it is made; a road's takes three times as much.
+_MAX_LINKS = 2**32 - 2
+_BYTES_PER_LINK = 48  # While it is made; a road's takes three times as much.
 
 _ROAD_CLASSES = ("residential", "secondary", "primary", "motorway")
-_KILOMETRES_AN_HOUR = np.array([30.0, 50.0, 70.0, 110.0])
+_KILOMETRES_PER_HOUR = np.array([30.0, 50.0, 70.0, 110.0])
 _LINES_APART = (6, 18, 54)  # Between roads of each class above the first.
 _BLOCK_METRES = 150.0
 _CORNER = (500_000.0, 5_000_000.0)  # As in a UTM zone, so that nothing takes the metres for degrees.
@@ -44,7 +44,7 @@ def random_links(nodes: int, degree: float | None = None, costs: str = "exponent
         degree = default_degree(nodes)
     if not 0 < degree <= nodes - 1:
         raise UsageError(f"--degree must be above 0 and at most {nodes - 1:,}, one less than --nodes, not {degree:g}.")
-    _require_room(nodes * degree, _BYTES_A_LINK, "Lower --nodes or --degree.")
+    _require_room(nodes * degree, _BYTES_PER_LINK, "Lower --nodes or --degree.")
     random = np.random.default_rng(seed)
     pairs = _chosen(nodes * (nodes - 1), degree / (nodes - 1), random)
     if not len(pairs):
@@ -55,14 +55,14 @@ def random_links(nodes: int, degree: float | None = None, costs: str = "exponent
 def complete_links(nodes: int, costs: str = "exponential", seed: int = 0) -> pa.Table:
     """A link from every node to every other."""
     _require_nodes(nodes)
-    _require_room(nodes * (nodes - 1), _BYTES_A_LINK, "Lower --nodes.")
+    _require_room(nodes * (nodes - 1), _BYTES_PER_LINK, "Lower --nodes.")
     return _costed(nodes, np.arange(nodes * (nodes - 1), dtype=np.int64), costs, np.random.default_rng(seed))
 
 
 def road_network(nodes: int, seed: int = 0) -> Roads:
     """A bent grid with gaps, dead ends and one-way streets, crossed by faster roads. Every node reaches every other."""
     _require_nodes(nodes)
-    _require_room(3 * nodes, 3 * _BYTES_A_LINK, "Lower --nodes.")
+    _require_room(3 * nodes, 3 * _BYTES_PER_LINK, "Lower --nodes.")
     random = np.random.default_rng(seed)
     side = math.isqrt(nodes - 1) + 1
     node = np.arange(nodes, dtype=np.int64)
@@ -78,7 +78,7 @@ def road_network(nodes: int, seed: int = 0) -> Roads:
     tail, head = np.concatenate([one_end, other_end[~one_way]]), np.concatenate([other_end, one_end[~one_way]])
     order = np.lexsort((head, tail))
     length, rank = np.round(length[street[order]], 1), rank[street[order]]
-    speed = _KILOMETRES_AN_HOUR[rank]
+    speed = _KILOMETRES_PER_HOUR[rank]
     links = _table(
         {"from": tail[order], "to": head[order], "time": np.round(3.6 * length / speed, 3), "length": length}
     ).append_column("speed", to_arrow(speed))
@@ -151,11 +151,11 @@ def _require_nodes(nodes: int) -> None:
         raise UsageError(f"--nodes must be from 2 to {2**31:,}, not {nodes:,}.")
 
 
-def _require_room(links: float, bytes_a_link: int, remedy: str) -> None:
-    if links * bytes_a_link > usable_memory():
+def _require_room(links: float, bytes_per_link: int, remedy: str) -> None:
+    if links * bytes_per_link > usable_memory():
         raise UsageError(
-            f"About {links:,.0f} links would need {byte_size(links * bytes_a_link)} of memory, "
+            f"About {links:,.0f} links would need {byte_size(links * bytes_per_link)} of memory, "
             f"and this machine has {byte_size(usable_memory())}. {remedy}"
         )
-    if links > _MOST_LINKS:
-        raise UsageError(f"About {links:,.0f} links are more than the {_MOST_LINKS:,} that odsp can solve. {remedy}")
+    if links > _MAX_LINKS:
+        raise UsageError(f"About {links:,.0f} links are more than the {_MAX_LINKS:,} that odsp can solve. {remedy}")

@@ -12,10 +12,10 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import spans
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.files import COMPRESSORS, Target, is_folder, replacing
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import table_style, write_tables
 
-_ROWS_A_PIECE = 1 << 16
+_ROWS_PER_PIECE = 1 << 16
 _OTHER_NETWORKS = re.compile(r"\.(tntp|odsp|xlsx|omx|graphml\.\w+)$")
 
 
@@ -25,7 +25,7 @@ class Output(NamedTuple):
 
     @classmethod
     def table(cls, target: Target, format: str | None = None) -> "Output":
-        return cls(target, str(table_style(target, Style(format=format)).format))
+        return cls(target, str(table_style(target, OutputOptions(format=format)).format))
 
     @classmethod
     def network(cls, target: Target, format: str | None = None) -> "Output":
@@ -40,7 +40,7 @@ class Output(NamedTuple):
 
 
 def save_table(output: Output, table: pa.Table) -> None:
-    write_tables(output.target, table.schema, _pieces(table), Style(format=output.format))
+    write_tables(output.target, table.schema, _pieces(table), OutputOptions(format=output.format))
 
 
 def save_network(output: Output, links: pa.Table, nodes: pa.Table) -> None:
@@ -55,7 +55,7 @@ def save_network(output: Output, links: pa.Table, nodes: pa.Table) -> None:
 
 def _pieces(table: pa.Table) -> Iterator[pa.Table]:
     with events.task("Writing", len(table)) as advance:
-        for span in spans(len(table), _ROWS_A_PIECE):
+        for span in spans(len(table), _ROWS_PER_PIECE):
             yield table[span]
             advance(span.stop - span.start)
 

@@ -11,22 +11,22 @@ from odsp_cli.core import events, limits
 from odsp_cli.core.arrays import distinct
 from odsp_cli.core.arrow import to_arrow
 from odsp_cli.core.labels import number
-from odsp_cli.core.wording import counted, quote
+from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError, UsageError, require_amount, require_choice, require_flag
-from odsp_cli.network.columns import Columns
-from odsp_cli.network.layout import Layout, link_layout
+from odsp_cli.network.columns import ArcColumns
+from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, cost_links, default_weight
-from odsp_cli.network.model import Centroids, Network, Parts, Zones, paths_among
+from odsp_cli.network.model import Centroids, Network, NetworkData, Zones, paths_among
 from odsp_cli.network.node_tables import below_first_thru, check_ids, flagged_centroids, placed_nodes, read_listings
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
 from odsp_cli.readers.lists.turns import read_turns
-from odsp_cli.readers.networks.registry import read_source
-from odsp_cli.readers.networks.source import Prepared, Source
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.networks.registry import read_network_tables
+from odsp_cli.readers.networks.source import NetworkTables, PreparedFile
+from odsp_cli.readers.options import FileOptions
 
 
 @dataclass(frozen=True)
-class Reading:
+class NetworkOptions:
     """The options that shape a network. None or False means that the user did not say."""
 
     weight: str | None
@@ -78,62 +78,62 @@ def read_network(
     """
     started, warnings = time.perf_counter(), list[str]()
     weight = str(weight) if isinstance(weight, Real) else weight
-    reading = Reading(
+    options = NetworkOptions(
         weight, from_col, to_col, undirected, where, missing, nodes, turns, turn_scale, unlisted_turns, ban_u_turns
     )
     with events.recording(warnings), events.task("Reading the network"):
-        found = read_source(source, Dialect(encoding, input_format, sheet, decimal_mark))
-        if isinstance(found, Prepared):
+        found = read_network_tables(source, FileOptions(encoding, input_format, sheet, decimal_mark))
+        if isinstance(found, PreparedFile):
             from odsp_cli.prepared.contents import open_prepared
 
-            parts = open_prepared(found, vars(reading), paths_among(source))
+            parts = open_prepared(found, vars(options), paths_among(source))
         else:
-            parts = _build(found, reading, Dialect(encoding=encoding, decimal_mark=decimal_mark))
+            parts = _build(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark))
     return Network(parts, tuple(warnings), time.perf_counter() - started)
 
 
-def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
-    if reading.turns is None and (reading.unlisted_turns == "ban" or reading.turn_scale is not None):
-        option = "--unlisted-turns ban" if reading.unlisted_turns == "ban" else "--turn-scale"
+def _build(source: NetworkTables, options: NetworkOptions, file_options: FileOptions) -> NetworkData:
+    if options.turns is None and (options.unlisted_turns == "ban" or options.turn_scale is not None):
+        option = "--unlisted-turns ban" if options.unlisted_turns == "ban" else "--turn-scale"
         raise UsageError(f"{option} concerns a turn table, so it needs --turns.")
-    layout = link_layout(source, reading.from_col, reading.to_col)
-    columns = Columns.of(source.links, layout, source.use_groups, reading.undirected)
-    listings = read_listings(source, reading.nodes, dialect)
+    layout = link_layout(source, options.from_col, options.to_col)
+    columns = ArcColumns.of(source.links, layout, source.use_groups, options.undirected)
+    listings = read_listings(source, options.nodes, file_options)
     numbered_zones = to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
     labels, (tail, head, zone_nodes, *positions) = number(
         [layout.tail, layout.head, numbered_zones, *(listing.nodes.ids for listing in listings)]
     )
-    if len(labels) > limits.MOST_NODES:
-        raise InputError(f"{source.links.name} has {len(labels):,} nodes, and the limit is {limits.MOST_NODES:,}.")
+    if len(labels) > limits.MAX_NODES:
+        raise InputError(f"{source.links.name} has {len(labels):,} nodes, and the limit is {limits.MAX_NODES:,}.")
     placed = list(zip(listings, positions, strict=True))
     check_ids(placed, labels, tail, head, source.links.name)
     tail, head = columns.by_arc(tail), columns.by_arc(head)
     if columns.reversed.any():
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
 
-    weight = reading.weight or source.weight or default_weight(columns)
-    kept, costs, left_out = cost_links(columns, tail == head, weight, reading.where, reading.missing == "drop")
+    weight = options.weight or source.weight or default_weight(columns)
+    kept, costs, left_out = cost_links(columns, tail == head, weight, options.where, options.missing == "drop")
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
     nodes, flagged = placed_nodes(labels, placed, arcs), flagged_centroids(placed)
     zones = flagged if len(flagged) else zone_nodes.astype(np.int64)
     blocked = distinct(below_first_thru(labels, source.first_thru), flagged)
 
-    turns = Turns.none(True) if reading.ban_u_turns else None
-    if reading.turns is not None:
-        rules, all_arcs = read_turns(reading.turns, dialect), FileArcs(columns, labels, tail, head, kept)
-        turns = match_turns(rules, all_arcs, reading.turn_scale, reading.unlisted_turns == "ban", reading.ban_u_turns)
+    turns = Turns.none(True) if options.ban_u_turns else None
+    if options.turns is not None:
+        rules, all_arcs = read_turns(options.turns, file_options), FileArcs(columns, labels, tail, head, kept)
+        turns = match_turns(rules, all_arcs, options.turn_scale, options.unlisted_turns == "ban", options.ban_u_turns)
 
-    facts = {
-        "Network": f"{source.links.name}: {counted(len(labels), 'node')}, {counted(len(source.links), 'link')}",
+    summary_lines = {
+        "Network": f"{source.links.name}: {plural(len(labels), 'node')}, {plural(len(source.links), 'link')}",
         "Read as": _describe_reading(source, layout),
-        "Direction": "every link runs both ways (--undirected)" if reading.undirected else layout.direction,
-        "Weight": weight + ("" if reading.weight else " (the default; change it with --weight)"),
+        "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction,
+        "Weight": weight + ("" if options.weight else " (the default; change it with --weight)"),
         "Left out": ", ".join(
-            f"{counted(count, 'link')} {EXCLUSION_WORDS[reason]}" for reason, count in left_out.items()
+            f"{plural(count, 'link')} {EXCLUSION_WORDS[reason]}" for reason, count in left_out.items()
         ),
-        "Turns": _describe_turns(turns, reading, source),
+        "Turns": _describe_turns(turns, options, source),
     }
-    return Parts(
+    return NetworkData(
         name=source.links.name,
         nodes=nodes,
         link_count=len(source.links),
@@ -142,30 +142,30 @@ def _build(source: Source, reading: Reading, dialect: Dialect) -> Parts:
         turns=turns,
         centroids=Centroids(blocked, distinct(blocked, zones)),
         zones=(Zones.at(nodes, zones),) * 2 if len(zones) else None,
-        options={**vars(reading), "weight": weight, "from_col": layout.ends[0], "to_col": layout.ends[1]},
-        facts={title: text for title, text in facts.items() if text},
+        options={**vars(options), "weight": weight, "from_col": layout.ends[0], "to_col": layout.ends[1]},
+        summary_lines={title: text for title, text in summary_lines.items() if text},
         left_out=left_out,
-        files=(*source.files, *paths_among(reading.nodes, reading.turns)),
+        files=(*source.files, *paths_among(options.nodes, options.turns)),
     )
 
 
-def _describe_reading(source: Source, layout: Layout) -> str:
+def _describe_reading(source: NetworkTables, layout: LinkLayout) -> str:
     named = "" if layout.name.lower() in (source.format, "generic") else f", {layout.name} layout"
     return f"{source.format}{named}; links run from {quote(layout.ends[0])} to {quote(layout.ends[1])}"
 
 
-def _describe_turns(turns: Turns | None, reading: Reading, source: Source) -> str:
+def _describe_turns(turns: Turns | None, options: NetworkOptions, source: NetworkTables) -> str:
     phrases = []
-    if turns and reading.turns is not None:
+    if turns and options.turns is not None:
         bans = int(np.isinf(turns.penalty).sum())
         phrases.append(
             f"{len(turns.penalty):,} listed, {bans:,} banned, {(turns.penalty > 0).sum() - bans:,} at a cost"
         )
-        if reading.turn_scale is not None:
-            phrases.append(f"penalties times {reading.turn_scale:g}")
-        phrases.append(f"unlisted turns {'banned' if reading.unlisted_turns == 'ban' else 'allowed'}")
+        if options.turn_scale is not None:
+            phrases.append(f"penalties times {options.turn_scale:g}")
+        phrases.append(f"unlisted turns {'banned' if options.unlisted_turns == 'ban' else 'allowed'}")
     elif source.movements:
         phrases.append(f"{source.movements.name} is not used; apply it with --turns {source.movements}")
-    if reading.ban_u_turns:
+    if options.ban_u_turns:
         phrases.append("U-turns banned")
     return "; ".join(phrases)

@@ -13,22 +13,22 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, distinct
 from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.wording import quote
-from odsp_cli.network.layout import Layout
+from odsp_cli.network.layout import LinkLayout
 from odsp_cli.readers.names import key
 from odsp_cli.readers.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ArcColumns:
     table: Table
-    layout: Layout
+    layout: LinkLayout
     use_groups: dict[str, set[str]]
     row: NDArray[np.int64] | None  # None where the arcs are just the rows.
     reversed: Mask  # The arc runs from its row's head to its tail.
     back_side: Mask  # The arc reads `time_ba`, not `time_ab`.
 
     @classmethod
-    def of(cls, table: Table, layout: Layout, use_groups: dict[str, set[str]], undirected: bool) -> "Columns":
+    def of(cls, table: Table, layout: LinkLayout, use_groups: dict[str, set[str]], undirected: bool) -> "ArcColumns":
         forward, backward = layout.forward, layout.backward
         if not undirected and forward.all() and not backward.any():
             return cls(table, layout, use_groups, None, backward, backward)
@@ -40,7 +40,7 @@ class Columns:
     def __len__(self) -> int:
         return len(self.reversed)
 
-    def select(self, kept: Mask) -> "Columns":
+    def select(self, kept: Mask) -> "ArcColumns":
         if kept.all():
             return self
         return replace(self, row=self.rows(kept), reversed=self.reversed[kept], back_side=self.back_side[kept])

@@ -4,18 +4,18 @@ import numpy as np
 
 from odsp_cli.core.arrays import Mask, distinct, ids, pair_keys
 from odsp_cli.engine.graph import Graph, reachable, strong_components
-from odsp_cli.network.model import Parts
-from odsp_cli.network.routing_graph import View
+from odsp_cli.network.model import NetworkData
+from odsp_cli.network.routing_graph import RoutingGraph
 
 
 class Components:
     """A graph's strong components, and the arcs between them."""
 
-    def __init__(self, view: View, node_count: int) -> None:
-        graph = view.graph
+    def __init__(self, routing: RoutingGraph, node_count: int) -> None:
+        graph = routing.graph
         component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
-        self.at = component[:node_count], component[view.end]  # Where paths from a node start, and paths to it end.
+        self.at = component[:node_count], component[routing.end]  # Where paths from a node start, and paths to it end.
         tail, head = component[graph.tail], component[graph.head]
         between = distinct(pair_keys(tail, head)[tail != head])
         self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
@@ -35,7 +35,7 @@ class Components:
 ONE_WAY_HINT = "The links look as if each was listed one way only. If they run both ways, add --undirected."
 
 
-def looks_one_way(network: Parts) -> bool:
+def looks_one_way(network: NetworkData) -> bool:
     """Whether hardly any link has a reverse. On real streets most do."""
     tail, head, _ = network.arcs
     sample = slice(None, None, len(tail) // 2000 + 1)

@@ -9,9 +9,9 @@ import pyarrow as pa
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import to_numpy
-from odsp_cli.core.wording import counted, quote, some
+from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.readers.names import key
-from odsp_cli.readers.networks.source import Source
+from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.tables.cells import among, codes
 from odsp_cli.readers.tables.table import Table
 
@@ -55,7 +55,7 @@ def _one_way(layout: str, count: int, phrase: str = "each row is one-way") -> Wa
     return Ways(layout, np.ones(count, np.bool_), np.zeros(count, np.bool_), phrase)
 
 
-def fixed_ways(source: Source) -> Ways:
+def fixed_ways(source: NetworkTables) -> Ways:
     name = {"graphml": "GraphML", "tntp": "TNTP", "networkx": "NetworkX"}[source.format]
     both, count = source.both_ways, len(source.links)
     if both is None or not both.any():
@@ -91,7 +91,7 @@ def _any_filled(links: Table, columns: list[str]) -> Mask:
 
 
 def _warn_unused(links: Table, column: str, expected: str) -> None:
-    values = some(map(quote, links.text(column).drop_null().unique()[:7].to_pylist()), 6)
+    values = comma_list(map(quote, links.text(column).drop_null().unique()[:7].to_pylist()), 6)
     events.warn(
         f"{links.name}: the column {quote(column)} holds {values}, not just {expected}, so it sets no direction."
     )
@@ -138,7 +138,7 @@ def _unlisted_reverses(links: Table, two_way: Mask, tail: pa.Array, head: pa.Arr
     added, paired = two_way & ~listed, two_way & listed & (start != end)
     if paired.any() and added.sum() > paired.sum() / 4:
         events.warn(
-            f"{links.name}: {counted(int(paired.sum()), 'two-way row')}, such as {links.place(int(paired.argmax()))}, "
+            f"{links.name}: {plural(int(paired.sum()), 'two-way row')}, such as {links.place(int(paired.argmax()))}, "
             "got no reverse arc, as another row runs the other way; the rest got one. "
             "If every row is a street of its own, rename the column 'oneway' to 'directed'."
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from odsp_cli.core.arrays import Mask
-from odsp_cli.core.wording import quote, some
+from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.network.direction import (
     Sides,
@@ -14,9 +14,9 @@ from odsp_cli.network.direction import (
     side_columns,
     table_ways,
 )
-from odsp_cli.network.suspect_rows import check_header, warn_of_total, warn_of_twins
+from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_total
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
-from odsp_cli.readers.networks.source import Source
+from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.tables.cells import looks_numeric, one_type
 from odsp_cli.readers.tables.table import Table, present_pairs
 
@@ -24,7 +24,7 @@ _NOT_COSTS = ("key", "index", "osmid", "dir_flag", "reversed", "geometry_id", "p
 
 
 @dataclass(frozen=True)
-class Layout:
+class LinkLayout:
     name: str
     tail: pa.Array
     head: pa.Array
@@ -37,7 +37,7 @@ class Layout:
     direction: str
 
 
-def link_layout(source: Source, from_col: str | None = None, to_col: str | None = None) -> Layout:
+def link_layout(source: NetworkTables, from_col: str | None = None, to_col: str | None = None) -> LinkLayout:
     links = source.links
     ends = _ends(source, from_col, to_col)
     if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
@@ -46,21 +46,23 @@ def link_layout(source: Source, from_col: str | None = None, to_col: str | None 
     links.load(ends)
     tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
     warn_of_total(links, tail, head)
-    warn_of_twins(links, tail, head)
+    warn_of_spelling_variants(links, tail, head)
     sides = {} if source.ends else side_columns(links)
     ways = fixed_ways(source) if source.ends else table_ways(links, ends, tail, head, sides)
     spare = [column for column in links.columns if column not in ends]
     link_id = next((column for name in LINK_IDS for column in spare if key(column) == key(name)), None)
     keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
     structural = frozenset([*ends, *(column for column in spare if key(column) in keys or _is_id(column))])
-    return Layout(ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase)
+    return LinkLayout(
+        ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase
+    )
 
 
 def _is_id(column: str) -> bool:
     return re.search(r"(?i:[_ ]id)$|[a-z]I[dD]$", column) is not None
 
 
-def _ends(source: Source, from_col: str | None, to_col: str | None) -> tuple[str, str]:
+def _ends(source: NetworkTables, from_col: str | None, to_col: str | None) -> tuple[str, str]:
     links = source.links
     tail = None if from_col is None else links.require(from_col, "--from-col")
     head = None if to_col is None else links.require(to_col, "--to-col")
@@ -81,13 +83,13 @@ def _usual_ends(
         headless = " Its first row must name the columns." if all(map(looks_numeric, links.columns[:2])) else ""
         raise InputError(
             f"{links.name} has no usual pair of columns for the ends of a link, such as from and to.{headless} "
-            f"Name them with --from-col and --to-col. Its columns are: {some(links.columns)}."
+            f"Name them with --from-col and --to-col. Its columns are: {comma_list(links.columns)}."
         )
     for pair in pairs[1:]:
         if not all(links.text(one).equals(links.text(other)) for one, other in zip(pairs[0], pair, strict=True)):
             raise InputError(
                 f"{links.name} has more than one pair of columns that could be the ends of a link: "
-                f"{some('/'.join(pair) for pair in pairs)}. Choose with --from-col and --to-col."
+                f"{comma_list('/'.join(pair) for pair in pairs)}. Choose with --from-col and --to-col."
             )
     return pairs[0]
 
@@ -101,7 +103,7 @@ def _other_end(links: Table, pairs: list[tuple[str, str]], tail: str | None, hea
     if len(found) != 1:
         raise InputError(
             f"{links.name}: name the other end of a link too, with {'--to-col' if side else '--from-col'}. "
-            f"Its columns are: {some(links.columns)}."
+            f"Its columns are: {comma_list(links.columns)}."
         )
     other = found.pop()
     return tail or other, head or other

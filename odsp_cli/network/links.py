@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Mask, distinct
-from odsp_cli.core.wording import counted, quote, some
+from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.expressions.evaluate import Expression
-from odsp_cli.network.columns import Columns
+from odsp_cli.network.columns import ArcColumns
 
 USUAL_WEIGHTS = ("weight", "cost", "length", "distance", "travel_time", "time")
 _GREATEST_COST = 1e290  # No path of such links adds up to infinity.
@@ -71,7 +71,7 @@ class Costed(NamedTuple):
     left_out: dict[Exclusion, int]  # Links, by the reason.
 
 
-def default_weight(columns: Columns) -> str:
+def default_weight(columns: ArcColumns) -> str:
     for name in USUAL_WEIGHTS:
         if column := columns.find(name):
             return column
@@ -85,11 +85,11 @@ def default_weight(columns: Columns) -> str:
         raise InputError(f"{columns.table.name} has no column of costs. To count links, use --weight 1.")
     raise InputError(
         f"{columns.table.name} does not show which column is the cost. "
-        f"Choose one with --weight: {some(numeric or others)}."
+        f"Choose one with --weight: {comma_list(numeric or others)}."
     )
 
 
-def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, drop_missing: bool) -> Costed:
+def cost_links(columns: ArcColumns, loops: Mask, weight: str, where: str | None, drop_missing: bool) -> Costed:
     """Leave out loops, then what the filter rejects, then what has no cost or is closed."""
     kept, left_out = np.ones(len(columns), np.bool_), dict[Exclusion, int]()
 
@@ -120,11 +120,11 @@ def cost_links(columns: Columns, loops: Mask, weight: str, where: str | None, dr
     if not kept.any():
         events.warn(f"No link of {columns.table.name} is left, so no pair has a path.")
     elif dropped := left_out.get(Exclusion.EMPTY_CELL):
-        events.warn(f"Left out {counted(dropped, 'link')} with an empty cell (--missing drop).")
+        events.warn(f"Left out {plural(dropped, 'link')} with an empty cell (--missing drop).")
     return Costed(kept, (values if kept.all() else values[kept]) + 0.0, left_out)  # The sum turns -0 into 0.
 
 
-def _refuse_values(expression: Expression, columns: Columns, arcs: Mask, complaint: str, remedy: str) -> None:
+def _refuse_values(expression: Expression, columns: ArcColumns, arcs: Mask, complaint: str, remedy: str) -> None:
     if arcs.any():
         subject = "" if expression.column else f"{quote(expression.text)} "
         columns.refuse(expression.column, arcs, subject + complaint, remedy)
@@ -147,7 +147,7 @@ def require_distinct_names(names: Sequence[str], taken: Sequence[str] = _TAKEN_N
 class TableAttributes:
     """Attributes that are read from the link table when they are asked for."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: ArcColumns) -> None:
         self._columns = columns
 
     def skims(self, requests: Sequence[str]) -> list[Skim]:

@@ -18,10 +18,10 @@ from odsp_cli.network.turns import Turns
 from odsp_cli.readers.content import split_sheet
 
 if TYPE_CHECKING:
-    from odsp_cli.network.routing_graph import View
+    from odsp_cli.network.routing_graph import RoutingGraph
 
 NO_NODES: Positions = np.empty(0, np.int64)
-_MOST_VIEWS = 4
+_MAX_ROUTING_GRAPHS = 4
 
 
 class Nodes(NamedTuple):
@@ -52,7 +52,7 @@ class Centroids(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Parts:
+class NetworkData:
     """All that odsp knows of a network."""
 
     name: str
@@ -64,10 +64,10 @@ class Parts:
     centroids: Centroids
     zones: tuple[Zones, Zones] | None  # The default origins and destinations.
     options: Mapping[str, Any]  # How it was read.
-    facts: Mapping[str, str]  # The same in words, for the summary.
+    summary_lines: Mapping[str, str]  # The same in words, for the summary.
     left_out: Mapping[Exclusion, int]
     files: tuple[Path, ...]
-    views: dict[bytes, "View"] = field(default_factory=dict)
+    routing_graphs: dict[bytes, "RoutingGraph"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -89,20 +89,22 @@ class Parts:
             )
         return wanted
 
-    def view(self, blocked: Positions) -> "View":
+    def routing_graph(self, blocked: Positions) -> "RoutingGraph":
         """The graph with these centroids blocked. The latest few are kept, with all that methods derive from them."""
-        from odsp_cli.network.routing_graph import rewrite
+        from odsp_cli.network.routing_graph import build_routing_graph
 
-        key = view_key(blocked)
+        key = routing_graph_key(blocked)
         with self._lock:
-            view = self.views.pop(key, None) or rewrite(self.node_count, self.arcs, blocked, self.turns)
-            self.views[key] = view
-            if len(self.views) > _MOST_VIEWS:
-                del self.views[next(iter(self.views))]
-        return view
+            routing = self.routing_graphs.pop(key, None) or build_routing_graph(
+                self.node_count, self.arcs, blocked, self.turns
+            )
+            self.routing_graphs[key] = routing
+            if len(self.routing_graphs) > _MAX_ROUTING_GRAPHS:
+                del self.routing_graphs[next(iter(self.routing_graphs))]
+        return routing
 
-    def afresh(self) -> "Parts":
-        return replace(self, views={})
+    def without_cached_graphs(self) -> "NetworkData":
+        return replace(self, routing_graphs={})
 
 
 def paths_among(*sources: Any) -> tuple[Path, ...]:
@@ -111,31 +113,31 @@ def paths_among(*sources: Any) -> tuple[Path, ...]:
     return tuple(Path(name) for name in names if name != "-")
 
 
-def view_key(blocked: Positions) -> bytes:
+def routing_graph_key(blocked: Positions) -> bytes:
     return blocked.astype(np.int64).tobytes()
 
 
 class Network:
     """A network, from `read_network`. It never changes, and keeps what a method derives from it."""
 
-    __slots__ = ("_parts", "_seconds", "_warnings")
+    __slots__ = ("_data", "_seconds", "_warnings")
 
-    def __init__(self, parts: Parts, warnings: tuple[str, ...] = (), seconds: float = 0.0) -> None:
-        self._parts, self._warnings, self._seconds = parts, warnings, seconds
+    def __init__(self, parts: NetworkData, warnings: tuple[str, ...] = (), seconds: float = 0.0) -> None:
+        self._data, self._warnings, self._seconds = parts, warnings, seconds
 
     @property
     def nodes(self) -> list[int] | list[str]:
         """The ids of its nodes."""
-        return self._parts.nodes.labels.to_pylist()
+        return self._data.nodes.labels.to_pylist()
 
     @property
     def summary(self) -> dict[str, str]:
         """What was read and how, in words that may change between releases."""
-        return dict(self._parts.facts)
+        return dict(self._data.summary_lines)
 
     @property
     def warnings(self) -> list[str]:
         return list(self._warnings)
 
     def __repr__(self) -> str:
-        return f"<odsp Network {self._parts.facts['Network']}>"
+        return f"<odsp Network {self._data.summary_lines['Network']}>"

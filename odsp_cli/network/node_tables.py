@@ -8,15 +8,15 @@ import pyarrow as pa
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import take, to_arrow, to_numpy
-from odsp_cli.core.wording import quote, some
+from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import is_lonlat
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES, Nodes
-from odsp_cli.network.suspect_rows import spelling_twins
+from odsp_cli.network.suspect_rows import spelling_variants
 from odsp_cli.readers.lists.nodes import NodeList, read_nodes
-from odsp_cli.readers.networks.source import Source
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
 
 
@@ -29,17 +29,17 @@ class Listing(NamedTuple):
 Placed = list[tuple[Listing, Any]]  # Each with the positions of its nodes.
 
 
-def read_listings(source: Source, given: Any, dialect: Dialect) -> list[Listing]:
+def read_listings(source: NetworkTables, given: Any, file_options: FileOptions) -> list[Listing]:
     """The table that --nodes names, and then the network's own, which supplies whatever that one does not."""
     listings = []
     if given is not None:
-        nodes = read_nodes(read_table(given, dialect))
+        nodes = read_nodes(read_table(given, file_options))
         if not len(nodes.ids):
             raise InputError(f"{nodes.table.name} lists no nodes.")
         if nodes.x is None and nodes.is_centroid is None:
             raise InputError(
                 f"{nodes.table.name} has neither coordinates (x and y, or lon and lat) nor is_centroid, "
-                f"so --nodes has nothing to add. Its columns are: {some(nodes.table.columns)}."
+                f"so --nodes has nothing to add. Its columns are: {comma_list(nodes.table.columns)}."
             )
         listings.append(Listing(nodes, None, True))
     if source.nodes is not None:
@@ -56,7 +56,7 @@ def check_ids(placed: Placed, labels: pa.Array, tail: Any, head: Any, links: str
     for (listed, _, given), positions in placed:
         if linked[positions].all():
             continue
-        twins = spelling_twins(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
+        twins = spelling_variants(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
         if not linked[positions].any():
             ours, theirs = twins or (listed.ids[0].as_py(), labels[tail[0]].as_py())
             fault = f"No node of {listed.table.name} is on a link of {links}"

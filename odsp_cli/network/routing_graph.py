@@ -18,7 +18,7 @@ from odsp_cli.network.links import Arcs
 from odsp_cli.network.turns import Turns
 
 
-class View(NamedTuple):
+class RoutingGraph(NamedTuple):
     """The network as the engine sees it."""
 
     graph: Graph
@@ -30,7 +30,7 @@ class View(NamedTuple):
         return values if self.link is None else np.append(values, 0.0)[self.link]
 
 
-def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | None) -> View:
+def build_routing_graph(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | None) -> RoutingGraph:
     blocked = np.zeros(node_count, np.bool_)
     blocked[centroids] = True
     ruled = _ruled_arcs(arcs, blocked, turns) if turns else np.empty(0, np.int64)
@@ -41,12 +41,12 @@ def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | No
     end[doubled] = node_count + np.arange(len(doubled))
     head = np.where(blocked, end, ids(np.arange(node_count)))[arcs.head] if len(doubled) else arcs.head
     if turns is None or not len(ruled):
-        return View(Graph(node_count + len(doubled), arcs.tail, head, arcs.weight), end, None)
+        return RoutingGraph(Graph(node_count + len(doubled), arcs.tail, head, arcs.weight), end, None)
 
     copies = int(np.bincount(arcs.tail, minlength=node_count)[arcs.head[ruled]].sum())
-    if copies > limits.MOST_LINKS:
+    if copies > limits.MAX_LINKS:
         raise InputError(
-            f"The junctions with turn rules allow {copies:,} turns, and the limit is {limits.MOST_LINKS:,}. "
+            f"The junctions with turn rules allow {copies:,} turns, and the limit is {limits.MAX_LINKS:,}. "
             "Turn rules are for networks in which few links meet at a node."
         )
     arrival = node_count + len(doubled) + np.arange(len(ruled))
@@ -62,7 +62,7 @@ def rewrite(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | No
         np.concatenate([head, head[onto], end[arcs.head[ruled]], end[junctions]]),
         np.concatenate([arcs.weight, arcs.weight[onto] + penalty, np.zeros(free)]),
     )
-    return View(graph, end, np.concatenate([np.arange(len(head)), onto, np.full(free, -1)]).astype(np.int32))
+    return RoutingGraph(graph, end, np.concatenate([np.arange(len(head)), onto, np.full(free, -1)]).astype(np.int32))
 
 
 def _ruled_arcs(arcs: Arcs, blocked: Mask, turns: Turns) -> Positions:

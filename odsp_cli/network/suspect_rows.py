@@ -38,7 +38,7 @@ def warn_of_total(links: Table, tail: pa.Array, head: pa.Array) -> None:
         )
 
 
-def warn_of_twins(links: Table, tail: pa.Array, head: pa.Array) -> None:
+def warn_of_spelling_variants(links: Table, tail: pa.Array, head: pa.Array) -> None:
     """007 and 7 are two nodes, and so are 1,001 and 1001; but more often one column was formatted and one not."""
     if tail.type == pa.string() and (twins := _decorated_twin(ids := pa.concat_arrays([tail, head]), ids)):
         events.warn(
@@ -47,7 +47,7 @@ def warn_of_twins(links: Table, tail: pa.Array, head: pa.Array) -> None:
         )
 
 
-def spelling_twins(first: pa.Array, second: pa.Array) -> tuple[str, ...]:
+def spelling_variants(first: pa.Array, second: pa.Array) -> tuple[str, ...]:
     """An id from each that differ only by leading zeros or thousands separators; or nothing."""
     if first.type != pa.string():
         return ()

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, pair_keys
 from odsp_cli.core.labels import locate, number
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 from odsp_cli.errors import InputError
-from odsp_cli.network.columns import Columns
+from odsp_cli.network.columns import ArcColumns
 from odsp_cli.readers.lists.turns import TurnList
 
 
@@ -32,7 +32,7 @@ class Turns(NamedTuple):
 class FileArcs(NamedTuple):
     """All the arcs of the link table, including those that are closed or filtered out."""
 
-    columns: Columns
+    columns: ArcColumns
     nodes: pa.Array
     tail: NDArray[np.uint32]
     head: NDArray[np.uint32]
@@ -97,7 +97,7 @@ def _report_unknown(listed: TurnList, arcs: FileArcs, rows: Positions) -> None:
             for row in rows[:5].tolist()
         ]
         events.warn(
-            f"{listed.table.name}: ignored {counted(len(rows), 'turn')} between links that "
+            f"{listed.table.name}: ignored {plural(len(rows), 'turn')} between links that "
             f"{arcs.columns.table.name} does not have, or that do not meet in that direction: "
             f"{', '.join(shown)}{', ...' if len(rows) > len(shown) else ''}."
         )

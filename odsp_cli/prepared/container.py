@@ -47,10 +47,10 @@ def pack(about: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryview]:
 
 
 def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
-    whole = np.require(np.frombuffer(data, np.uint8), requirements="W")  # Kernels are compiled for writable arrays.
-    if len(whole) < _PREAMBLE.size:
+    contents = np.require(np.frombuffer(data, np.uint8), requirements="W")  # Kernels are compiled for writable arrays.
+    if len(contents) < _PREAMBLE.size:
         raise Damage("it is cut off")
-    magic, version, length, crc = _PREAMBLE.unpack(whole[: _PREAMBLE.size].tobytes())
+    magic, version, length, crc = _PREAMBLE.unpack(contents[: _PREAMBLE.size].tobytes())
     if magic != MAGIC or version == 0:
         raise Damage("it does not begin as an .odsp file does")
     if version > VERSION:
@@ -58,7 +58,7 @@ def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
             f"{name} has format version {version}, and odsp {__version__} reads up to version {VERSION}. "
             "Upgrade odsp, or prepare the network again."
         )
-    header, body = whole[_PREAMBLE.size :][:length], whole[_PREAMBLE.size + length :]
+    header, body = contents[_PREAMBLE.size :][:length], contents[_PREAMBLE.size + length :]
     if zlib.crc32(header.data) != crc:
         raise Damage("it is cut off" if len(header) < length else "its header fails its checksum")
     about = json.loads(header.tobytes())

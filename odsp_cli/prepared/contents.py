@@ -10,19 +10,19 @@ from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import text_buffers, to_arrow, to_numpy
-from odsp_cli.core.wording import some
+from odsp_cli.core.wording import comma_list
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
-from odsp_cli.engine.hierarchy.queries import KEY
+from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_hierarchy
+from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY
 from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
 from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names, split_skim
-from odsp_cli.network.model import Centroids, Nodes, Parts, Zones, view_key
-from odsp_cli.network.routing_graph import View
+from odsp_cli.network.model import Centroids, NetworkData, Nodes, Zones, routing_graph_key
+from odsp_cli.network.routing_graph import RoutingGraph
 from odsp_cli.network.turns import Turns
 from odsp_cli.prepared.container import Arrays, Damage, pack, unpack
 from odsp_cli.prepared.options import portable_options, require_agreement
-from odsp_cli.readers.networks.source import Prepared
+from odsp_cli.readers.networks.source import PreparedFile
 
 _ZONE_SIDES = ("origins", "destinations")
 
@@ -42,9 +42,9 @@ _ARRAY_NAMES = {
 }
 
 
-def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
+def stored_bytes(network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
     """`hierarchy` belongs to the network's graph with its usual centroids blocked."""
-    view, shapes = network.view(network.centroids.blocked), network.attributes.shapes()
+    routing, shapes = network.routing_graph(network.centroids.blocked), network.attributes.shapes()
     named: dict[str, Any] = {
         "nodes.labels": network.nodes.labels,
         "nodes.xy": network.nodes.xy,
@@ -55,7 +55,7 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
         **{f"skims.{index}": skim.values for index, skim in enumerate(skims)},
         **_fields("centroids", network.centroids),
         **_fields("turns", network.turns),
-        **_fields("graph", (view.graph.tail, view.graph.head, view.graph.weight, view.end, view.link)),
+        **_fields("graph", (routing.graph.tail, routing.graph.head, routing.graph.weight, routing.end, routing.link)),
         "hierarchy.rank": hierarchy.rank,
         **_fields("up", hierarchy.up),
         **_fields("down", hierarchy.down),
@@ -65,13 +65,13 @@ def stored_bytes(network: Parts, skims: Sequence[Skim], hierarchy: Hierarchy) ->
         named |= _fields(side, zones)
     about = {
         "options": portable_options(network.options),
-        "facts": dict(network.facts),
+        "facts": dict(network.summary_lines),
         "left_out": {reason.value: count for reason, count in network.left_out.items()},
         "links": network.link_count,
         "lonlat": bool(network.nodes.lonlat),
         "ban_u_turns": bool(network.turns and network.turns.ban_u_turns),
         "skims": [[skim.name, skim.expression] for skim in skims],
-        "graph_nodes": view.graph.node_count,
+        "graph_nodes": routing.graph.node_count,
         "core": int(hierarchy.core),
     }
     return pack(about, dict(entry for name, array in named.items() for entry in _plain(name, array)))
@@ -92,7 +92,7 @@ def _plain(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
             yield f"{name}.valid", to_numpy(array.is_valid()).astype(np.uint8)
 
 
-def open_prepared(file: Prepared, given: dict[str, Any], files: tuple[Path, ...]) -> Parts:
+def open_prepared(file: PreparedFile, given: dict[str, Any], files: tuple[Path, ...]) -> NetworkData:
     try:
         about, arrays = unpack(file.name, file.data)
         network = _network(file.name, about, _Checked(arrays), files)
@@ -145,7 +145,7 @@ class _Checked:
         return Arcs(tail, head, weight)
 
 
-def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Path, ...]) -> Parts:
+def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Path, ...]) -> NetworkData:
     labels = stored.labels("nodes.labels")
     xy, any_node = stored.maybe("nodes.xy", np.float64, 2 * len(labels)), (0, len(labels))
     arcs = stored.arcs("arcs", len(labels))
@@ -157,8 +157,8 @@ def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Pa
         listed_only = stored.get("turns.listed_only", np.int64, None, any_node)
         turns = Turns(into, onto, penalty, listed_only, bool(about["ban_u_turns"]))
     zones = [_zones(side, stored, len(labels)) for side in _ZONE_SIDES if f"{side}.node" in stored]
-    facts = {str(title): str(text) for title, text in about["facts"].items()}
-    return Parts(
+    summary_lines = {str(title): str(text) for title, text in about["facts"].items()}
+    return NetworkData(
         name=name,
         nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(about["lonlat"])),
         link_count=int(about["links"]),
@@ -168,10 +168,10 @@ def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Pa
         centroids=Centroids(blocked, declared, fixed=True),
         zones=(zones[0], zones[-1]) if zones else None,
         options=dict(about["options"]),
-        facts={**facts, "Network": f"{name}, prepared from {facts['Network']}"},
+        summary_lines={**summary_lines, "Network": f"{name}, prepared from {summary_lines['Network']}"},
         left_out={Exclusion(reason): int(count) for reason, count in about["left_out"].items()},
         files=files,
-        views={view_key(blocked): _view(about, stored, len(labels), arcs)},
+        routing_graphs={routing_graph_key(blocked): _view(about, stored, len(labels), arcs)},
     )
 
 
@@ -184,12 +184,12 @@ def _zones(side: str, stored: _Checked, nodes: int) -> Zones:
     return Zones(stored.labels(f"{side}.labels", len(node)), node, snap, xy)
 
 
-def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> View:
+def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> RoutingGraph:
     rank = stored.get("hierarchy.rank", np.uint32, about["graph_nodes"])
     graph = Graph(len(rank), *stored.arcs("graph", len(rank)))
     link = stored.maybe("graph.link", np.int32, graph.arc_count, (-1, len(arcs.tail)))
     up, down = (
-        Side(
+        HierarchyArcs(
             *(
                 stored.get(f"{side}.{field}", np.float64 if field == "weight" else np.uint32)
                 for field in _ARRAY_NAMES[side]
@@ -197,10 +197,14 @@ def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> Vi
         )
         for side in ("up", "down")
     )
-    hierarchy = graph.derived[KEY] = Hierarchy(rank, int(about["core"]), up, down)
-    if len(rank) < nodes or (link is None and graph.arc_count != len(arcs.tail)) or not is_sound(hierarchy, graph):
+    hierarchy = graph.derived[HIERARCHY_KEY] = Hierarchy(rank, int(about["core"]), up, down)
+    if (
+        len(rank) < nodes
+        or (link is None and graph.arc_count != len(arcs.tail))
+        or not is_valid_hierarchy(hierarchy, graph)
+    ):
         raise Damage("its hierarchy is unsound")
-    return View(graph, stored.get("graph.end", np.uint32, nodes, (0, len(rank))), link)
+    return RoutingGraph(graph, stored.get("graph.end", np.uint32, nodes, (0, len(rank))), link)
 
 
 class _StoredAttributes:
@@ -230,7 +234,7 @@ class _StoredAttributes:
         for skim in self._skims:
             if same_expression(text, skim.expression):
                 return skim._replace(name=name)
-        held = f"only the skims {some(skim.name for skim in self._skims)}" if self._skims else "no skims"
+        held = f"only the skims {comma_list(skim.name for skim in self._skims)}" if self._skims else "no skims"
         raise InputError(
             f"{self._file} holds {held}. For --skim {request}, prepare the network again with that option."
         )

@@ -9,12 +9,12 @@ from odsp_cli.core import events
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.queries import hierarchy_of
 from odsp_cli.errors import UsageError
-from odsp_cli.network.model import Parts
+from odsp_cli.network.model import NetworkData
 from odsp_cli.prepared.contents import stored_bytes
-from odsp_cli.skims.options import Settings, skim_requests
+from odsp_cli.skims.options import SolveOptions, skim_requests
 from odsp_cli.skims.request import as_network
 from odsp_cli.writers.files import check_output, is_folder, replacing
-from odsp_cli.zones.od_set import Lists, read_demand_if_any
+from odsp_cli.zones.od_set import ZoneOptions, read_od_set_if_any
 
 
 def prepare(
@@ -33,21 +33,23 @@ def prepare(
     decimal_mark: str | None = None,
 ) -> None:
     """Store a network for `read_network` to open. The keywords are the options of `odsp prepare`."""
-    lists = Lists(origins, destinations, None, id_col, node_col, max_snap, block_centroids, encoding, decimal_mark)
-    store(as_network(network)._parts, path, lists, Settings(skim_requests(skim), threads=threads))
+    zone_options = ZoneOptions(
+        origins, destinations, None, id_col, node_col, max_snap, block_centroids, encoding, decimal_mark
+    )
+    store(as_network(network)._data, path, zone_options, SolveOptions(skim_requests(skim), threads=threads))
 
 
-def store(network: Parts, target: Any, lists: Lists, settings: Settings) -> dict[str, str]:
+def store(network: NetworkData, target: Any, zone_options: ZoneOptions, options: SolveOptions) -> dict[str, str]:
     """Returns the summary."""
     if is_folder(target):
         raise UsageError(f"A prepared network is one file, and {target} is a folder. Name it as in -o network.odsp.")
-    demand = read_demand_if_any(network, lists)
-    check_output(target, (*network.files, *demand.files))
-    skims = network.attributes.skims(settings.skim)
-    zones = (demand.origins, demand.destinations) if demand.has_zones else None
-    network = replace(network, zones=zones, centroids=network.centroids._replace(blocked=demand.blocked))
-    with Workers(settings.thread_count) as workers:
-        hierarchy = hierarchy_of(network.view(demand.blocked).graph, workers)
+    od = read_od_set_if_any(network, zone_options)
+    check_output(target, (*network.files, *od.files))
+    skims = network.attributes.skims(options.skim)
+    zones = (od.origins, od.destinations) if od.has_zones else None
+    network = replace(network, zones=zones, centroids=network.centroids._replace(blocked=od.blocked))
+    with Workers(options.thread_count) as workers:
+        hierarchy = hierarchy_of(network.routing_graph(od.blocked).graph, workers)
     if hierarchy.core_size:
         events.warn(f"The network is too dense to contract in full: {hierarchy.core_size:,} nodes are left to search.")
     with events.task("Writing"), replacing(target) as file:
@@ -55,4 +57,4 @@ def store(network: Parts, target: Any, lists: Lists, settings: Settings) -> dict
             file.write(piece)
     arcs = len(hierarchy.up.head) + len(hierarchy.down.head)
     own = {"Skims": ", ".join(skim.name for skim in skims) or "none", "Hierarchy": f"{arcs:,} arcs and shortcuts"}
-    return {**network.facts, **demand.facts, **own}
+    return {**network.summary_lines, **od.summary_lines, **own}

@@ -21,12 +21,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from odsp_cli.core import limits
-from odsp_cli.core.wording import byte_size, did_you_mean, some
+from odsp_cli.core.wording import byte_size, comma_list, did_you_mean
 from odsp_cli.errors import InputError
 
 CHUNK = 1 << 18
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_MOST_LAYERS = 3
+_MAX_LAYERS = 3
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -110,11 +110,11 @@ def _joined(chunks: Iterator[bytes]) -> bytes:
 
 
 def check_bytes(name: str, size: int, stored: int) -> None:
-    if size > limits.MOST_FILE_BYTES:
-        raise InputError(f"{name} holds more than the limit of {byte_size(limits.MOST_FILE_BYTES)}.")
-    if size > max(limits.FREE_EXPANSION_BYTES, limits.MOST_EXPANSION * stored):
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(f"{name} holds more than the limit of {byte_size(limits.MAX_FILE_BYTES)}.")
+    if size > max(limits.FREE_EXPANSION_BYTES, limits.MAX_EXPANSION * stored):
         raise InputError(
-            f"{name} expands to more than {limits.MOST_EXPANSION} times its size, which is the limit. "
+            f"{name} expands to more than {limits.MAX_EXPANSION} times its size, which is the limit. "
             "If it is sound, save it without compression."
         )
 
@@ -132,7 +132,7 @@ def split_sheet(source: str | os.PathLike[str]) -> tuple[str, str | None]:
 
 def open_content(name: str) -> Content:
     content = _stored(name)
-    for _ in range(_MOST_LAYERS):
+    for _ in range(_MAX_LAYERS):
         inner = _unpacked(content)
         if inner is None:
             return content
@@ -206,6 +206,6 @@ def _zipped_file(content: Content) -> Content | None:
     if any(name.lower().endswith(".shp") for name in files):
         raise InputError(f"{content.name} is a zipped shapefile, which odsp cannot read. {EXPORT_LINKS}")
     if len(files) != 1:
-        listing = f" ({some(files, 10)})" if files else ""
+        listing = f" ({comma_list(files, 10)})" if files else ""
         raise InputError(f"{content.name} holds {len(files):,} files{listing}, not one. Unzip it first.")
     return _layer(content, data, lambda stream: zipfile.ZipFile(stream).open(files[0]))

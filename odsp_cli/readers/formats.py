@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import EXPORT_LINKS, ZIP, Content
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 
 PREPARED_MAGIC = b"\x89ODSP\r\n\x1a"
 LEGACY_ENCODING = "cp1252"
@@ -51,14 +51,14 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def detect_format(content: Content, dialect: Dialect) -> str:
+def detect_format(content: Content, file_options: FileOptions) -> str:
     head = content.head
     if head.startswith(PREPARED_MAGIC):
         return "prepared"
     if not head:
         raise InputError(f"{content.name} is empty.")
-    if dialect.input_format not in (None, "gmns"):
-        return str(dialect.input_format)
+    if file_options.input_format not in (None, "gmns"):
+        return str(file_options.input_format)
     if head.startswith(b"PAR1\x15") or (head.startswith(b"PAR1") and b"\0" in head):
         return "parquet"
     if head.startswith(ZIP):

@@ -11,7 +11,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class Dialect:
+class FileOptions:
     """What the user says of a file, for when detection cannot tell."""
 
     encoding: str | None = None

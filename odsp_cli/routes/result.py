@@ -11,20 +11,20 @@ import pyarrow as pa
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 from odsp_cli.errors import require_choice
 from odsp_cli.routes.shapes import Shapes
-from odsp_cli.routes.tracing import Legs, Tracer
-from odsp_cli.skims.options import Settings, skim_requests
+from odsp_cli.routes.tracing import Legs, RouteTracer
+from odsp_cli.skims.options import SolveOptions, skim_requests
 from odsp_cli.skims.report import explain_empty_pairs
 from odsp_cli.skims.request import Request, read_request
 from odsp_cli.skims.stream import Tally
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import table_style, write_tables
-from odsp_cli.zones.od_set import Lists
+from odsp_cli.zones.od_set import ZoneOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,12 +40,15 @@ def route(
     **options: Any,
 ) -> "Routes":
     """The cheapest paths. It takes the keywords of `solve`, except `verify`."""
-    listing = {name: options.pop(name) for name in list(options) if name in Lists.__dataclass_fields__}
-    unknown = [name for name in options if name not in Settings.__dataclass_fields__ or name == "verify"]
+    listing = {name: options.pop(name) for name in list(options) if name in ZoneOptions.__dataclass_fields__}
+    unknown = [name for name in options if name not in SolveOptions.__dataclass_fields__ or name == "verify"]
     if unknown:
         raise TypeError(f"route() got an unexpected keyword argument {unknown[0]!r}")
-    lists, settings = Lists(origins, destinations, pairs, **listing), Settings(skim_requests(skim), **options)
-    return Routes(read_request(network, lists, settings))
+    zone_options, solving = (
+        ZoneOptions(origins, destinations, pairs, **listing),
+        SolveOptions(skim_requests(skim), **options),
+    )
+    return Routes(read_request(network, zone_options, solving))
 
 
 def route_format(target: Any, chosen: str | None) -> str:
@@ -54,7 +57,7 @@ def route_format(target: Any, chosen: str | None) -> str:
     name = os.fspath(target).lower().removesuffix(".gz") if isinstance(target, str | PathLike) else ""
     if chosen == "geojson" or (chosen is None and name.endswith((".geojson", ".json"))):
         return "geojson"
-    return str(table_style(target, Style(chosen)).format)
+    return str(table_style(target, OutputOptions(chosen)).format)
 
 
 class Routes:
@@ -62,8 +65,8 @@ class Routes:
 
     def __init__(self, request: Request) -> None:
         self._request, self._plan = request, request.plan
-        self._tracer = Tracer(request.plan)
-        self._facts = {**self._plan.facts, "Method": "{}: {}".format(*self._tracer.choice)}
+        self._tracer = RouteTracer(request.plan)
+        self._summary_lines = {**self._plan.summary_lines, "Method": "{}: {}".format(*self._tracer.choice)}
         self._result: dict[str, str] = {}
 
     @property
@@ -87,13 +90,13 @@ class Routes:
         raw_labels: bool = False,
     ) -> None:
         """Write CSV, Parquet or GeoJSON, to a file or an open binary stream."""
-        format, style = route_format(path, format), Style(decimals=decimals)
+        format, style = route_format(path, format), OutputOptions(decimals=decimals)
         check_output(path, self._request.files)
         if format == "geojson":
             write_geojson(path, self._features(Shapes(self._plan.network), style))
         else:
             schema = self._tracer.empty_table().schema
-            write_tables(path, schema, self._tables(), Style(format, decimals=decimals, raw_labels=raw_labels))
+            write_tables(path, schema, self._tables(), OutputOptions(format, decimals=decimals, raw_labels=raw_labels))
 
     def _legs(self) -> Iterator[Legs]:
         started, tally = time.perf_counter(), Tally()
@@ -103,18 +106,18 @@ class Routes:
             if (cut := tally.counts["empty"] - unreachable) and not tally.counts["routes"]:
                 events.warn("No route is within --max-cost.")
         counts, seconds = tally.counts, self._request.read_seconds + time.perf_counter() - started
-        staying = self._plan.demand.pair_count - counts["empty"] - counts["routes"]
-        result = [f"{counted(counts['routes'], 'route')} in {counted(counts['rows'], 'row')}"]
-        result += [f"{counted(unreachable, 'pair')} with no route"] if unreachable else []
-        result += [f"{counted(cut, 'pair')} past the cut-off"] if cut else []
-        result += [f"{counted(staying, 'pair')} on one node, with no link to list"] if staying else []
+        staying = self._plan.od.pair_count - counts["empty"] - counts["routes"]
+        result = [f"{plural(counts['routes'], 'route')} in {plural(counts['rows'], 'row')}"]
+        result += [f"{plural(unreachable, 'pair')} with no route"] if unreachable else []
+        result += [f"{plural(cut, 'pair')} past the cut-off"] if cut else []
+        result += [f"{plural(staying, 'pair')} on one node, with no link to list"] if staying else []
         self._result = {"Result": ", ".join(result), "Seconds": f"{seconds:.2f}"}
 
     def _tables(self) -> Iterator[pa.Table]:
         return map(self._tracer.table, self._legs())
 
-    def _features(self, shapes: Shapes, style: Style) -> Iterator[tuple[Floats, dict[str, Any]]]:
-        origins, destinations = self._plan.demand.origins, self._plan.demand.destinations
+    def _features(self, shapes: Shapes, style: OutputOptions) -> Iterator[tuple[Floats, dict[str, Any]]]:
+        origins, destinations = self._plan.od.origins, self._plan.od.destinations
         unplaced = 0
         for legs in self._legs():
             if style.decimals is not None:
@@ -133,4 +136,4 @@ class Routes:
                 yield line, properties
         if unplaced:
             with events.recording(self._request.warnings):
-                events.warn(f"{counted(unplaced, 'link')} of the routes cannot be drawn: a node has no coordinates.")
+                events.warn(f"{plural(unplaced, 'link')} of the routes cannot be drawn: a node has no coordinates.")

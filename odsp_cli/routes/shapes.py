@@ -7,7 +7,7 @@ import numpy as np
 from odsp_cli.core.arrays import Floats
 from odsp_cli.errors import InputError
 from odsp_cli.network.coordinates import could_be_lonlat
-from odsp_cli.network.model import Parts
+from odsp_cli.network.model import NetworkData
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _POINT = re.compile(rf"[(,]\s*({_NUMBER})\s+({_NUMBER})")
@@ -16,7 +16,7 @@ _CONVERT = "Give --nodes with lon and lat columns, or write the routes as CSV an
 
 
 class Shapes:
-    def __init__(self, network: Parts) -> None:
+    def __init__(self, network: NetworkData) -> None:
         self._arcs, self._wkt = network.arcs, network.attributes.shapes()
         xy = network.nodes.xy
         if self._wkt:

@@ -23,7 +23,7 @@ from odsp_cli.skims.solver import new_solver
 from odsp_cli.skims.stream import Tally, stream
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
-_PAIRS_A_TASK = 512
+_PAIRS_PER_TASK = 512
 _COLUMNS = ("origin", "destination", "step", "from_node", "to_node", "cost")
 
 
@@ -39,21 +39,21 @@ class Legs(NamedTuple):
     values: Floats  # Layers × rows.
 
 
-class Tracer:
+class RouteTracer:
     def __init__(self, plan: Plan) -> None:
-        self._plan, demand, settings = plan, plan.demand, plan.settings
-        graph = without_free_loops(plan.view.graph, np.ones(plan.view.graph.arc_count, np.bool_))
-        self._question = replace(plan.question, graph=graph, skims=no_skims(graph), cutoff=Cutoff())
-        self.choice = choose_method(self._question, demand, settings)
-        self._access = [access_costs(zones, settings.access_cost) for zones in (demand.origins, demand.destinations)]
+        self._plan, od, options = plan, plan.od, plan.options
+        graph = without_free_loops(plan.routing.graph, np.ones(plan.routing.graph.arc_count, np.bool_))
+        self._query = replace(plan.query, graph=graph, skims=no_skims(graph), cutoff=Cutoff())
+        self.choice = choose_method(self._query, od, options)
+        self._access = [access_costs(zones, options.access_cost) for zones in (od.origins, od.destinations)]
         self._link_ids = plan.network.attributes.link_ids()
         self._columns = [*_COLUMNS, *([] if self._link_ids is None else ["link_id"])]
         require_distinct_names([skim.name for skim in plan.skims], self._columns)
 
     def legs(self, tally: Tally) -> Iterator[Legs]:
         """In the order of the matrix's long layout."""
-        with Workers(self._plan.settings.thread_count) as workers:
-            method = METHODS[self.choice.method](self._question, workers)
+        with Workers(self._plan.options.thread_count) as workers:
+            method = METHODS[self.choice.method](self._query, workers)
             pairs = self._pairs(workers, tally)
             jobs = (Job([partial(self._trace, method, block, tally)], itemgetter(0)) for block in pairs)
             yield from workers.in_order(jobs, workers.threads)
@@ -72,22 +72,22 @@ class Tracer:
     def _pairs(self, workers: Workers, tally: Tally) -> Iterator[PairBlock]:
         """The pairs to trace. Only a cut-off or an intrazonal cost needs their cells of the matrix first."""
         plan, width = self._plan, len(self._plan.targets)
-        if plan.settings.cuts_off or plan.settings.intrazonal:
+        if plan.options.cuts_off or plan.options.intrazonal:
             for block in stream(new_solver(plan, workers), workers, tally, lambda _, cells: as_pairs(cells), thin=True):
-                for span in spans(len(block.origin), _PAIRS_A_TASK):
-                    some = span.start + np.flatnonzero(block.values[0, span] < INF)
-                    yield PairBlock(block.origin[some], block.destination[some], block.values[:, some])
+                for span in spans(len(block.origin), _PAIRS_PER_TASK):
+                    chosen = span.start + np.flatnonzero(block.values[0, span] < INF)
+                    yield PairBlock(block.origin[chosen], block.destination[chosen], block.values[:, chosen])
             return
-        with events.task("Tracing", plan.demand.pair_count) as advance:
-            for start in range(0, plan.demand.pair_count, _PAIRS_A_TASK):
-                at = np.arange(start, min(start + _PAIRS_A_TASK, plan.demand.pair_count))
-                origin, destination = [side[at] for side in plan.demand.pairs or ()] or np.divmod(at, width)
+        with events.task("Tracing", plan.od.pair_count) as advance:
+            for start in range(0, plan.od.pair_count, _PAIRS_PER_TASK):
+                at = np.arange(start, min(start + _PAIRS_PER_TASK, plan.od.pair_count))
+                origin, destination = [side[at] for side in plan.od.pairs or ()] or np.divmod(at, width)
                 yield PairBlock(origin, destination, np.zeros((len(plan.header.layers), len(at))))
                 advance(len(at))
 
     def _trace(self, method: Method, block: PairBlock, tally: Tally) -> Legs:
         plan, (origin, destination, cells) = self._plan, block
-        start, end = plan.demand.origins.node[origin], plan.demand.destinations.node[destination]
+        start, end = plan.od.origins.node[origin], plan.od.destinations.node[destination]
         paths: list[Ids | None] = [np.empty(0, np.uint32)] * len(origin)
         travelling = np.flatnonzero(start != end)
         travelling = travelling[np.argsort(start[travelling], kind="stable")]
@@ -97,18 +97,18 @@ class Tracer:
             for pair, path in zip(pairs.tolist(), found, strict=True):
                 paths[pair] = path
         routed = np.array([path is not None for path in paths], np.bool_)
-        own = plan.rules.twin[origin] == destination
+        own = plan.rules.own_destination[origin] == destination
 
         pieces = [self._along_links(paths)]
-        if plan.settings.access_cost:
+        if plan.options.access_cost:
             between, nowhere = np.flatnonzero(routed & ~own), np.full(len(origin), -1)
             access = np.zeros((2, *cells.shape))
             access[:, 0] = self._access[0][origin], self._access[1][destination]
-            if plan.demand.origins.snap is not None:
+            if plan.od.origins.snap is not None:
                 pieces.insert(0, _off_links(between, nowhere, start, access[0]))
-            if plan.demand.destinations.snap is not None:
+            if plan.od.destinations.snap is not None:
                 pieces.append(_off_links(between, end, nowhere, access[1]))
-        if plan.settings.intrazonal:
+        if plan.options.intrazonal:
             pieces.append(_off_links(np.flatnonzero(own), start, end, cells))
         joined = [np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)]
         pair, tail, head, arc, values = (column[..., np.argsort(joined[0], kind="stable")] for column in joined)
@@ -117,12 +117,12 @@ class Tracer:
         return Legs(origin[pair], destination[pair], step, tail, head, arc, values)
 
     def _along_links(self, paths: list[Ids | None]) -> tuple[np.ndarray, ...]:
-        view, arcs = self._plan.view, self._plan.network.arcs
+        routing, arcs = self._plan.routing, self._plan.network.arcs
         pair = np.repeat(np.arange(len(paths)), [0 if path is None else len(path) for path in paths])
         taken = np.concatenate([np.empty(0, np.int64), *(path for path in paths if path is not None)])
-        arc = taken if view.link is None else view.link[taken].astype(np.int64)
+        arc = taken if routing.link is None else routing.link[taken].astype(np.int64)
         pair, taken, arc = pair[arc >= 0], taken[arc >= 0], arc[arc >= 0]
-        values = np.stack([view.graph.weight[taken], *(skim.values[arc] for skim in self._plan.skims)])
+        values = np.stack([routing.graph.weight[taken], *(skim.values[arc] for skim in self._plan.skims)])
         return pair, arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64), arc, values
 
 

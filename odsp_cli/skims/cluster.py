@@ -25,7 +25,7 @@ Part = tuple[int, bytes, dict[str, int]]
 CONNECT_SECONDS = 4
 DESERTED_SECONDS = 60  # How long a run waits once it has lost every worker.
 _POLL_SECONDS = 0.5
-_MOST_LOSSES = 3
+_MAX_LOSSES = 3
 _RESUME = "The parts written so far are kept for --resume."
 
 
@@ -103,7 +103,7 @@ class _Run:
             )
         except Exception as error:  # A worker that dies just now fails in many ways, and is soon off the list.
             self._losses[worker] += 1
-            if self._losses[worker] >= _MOST_LOSSES:
+            if self._losses[worker] >= _MAX_LOSSES:
                 raise OdspError(
                     f"The network cannot be sent to the Dask worker {worker} ({error}). {_RESUME}"
                 ) from error
@@ -134,7 +134,7 @@ class _Run:
             future.release()
             self._waiting.append(index)
             self._losses[index] += 1
-            if self._losses[index] > _MOST_LOSSES:
+            if self._losses[index] > _MAX_LOSSES:
                 raise OdspError(f"Every Dask worker that took part {index} was lost. Check their memory. {_RESUME}")
         if futures:
             events.warn(f"The Dask worker {worker} was lost. Its parts go to the others.")

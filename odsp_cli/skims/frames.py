@@ -13,7 +13,7 @@ from odsp_cli.core.memory import usable_memory
 from odsp_cli.core.wording import byte_size
 from odsp_cli.errors import OdspError
 from odsp_cli.skims.plan import Plan
-from odsp_cli.writers.blocks import Block, Header, as_pairs
+from odsp_cli.writers.blocks import Block, MatrixHeader, as_pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ _ALWAYS_FITS = 1 << 25  # Cells.
 
 def labels(plan: Plan, side: int) -> pa.Array:
     zones = plan.header[side]
-    return take(zones, plan.demand.pairs[side]) if plan.demand.pairs else zones
+    return take(zones, plan.od.pairs[side]) if plan.od.pairs else zones
 
 
 def require_memory(cells: int) -> None:
@@ -46,14 +46,14 @@ def _too_large(cells: int) -> OdspError:
     )
 
 
-def wide(header: Header, values: Floats) -> "pd.DataFrame":
+def wide(header: MatrixHeader, values: Floats) -> "pd.DataFrame":
     import pandas as pd
 
     index, columns = pd.Index(header.origins.to_pylist()), pd.Index(header.destinations.to_pylist())
     return pd.DataFrame(values, index.rename("origin"), columns.rename("destination"), copy=False)
 
 
-def long(header: Header, blocks: Iterable[Block]) -> "pd.DataFrame":
+def long(header: MatrixHeader, blocks: Iterable[Block]) -> "pd.DataFrame":
     def table(block: Block) -> pa.Table:
         origin, destination, values = as_pairs(block)
         columns = [take(header.origins, origin), take(header.destinations, destination), *map(to_arrow, values)]

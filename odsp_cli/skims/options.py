@@ -8,13 +8,13 @@ from odsp_cli.core.wording import quote
 from odsp_cli.core.workers import usable_cores
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.errors import UsageError, require_amount, require_choice
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 
-_MOST_THREADS = 1024
+_MAX_THREADS = 1024
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolveOptions:
     skim: tuple[str, ...] = ()
     access_cost: float = 0.0
     intrazonal: float = 0.0
@@ -50,7 +50,7 @@ class Settings:
 
     @property
     def thread_count(self) -> int:
-        return min(int(self.threads or usable_cores()), _MOST_THREADS)
+        return min(int(self.threads or usable_cores()), _MAX_THREADS)
 
 
 def skim_requests(skim: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -63,11 +63,11 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def require_fitting_style(style: Style, settings: Settings, listed_pairs: bool) -> None:
-    if style.needs_rows and (listed_pairs or settings.nearest):
+def require_fitting_style(style: OutputOptions, options: SolveOptions, listed_pairs: bool) -> None:
+    if style.needs_rows and (listed_pairs or options.nearest):
         option, form = "--pairs" if listed_pairs else "--nearest", "OMX" if style.format == "omx" else "--layout wide"
         raise UsageError(f"{option} gives a list of pairs, and {form} holds whole rows. Write long CSV or Parquet.")
-    if settings.cuts_off and style.unreachable not in (None, "drop") and not style.needs_rows:
+    if options.cuts_off and style.unreachable not in (None, "drop") and not style.needs_rows:
         raise UsageError(
             "--max-cost and --nearest leave pairs with no path out of the long layout, "
             "so --unreachable has no cell to fill."

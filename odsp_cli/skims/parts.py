@@ -21,8 +21,8 @@ from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import Solver
 from odsp_cli.skims.stream import Tally, solving_tasks
-from odsp_cli.writers.blocks import Header
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.blocks import MatrixHeader
+from odsp_cli.writers.options import OutputOptions
 
 Part = tuple[bytes, dict[str, int]]
 
@@ -36,7 +36,7 @@ def write_parts(
     plan: Plan,
     prepared: Callable[[], Solver],
     folder: str | PathLike[str],
-    style: Style,
+    style: OutputOptions,
     resume: bool,
     scheduler: str | None,
     tally: Tally,
@@ -46,7 +46,7 @@ def write_parts(
 
     if scheduler:
         check_cluster(scheduler)
-    count, width = (plan.demand.pair_count, None) if plan.demand.pairs else (len(plan.sources), len(plan.targets))
+    count, width = (plan.od.pair_count, None) if plan.od.pairs else (len(plan.sources), len(plan.targets))
     cuts = cut(count, width, len(plan.header.layers))
     with open_dataset(folder, _fingerprint(plan, style), len(cuts), resume) as dataset:
         missing = list(dataset.missing)
@@ -58,7 +58,7 @@ def write_parts(
                 if scheduler:
                     parts = computed_parts(scheduler, work, missing)
                 else:
-                    parts = _local_parts(work, missing, plan.settings.thread_count, tally, advance)
+                    parts = _local_parts(work, missing, plan.options.thread_count, tally, advance)
                 for index, data, counts in parts:
                     with tally.busy("write"):
                         dataset.put(index, data, counts)
@@ -70,8 +70,8 @@ def write_parts(
 @dataclass(frozen=True)
 class PartWork:
     solver: Solver
-    header: Header
-    style: Style
+    header: MatrixHeader
+    style: OutputOptions
     cuts: list[slice]
 
     def __call__(self, index: int) -> Part:
@@ -113,17 +113,17 @@ def cut(count: int, width: int | None, layers: int) -> list[slice]:
     return spans(count, size - size % _LANES if size > _LANES else 1 << (size.bit_length() - 1))
 
 
-def _fingerprint(plan: Plan, style: Style) -> str:
+def _fingerprint(plan: Plan, style: OutputOptions) -> str:
     """A digest of what decides the output. It goes by labels and values, never by file names or node numbers."""
-    settings, turns = plan.settings, plan.network.turns
-    numbers = [settings.intrazonal, settings.max_cost, settings.nearest, settings.tree_size, settings.active_arcs]
-    options = [
+    options, turns = plan.options, plan.network.turns
+    numbers = [options.intrazonal, options.max_cost, options.nearest, options.tree_size, options.active_arcs]
+    decisive = [
         [None if number is None else float(number) for number in numbers],
-        [settings.method, *plan.header.layers],
+        [options.method, *plan.header.layers],
         [style.layout, None if style.unreachable is None else str(style.unreachable), style.decimals],
         bool(turns and turns.ban_u_turns),
     ]
-    digest = hashlib.sha256(json.dumps(options).encode())
+    digest = hashlib.sha256(json.dumps(decisive).encode())
     for array in _decisive_arrays(plan):
         for values in _plain_arrays(array):
             digest.update(len(values).to_bytes(8, "little"))
@@ -132,16 +132,16 @@ def _fingerprint(plan: Plan, style: Style) -> str:
 
 
 def _decisive_arrays(plan: Plan) -> Iterator[Any]:
-    labels, arcs, turns, demand = plan.network.nodes.labels, plan.network.arcs, plan.network.turns, plan.demand
-    yield from (take(labels, arcs.tail), take(labels, arcs.head), arcs.weight, take(labels, demand.blocked).sort())
+    labels, arcs, turns, od = plan.network.nodes.labels, plan.network.arcs, plan.network.turns, plan.od
+    yield from (take(labels, arcs.tail), take(labels, arcs.head), arcs.weight, take(labels, od.blocked).sort())
     yield from (skim.values for skim in plan.skims)
     if turns:
         yield from (turns.into, turns.onto, turns.penalty, take(labels, turns.listed_only).sort())
-    for zones in (demand.origins, demand.destinations):
-        access = access_costs(zones, plan.settings.access_cost).astype(np.float32)  # Trigonometry varies by machine.
+    for zones in (od.origins, od.destinations):
+        access = access_costs(zones, plan.options.access_cost).astype(np.float32)  # Trigonometry varies by machine.
         yield from (zones.labels, take(labels, zones.node), access)
-    if demand.pairs:
-        yield from (take(demand.origins.labels, demand.pairs[0]), take(demand.destinations.labels, demand.pairs[1]))
+    if od.pairs:
+        yield from (take(od.origins.labels, od.pairs[0]), take(od.destinations.labels, od.pairs[1]))
 
 
 def _plain_arrays(array: Any) -> Iterable[np.ndarray]:

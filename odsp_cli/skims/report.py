@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from odsp_cli import __version__
 from odsp_cli.core import events
-from odsp_cli.core.wording import counted
+from odsp_cli.core.wording import plural
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.request import Request
 from odsp_cli.zones.connectivity import Connectivity
@@ -20,30 +20,30 @@ class Outcome(NamedTuple):
 
 
 def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
-    plan, settings = request.plan, request.plan.settings
-    pairs, empty, fallbacks = plan.demand.pair_count, outcome.counts["empty"], outcome.counts["fallback_pairs"]
+    plan, options = request.plan, request.plan.options
+    pairs, empty, fallbacks = plan.od.pair_count, outcome.counts["empty"], outcome.counts["fallback_pairs"]
     with events.recording(request.warnings):
         unreachable = explain_empty_pairs(plan, empty, "path")
     prepare = request.plan_seconds + outcome.preparation
     seconds = {"read": request.read_seconds, "solve": prepare + outcome.passing - outcome.writing}
     seconds |= {"write": outcome.writing, "total": request.read_seconds + prepare + outcome.passing, "prepare": prepare}
 
-    result = [counted(pairs, "pair"), f"{unreachable:,} unreachable"]
-    if settings.cuts_off:
+    result = [plural(pairs, "pair"), f"{unreachable:,} unreachable"]
+    if options.cuts_off:
         result.append(f"{empty - unreachable:,} past the cut-off, {pairs - empty:,} kept")
     search = [outcome.remark] if outcome.remark else []
     if plan.choice.method in ("bidirectional", "rounds"):
-        search.append(f"{counted(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
+        search.append(f"{plural(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
     verified = outcome.counts["verified"]
-    checked = f"{counted(verified, 'origin')} against plain Dijkstra: no difference"
-    if verified < min(settings.verify or 0, 1):
+    checked = f"{plural(verified, 'origin')} against plain Dijkstra: no difference"
+    if verified < min(options.verify or 0, 1):
         checked = "nothing, since the chosen origins are in parts that were already done"
     lines = {
         "Search": "; ".join(search),
         "Result": ", ".join(result),
-        "Verified": checked if settings.verify else "",
+        "Verified": checked if options.verify else "",
         "Seconds": "read {read:.2f}, solve {solve:.2f}, write {write:.2f}, total {total:.2f}".format(**seconds)
-        + f", on {counted(settings.thread_count, 'thread')}",
+        + f", on {plural(options.thread_count, 'thread')}",
     }
     return {
         "odsp": __version__,
@@ -55,9 +55,9 @@ def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
         "cut_off": empty - unreachable,
         "fallback_pairs": fallbacks,
         "verified_origins": verified,
-        "threads": settings.thread_count,
+        "threads": options.thread_count,
         "seconds": seconds,
-        "summary": {**plan.facts, **{title: text for title, text in lines.items() if text}},
+        "summary": {**plan.summary_lines, **{title: text for title, text in lines.items() if text}},
         "warnings": list(request.warnings),
     }
 
@@ -66,11 +66,11 @@ def explain_empty_pairs(plan: Plan, empty: int, noun: str) -> int:
     """Warn of the pairs with no path, and return their number. Other empty pairs are past a cut-off."""
     if not empty:
         return 0
-    connectivity = Connectivity(plan.network, plan.demand)
+    connectivity = Connectivity(plan.network, plan.od)
     if connectivity.unreachable:
         events.warn(connectivity.explanation(noun))
-    if plan.settings.cuts_off:
+    if plan.options.cuts_off:
         return connectivity.unreachable
-    if plan.settings.intrazonal and (alone := empty - connectivity.unreachable):
-        events.warn(f"--intrazonal leaves the own cost of {counted(alone, 'zone')} empty: no other zone is in reach.")
+    if plan.options.intrazonal and (alone := empty - connectivity.unreachable):
+        events.warn(f"--intrazonal leaves the own cost of {plural(alone, 'zone')} empty: no other zone is in reach.")
     return empty

@@ -10,11 +10,11 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.wording import byte_size, did_you_mean, quote, some
+from odsp_cli.core.wording import byte_size, comma_list, did_you_mean, quote
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import UsageError, require_choice
 from odsp_cli.skims import frames
-from odsp_cli.skims.options import Settings, require_fitting_style, skim_requests
+from odsp_cli.skims.options import SolveOptions, require_fitting_style, skim_requests
 from odsp_cli.skims.plan import make_plan
 from odsp_cli.skims.report import Outcome, make_report
 from odsp_cli.skims.request import Request, read_request
@@ -23,8 +23,8 @@ from odsp_cli.skims.stream import Tally, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
-from odsp_cli.writers.options import Style
-from odsp_cli.zones.od_set import Lists
+from odsp_cli.writers.options import OutputOptions
+from odsp_cli.zones.od_set import ZoneOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,11 +62,13 @@ def solve(
     Zone lists and pairs are paths, tables, or sequences of node ids. They are read and checked here; the costs
     are computed when the matrix is asked for them.
     """
-    settings = Settings(
+    options = SolveOptions(
         skim_requests(skim), access_cost, intrazonal, max_cost, nearest, method, tree_size, active_arcs, threads, verify
     )
-    lists = Lists(origins, destinations, pairs, id_col, node_col, max_snap, block_centroids, encoding, decimal_mark)
-    return Matrix(read_request(network, lists, settings))
+    zone_options = ZoneOptions(
+        origins, destinations, pairs, id_col, node_col, max_snap, block_centroids, encoding, decimal_mark
+    )
+    return Matrix(read_request(network, zone_options, options))
 
 
 class Matrix:
@@ -90,7 +92,7 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, ...]:
         plan = self._plan
-        return (plan.demand.pair_count,) if plan.demand.pairs else (len(plan.sources), len(plan.targets))
+        return (plan.od.pair_count,) if plan.od.pairs else (len(plan.sources), len(plan.targets))
 
     @property
     def report(self) -> dict[str, Any]:
@@ -104,7 +106,7 @@ class Matrix:
         """Origins × destinations, or a value for each listed pair. Infinite where unreachable or cut off."""
         layer = self._layer(skim)
         result = frames.allocate(self.shape)
-        in_place = self._plan.question.layers == 1 and len(self.shape) == 2
+        in_place = self._plan.query.layers == 1 and len(self.shape) == 2
 
         def keep(span: slice, block: Block) -> None:
             if not in_place:
@@ -115,15 +117,15 @@ class Matrix:
 
     def to_pandas(self, skim: str = "cost", *, layout: str | None = None) -> "pd.DataFrame":
         """Labelled: one skim in the wide layout, or all in the long one, the default with `pairs` or `nearest`."""
-        settings, listed = self._plan.settings, self._plan.demand.pairs is not None
-        layout = layout or ("long" if listed or settings.nearest else "wide")
+        options, listed = self._plan.options, self._plan.od.pairs is not None
+        layout = layout or ("long" if listed or options.nearest else "wide")
         require_choice("layout", layout, ("long", "wide"))
-        require_fitting_style(Style(layout=layout), settings, listed)
+        require_fitting_style(OutputOptions(layout=layout), options, listed)
         if layout == "wide":
             return frames.wide(self._plan.header, self.to_numpy(skim))
         self._layer(skim)
-        if not settings.cuts_off:
-            frames.require_memory(self._plan.demand.pair_count * (4 + 2 * len(self._plan.header.layers)))
+        if not options.cuts_off:
+            frames.require_memory(self._plan.od.pair_count * (4 + 2 * len(self._plan.header.layers)))
         return frames.long(self._plan.header, self._stream(lambda span, block: block, thin=True))
 
     def blocks(self) -> Iterator[tuple[slice, dict[str, Floats]]]:
@@ -145,27 +147,27 @@ class Matrix:
     ) -> None:
         """Write a file, an open binary stream, or a dataset if the name ends in a slash."""
         plan, header = self._plan, self._plan.header
-        style = Style(format, layout, unreachable, decimals, raw_labels).for_target(path)
-        require_fitting_style(style, plan.settings, plan.demand.pairs is not None)
+        style = OutputOptions(format, layout, unreachable, decimals, raw_labels).for_target(path)
+        require_fitting_style(style, plan.options, plan.od.pairs is not None)
         require_folder(path, resume, scheduler)
-        if layout == "wide" and style.format != "omx" and plan.skims and not plan.settings.skim:
+        if layout == "wide" and style.format != "omx" and plan.skims and not plan.options.skim:
             # A prepared network offers its skims unasked, and this layout has room for the cost only.
-            alone = Matrix(self._request._replace(plan=make_plan(plan.network, plan.demand, plan.settings, False)))
+            alone = Matrix(self._request._replace(plan=make_plan(plan.network, plan.od, plan.options, False)))
             alone.write(path, **vars(style), resume=resume, scheduler=scheduler)
             self._outcome = alone._outcome
             return
         check_output(path, self._request.files)
-        kept = len(plan.sources) * min(plan.settings.nearest or 0, len(plan.targets))
-        size = estimated_bytes(header, style, kept or plan.demand.pair_count)
+        kept = len(plan.sources) * min(plan.options.nearest or 0, len(plan.targets))
+        size = estimated_bytes(header, style, kept or plan.od.pair_count)
         if size > _LARGE_OUTPUT:
-            events.note(f"The output will take {'up to' if plan.settings.max_cost else 'about'} {byte_size(size)}.")
+            events.note(f"The output will take {'up to' if plan.options.max_cost else 'about'} {byte_size(size)}.")
         with events.recording(self._request.warnings), self._pass() as tally:
             if isinstance(path, str | PathLike) and is_folder(path):
                 from odsp_cli.skims.parts import write_parts
 
                 write_parts(plan, self._prepared, path, style, resume, scheduler, tally)
                 return
-            with open_matrix(path, header, style) as writer, Workers(plan.settings.thread_count) as workers:
+            with open_matrix(path, header, style) as writer, Workers(plan.options.thread_count) as workers:
                 thin = not style.needs_rows
                 for payload in stream(self._prepared(), workers, tally, lambda _, block: writer.encode(block), thin):
                     with tally.busy("write"):
@@ -179,14 +181,14 @@ class Matrix:
         layers = self._plan.header.layers
         if name not in layers:
             raise UsageError(
-                f"The matrix has no skim {quote(name)}.{did_you_mean(name, layers)} It has: {some(layers)}."
+                f"The matrix has no skim {quote(name)}.{did_you_mean(name, layers)} It has: {comma_list(layers)}."
             )
         return layers.index(name)
 
     def _prepared(self) -> Solver:
         if self._solver is None:
             started = time.perf_counter()
-            with Workers(self._plan.settings.thread_count) as workers:
+            with Workers(self._plan.options.thread_count) as workers:
                 self._solver = new_solver(self._plan, workers)
             self._preparation = time.perf_counter() - started
         return self._solver
@@ -205,7 +207,7 @@ class Matrix:
         thin: bool = False,
         new_values: Callable[[slice], np.ndarray] | None = None,
     ) -> Iterator[T]:
-        with self._pass() as tally, Workers(self._plan.settings.thread_count) as workers:
+        with self._pass() as tally, Workers(self._plan.options.thread_count) as workers:
             yield from stream(self._prepared(), workers, tally, encode, thin, new_values)
 
 

@@ -5,23 +5,25 @@ import numpy as np
 from odsp_cli.core.arrays import INF, Floats, Groups, Positions
 from odsp_cli.engine.method import TIE, Cutoff
 from odsp_cli.network.model import Zones
-from odsp_cli.skims.options import Settings
+from odsp_cli.skims.options import SolveOptions
 from odsp_cli.writers.blocks import PairBlock
-from odsp_cli.zones.od_set import Demand
+from odsp_cli.zones.od_set import ODSet
 
 _SAME = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
 
 
-class Rules:
-    def __init__(self, demand: Demand, settings: Settings) -> None:
-        self._origin_node, self._destination_node = demand.origins.node, demand.destinations.node
+class ZoneRules:
+    def __init__(self, od: ODSet, options: SolveOptions) -> None:
+        self._origin_node, self._destination_node = od.origins.node, od.destinations.node
         self._by_node = Groups(self._destination_node)
-        self._departure = access_costs(demand.origins, settings.access_cost)
-        self._arrival = access_costs(demand.destinations, settings.access_cost)
-        self._has_access, self._intrazonal = bool(settings.access_cost), float(settings.intrazonal or 0)
-        self._limit = INF if settings.max_cost is None else float(settings.max_cost) * _SAME
-        self._nearest = min(int(settings.nearest or 0), len(self._destination_node))
-        self.twin = demand.twins() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
+        self._departure = access_costs(od.origins, options.access_cost)
+        self._arrival = access_costs(od.destinations, options.access_cost)
+        self._has_access, self._intrazonal = bool(options.access_cost), float(options.intrazonal or 0)
+        self._limit = INF if options.max_cost is None else float(options.max_cost) * _SAME
+        self._nearest = min(int(options.nearest or 0), len(self._destination_node))
+        self.own_destination = (
+            od.own_destinations() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
+        )
 
     def cutoff(self) -> Cutoff:
         """What the engine may leave out. An intrazonal cost needs the nearest other zone, even if that is cut."""
@@ -35,9 +37,9 @@ class Rules:
         values[:, row, column] = 0  # The engine would leave a blocked centroid and come back.
         if self._has_access:
             values[0] += self._departure[origins, None] + self._arrival
-        row = np.flatnonzero(self.twin[origins] >= 0)
+        row = np.flatnonzero(self.own_destination[origins] >= 0)
         if len(row):
-            column = self.twin[origins[row]]
+            column = self.own_destination[origins[row]]
             values[:, row, column] = self._own_values(values, row, column) if self._intrazonal else 0
 
     def _own_values(self, values: Floats, row: Positions, column: Positions) -> Floats:
@@ -51,7 +53,7 @@ class Rules:
         values[:, self._origin_node[origin] == self._destination_node[destination]] = 0
         if self._has_access:
             values[0] += self._departure[origin] + self._arrival[destination]
-        within = np.flatnonzero(self.twin[origin] == destination)
+        within = np.flatnonzero(self.own_destination[origin] == destination)
         values[:, within] = 0 if own is None else own[:, origin[within]]
 
     def blank(self, values: Floats) -> int:

@@ -19,7 +19,7 @@ from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
 
 BLOCK_CELLS = 1 << 19
 _PAIRS_AT_ONCE = 1 << 20  # Pairs that share an origin share its search, if they are answered together.
-_CELLS_A_LISTED_PAIR = 200  # One pair on its own costs more than this many cells of a matrix.
+_CELLS_PER_LISTED_PAIR = 200  # One pair on its own costs more than this many cells of a matrix.
 
 
 class Finished(NamedTuple):
@@ -36,11 +36,11 @@ class Solver(ABC):
     remark = ""
 
     def __init__(self, plan: Plan) -> None:
-        self.layers = plan.question.layers
+        self.layers = plan.query.layers
         self._spare_layers = self.layers - len(plan.header.layers)
-        self._rules, self._cuts_off, self._nearest = plan.rules, plan.settings.cuts_off, plan.settings.nearest
+        self._rules, self._cuts_off, self._nearest = plan.rules, plan.options.cuts_off, plan.options.nearest
         self._sources, self._targets = plan.sources, plan.targets
-        self._verifier = Verifier(plan) if plan.settings.verify else None
+        self._verifier = Verifier(plan) if plan.options.verify else None
 
     @abstractmethod
     def new_values(self, span: slice) -> Floats: ...
@@ -64,8 +64,8 @@ class Solver(ABC):
 
 
 def new_solver(plan: Plan, workers: Workers) -> Solver:
-    method = METHODS[plan.choice.method](plan.question, workers)
-    if plan.demand.pairs:
+    method = METHODS[plan.choice.method](plan.query, workers)
+    if plan.od.pairs:
         return _PairSolver(plan, method, workers)
     return _RowSolver(plan, method.rows(plan.sources, plan.targets, workers))
 
@@ -107,11 +107,11 @@ class _PairSolver(Solver):
 
     def __init__(self, plan: Plan, method: Method, workers: Workers) -> None:
         super().__init__(plan)
-        assert plan.demand.pairs
+        assert plan.od.pairs
         self._method, self._shares_rows = method, plan.choice.method != "dijkstra"
-        self._origin, self._destination = plan.demand.pairs
+        self._origin, self._destination = plan.od.pairs
         self.count = len(self._origin)
-        self._own = self._own_values(workers) if plan.settings.intrazonal else None
+        self._own = self._own_values(workers) if plan.options.intrazonal else None
 
     def new_values(self, span: slice) -> Floats:
         return np.empty((self.layers, span.stop - span.start))
@@ -119,7 +119,7 @@ class _PairSolver(Solver):
     def tasks(self, span: slice, values: Floats, workers: Workers) -> list[Task]:
         sources, targets = self._sources[self._origin[span]], self._targets[self._destination[span]]
         (starts, row), (ends, column) = (np.unique(nodes, return_inverse=True) for nodes in (sources, targets))
-        if not self._shares_rows or len(starts) * len(ends) > _CELLS_A_LISTED_PAIR * len(sources):
+        if not self._shares_rows or len(starts) * len(ends) > _CELLS_PER_LISTED_PAIR * len(sources):
             return self._method.pairs(sources, targets, values)
         rows, order = self._method.rows(starts, ends, workers), np.argsort(row, kind="stable")
 
@@ -150,14 +150,17 @@ class _PairSolver(Solver):
 
     def _own_values(self, workers: Workers) -> Floats:
         """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
-        twin, own = self._rules.twin, np.zeros((self.layers - self._spare_layers, len(self._sources)))
-        origins = distinct(self._origin[twin[self._origin] == self._destination])
+        own_destination, own = (
+            self._rules.own_destination,
+            np.zeros((self.layers - self._spare_layers, len(self._sources))),
+        )
+        origins = distinct(self._origin[own_destination[self._origin] == self._destination])
 
         def fill(rows: Rows, span: slice) -> None:
-            some = origins[span]
-            values = _true_layers(self._answer(rows, self._sources[some], len(self._targets))[0], self._spare_layers)
-            self._rules.apply_to_rows(some, values)
-            own[:, some] = values[:, np.arange(len(some)), twin[some]]
+            chosen = origins[span]
+            values = _true_layers(self._answer(rows, self._sources[chosen], len(self._targets))[0], self._spare_layers)
+            self._rules.apply_to_rows(chosen, values)
+            own[:, chosen] = values[:, np.arange(len(chosen)), own_destination[chosen]]
 
         if len(origins):
             rows = self._method.rows(self._sources[origins], self._targets, workers)

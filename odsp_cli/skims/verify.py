@@ -13,19 +13,19 @@ class Verifier:
     def __init__(self, plan: Plan) -> None:
         from scipy.sparse import csr_matrix
 
-        graph = plan.question.graph
+        graph = plan.query.graph
         keys = pair_keys(graph.tail, graph.head)
         order = np.lexsort((graph.weight, keys))
         arcs = order[np.diff(keys[order], prepend=-1) != 0]  # SciPy would add parallel arcs together.
         first_out = np.searchsorted(graph.tail[arcs], np.arange(graph.node_count + 1)).astype(np.int32)
         shape = graph.node_count, graph.node_count
         self._graph = csr_matrix((graph.weight[arcs], graph.head[arcs].astype(np.int32), first_out), shape)
-        self._sources, self._targets, self._cutoff = plan.sources, plan.targets, plan.question.cutoff
+        self._sources, self._targets, self._cutoff = plan.sources, plan.targets, plan.query.cutoff
         self._header, self._method = plan.header, plan.choice.method
 
-        listed = plan.demand.pairs[0] if plan.demand.pairs else np.arange(len(plan.sources))
+        listed = plan.od.pairs[0] if plan.od.pairs else np.arange(len(plan.sources))
         origins, first = np.unique(listed, return_index=True)
-        drawn = np.random.default_rng(0).permutation(len(origins))[: plan.settings.verify]
+        drawn = np.random.default_rng(0).permutation(len(origins))[: plan.options.verify]
         self._chosen, self._first_items = origins[drawn], first[drawn]
 
     def count(self, span: slice) -> int:

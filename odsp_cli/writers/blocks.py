@@ -7,7 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 
-class Header(NamedTuple):
+class MatrixHeader(NamedTuple):
     origins: pa.Array  # Labels. Both sides are int64, or both are strings.
     destinations: pa.Array
     layers: tuple[str, ...]  # "cost", and then each skim.

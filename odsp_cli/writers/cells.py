@@ -5,10 +5,10 @@ import numpy as np
 from odsp_cli.core.arrays import Floats
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 
 
-def long_rows(block: Block, style: Style) -> PairBlock:
+def long_rows(block: Block, style: OutputOptions) -> PairBlock:
     """The pairs that the long layout lists."""
     block = as_pairs(block)
     if style.drops and not (reached := np.isfinite(block.values[0])).all():
@@ -22,7 +22,7 @@ def as_rows(block: Block) -> RowBlock:
     return block
 
 
-def stored(values: Floats, style: Style) -> Floats:
+def stored(values: Floats, style: OutputOptions) -> Floats:
     """The values as a binary format keeps them."""
     values = rounded(values, style.decimals)
     filler = style.filler()

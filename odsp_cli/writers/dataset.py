@@ -16,14 +16,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from odsp_cli.core import events
-from odsp_cli.core.wording import counted, some
+from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import OutputError
-from odsp_cli.readers.matrices.manifest import MANIFEST, RECORDS, Manifest, Record, read_manifest, read_records
-from odsp_cli.writers.blocks import Block, Header, RowBlock
+from odsp_cli.readers.matrices.manifest import MANIFEST, RECORDS, Manifest, PartRecord, read_manifest, read_records
+from odsp_cli.writers.blocks import Block, MatrixHeader, RowBlock
 from odsp_cli.writers.cells import as_rows
 from odsp_cli.writers.files import TEMPORARY, replacing, reporting
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 
 _LOCK = ".odsp.lock"
 _PARQUET = re.compile(r"(?i).*\.(parquet|parq|pq)")
@@ -39,7 +39,9 @@ class Dataset:
         return [index for index in range(self._manifest.parts) if index not in self.tallies]
 
     def put(self, index: int, data: bytes, tally: dict[str, int]) -> None:
-        record = Record(int(index), len(data), zlib.crc32(data), {name: int(count) for name, count in tally.items()})
+        record = PartRecord(
+            int(index), len(data), zlib.crc32(data), {name: int(count) for name, count in tally.items()}
+        )
         with reporting(self._folder), open(self._folder / RECORDS, "ab") as records:
             records.write(record.encoded())
             records.flush()
@@ -62,7 +64,7 @@ def open_dataset(folder: str | os.PathLike[str], fingerprint: str, parts: int, r
             _save(folder / MANIFEST, manifest._replace(complete=True).encoded())
 
 
-def encode_part(header: Header, style: Style, blocks: Iterable[Block]) -> bytes:
+def encode_part(header: MatrixHeader, style: OutputOptions, blocks: Iterable[Block]) -> bytes:
     """Some consecutive blocks as one Parquet file."""
     if style.layout == "wide":  # Its writer makes room for as many rows as the header has.
         rows = [as_rows(block) for block in blocks]
@@ -122,13 +124,13 @@ def _check_strangers(folder: Path, names: set[str]) -> None:
     visible = sorted(name for name in names if not name.startswith((".", "_")) or name == RECORDS)
     if tables := [name for name in visible if _PARQUET.fullmatch(name) or name == RECORDS]:
         raise OutputError(
-            f"{folder} holds {some(tables, 3)}, which would be read as part of the matrix. Name an empty folder."
+            f"{folder} holds {comma_list(tables, 3)}, which would be read as part of the matrix. Name an empty folder."
         )
     if visible:
-        events.warn(f"{folder} also holds {some(visible, 3)}. pandas and Arrow expect only parts there.")
+        events.warn(f"{folder} also holds {comma_list(visible, 3)}. pandas and Arrow expect only parts there.")
 
 
-def _sound_parts(folder: Path, manifest: Manifest, records: list[Record]) -> dict[int, dict[str, int]]:
+def _sound_parts(folder: Path, manifest: Manifest, records: list[PartRecord]) -> dict[int, dict[str, int]]:
     tallies = {}
     with events.task("Checking the parts", len(records)) as advance:
         for record in records:
@@ -136,7 +138,7 @@ def _sound_parts(folder: Path, manifest: Manifest, records: list[Record]) -> dic
                 tallies[record.part] = record.tally
             advance(1)
     if damaged := len(records) - len(tallies):
-        events.warn(f"{counted(damaged, 'part')} in {folder} changed after being written, and will be solved again.")
+        events.warn(f"{plural(damaged, 'part')} in {folder} changed after being written, and will be solved again.")
     return tallies
 
 

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli.writers.blocks import Block, Header
+from odsp_cli.writers.blocks import Block, MatrixHeader
 from odsp_cli.writers.files import Target, replacing
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import text_output
 
 
@@ -25,7 +25,7 @@ class MatrixWriter(Protocol):
 
 
 @contextmanager
-def open_matrix(target: Target, header: Header, style: Style) -> Iterator[MatrixWriter]:
+def open_matrix(target: Target, header: MatrixHeader, style: OutputOptions) -> Iterator[MatrixWriter]:
     style = style.for_target(target)
     style.check_layers(header.layers)
     writer: MatrixWriter
@@ -46,7 +46,7 @@ def open_matrix(target: Target, header: Header, style: Style) -> Iterator[Matrix
         writer.finish()
 
 
-def estimated_bytes(header: Header, style: Style, pairs: int) -> int:
+def estimated_bytes(header: MatrixHeader, style: OutputOptions, pairs: int) -> int:
     """Roughly the output's size, before any compression of CSV. Costs with few digits take less."""
     layers, long = len(header.layers), style.layout == "long"
     if style.format == "omx":

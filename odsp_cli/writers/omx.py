@@ -17,9 +17,9 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.arrow import to_numpy
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.blocks import Block, Header
+from odsp_cli.writers.blocks import Block, MatrixHeader
 from odsp_cli.writers.cells import as_rows, stored
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _CHUNK_CELLS = 1 << 14
@@ -53,7 +53,7 @@ class _Disk:
 
 
 class _Omx:
-    def __init__(self, root: h5py.File, disk: _Disk, header: Header, style: Style) -> None:
+    def __init__(self, root: h5py.File, disk: _Disk, header: MatrixHeader, style: OutputOptions) -> None:
         self._disk, self._style = disk, style
         shape = len(header.origins), len(header.destinations)
         self._height = min(max(_CHUNK_CELLS // shape[1], 1), shape[0])
@@ -100,7 +100,7 @@ class _Omx:
 
 
 @contextmanager
-def omx_matrix(file: IO[bytes], header: Header, style: Style) -> Iterator[_Omx]:
+def omx_matrix(file: IO[bytes], header: MatrixHeader, style: OutputOptions) -> Iterator[_Omx]:
     if not (len(header.origins) and len(header.destinations)):
         raise UsageError("An OMX matrix needs at least one origin and one destination.")
     with _seekable(file) as place:
@@ -129,7 +129,7 @@ def _compressed(rows: Floats) -> bytes:
     return deflate.compress(shuffled.data) + deflate.flush()
 
 
-def _lookups(header: Header) -> dict[str, NDArray[Any]]:
+def _lookups(header: MatrixHeader) -> dict[str, NDArray[Any]]:
     sides = {"origin": header.origins, "destination": header.destinations}
     if header.origins.equals(header.destinations):
         sides = {"zone_number": header.origins}

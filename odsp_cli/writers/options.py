@@ -12,7 +12,7 @@ from odsp_cli.writers.files import COMPRESSORS, Target, is_folder
 
 FORMATS = ("csv", "parquet", "omx")
 LAYOUTS = ("long", "wide")
-MOST_DECIMALS = 17
+MAX_DECIMALS = 17
 
 _EXTENSIONS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".parq": "parquet", ".omx": "omx"}
 _OTHER_ARCHIVES = {".zip", ".xz", ".7z", ".lz4", ".tar", ".tgz"}
@@ -23,7 +23,7 @@ _OTHER_FORMATS = {
 
 
 @dataclass(frozen=True)
-class Style:
+class OutputOptions:
     format: str | None = None
     layout: str = "long"
     unreachable: str | float | None = None
@@ -34,8 +34,8 @@ class Style:
         if self.format is not None:
             require_choice("--format", self.format, FORMATS)
         require_choice("--layout", self.layout, LAYOUTS)
-        if self.decimals is not None and self.decimals not in range(MOST_DECIMALS + 1):
-            raise UsageError(f"--decimals must be from 0 to {MOST_DECIMALS}, not {quote(self.decimals)}.")
+        if self.decimals is not None and self.decimals not in range(MAX_DECIMALS + 1):
+            raise UsageError(f"--decimals must be from 0 to {MAX_DECIMALS}, not {quote(self.decimals)}.")
         if self.drops and self.needs_rows:
             raise UsageError(
                 "--unreachable drop needs the long layout, since a wide or OMX matrix has a cell for every pair."
@@ -63,7 +63,7 @@ class Style:
                 f"--unreachable must be a number for Parquet and OMX, not {quote(self.unreachable)}."
             ) from None
 
-    def for_target(self, target: Target) -> "Style":
+    def for_target(self, target: Target) -> "OutputOptions":
         """This style with its format settled."""
         if not isinstance(target, str | os.PathLike):
             return replace(self, format=self.format or "csv")

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.blocks import Block, Header
+from odsp_cli.writers.blocks import Block, MatrixHeader
 from odsp_cli.writers.cells import as_rows, long_rows, stored
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _GROUP_CELLS = 1 << 18
-_MOST_HASHED = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
+_MAX_HASHED = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
 _FOOTER_BYTES = 1000  # What Arrow keeps in memory, until the file ends, for each column of each row group.
 
 
@@ -49,7 +49,7 @@ class RowGroups:
 
 
 class _Long(RowGroups):
-    def __init__(self, writer: pq.ParquetWriter, header: Header, style: Style) -> None:
+    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, style: OutputOptions) -> None:
         super().__init__(writer)
         self._header, self._style = header, style
 
@@ -63,7 +63,7 @@ class _Long(RowGroups):
 class _Wide:
     """A row group's rows wait here, and its entry in the footer waits in Arrow. Its height keeps their sum least."""
 
-    def __init__(self, writer: pq.ParquetWriter, header: Header, style: Style) -> None:
+    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, style: OutputOptions) -> None:
         self._writer, self._origins, self._style = writer, header.origins, style
         rows, columns = len(header.origins), len(header.destinations)
         height = max(_GROUP_CELLS // (columns + 1), math.isqrt(rows * _FOOTER_BYTES // 8))
@@ -106,7 +106,7 @@ def parquet_file(file: IO[bytes], schema: pa.Schema, **options: Any) -> Iterator
 
 
 @contextmanager
-def parquet_matrix(file: IO[bytes], header: Header, style: Style) -> Iterator[_Long | _Wide]:
+def parquet_matrix(file: IO[bytes], header: MatrixHeader, style: OutputOptions) -> Iterator[_Long | _Wide]:
     wide, numbered = style.layout == "wide", pa.types.is_integer(header.origins.type)
     if wide:
         labels, numbers = ["origin"], header.destinations.cast(pa.string()).to_pylist()
@@ -117,7 +117,7 @@ def parquet_matrix(file: IO[bytes], header: Header, style: Style) -> Iterator[_L
     label_type = header.origins.type if wide or numbered else pa.dictionary(pa.int32(), header.origins.type)
     fields = [pa.field(name, label_type, nullable=False) for name in labels]
     schema = pa.schema(fields + [pa.field(name, pa.float64()) for name in numbers])
-    repeating = ["destination"] if len(header.destinations) <= _MOST_HASHED else []
+    repeating = ["destination"] if len(header.destinations) <= _MAX_HASHED else []
     with parquet_file(
         file,
         schema,
@@ -138,7 +138,7 @@ def _labels(labels: pa.Array, positions: NDArray[np.integer]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(indices, labels.slice(low, high + 1 - low), safe=False)
 
 
-def _numbers(values: Floats, style: Style) -> pa.Array:
+def _numbers(values: Floats, style: OutputOptions) -> pa.Array:
     if style.filler() is not None or (reached := np.isfinite(values)).all():
         return to_arrow(values)
     return to_arrow(values, reached)

@@ -9,11 +9,11 @@ from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import Target, is_folder, replacing
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import text_output
 
 
-def table_style(target: Target, style: Style) -> Style:
+def table_style(target: Target, style: OutputOptions) -> OutputOptions:
     """As `Style.for_target`, for an output that is not a matrix."""
     if isinstance(target, str | os.PathLike) and is_folder(target):
         raise UsageError(f"{os.fspath(target)} is a folder. Name a .csv or .parquet file.")
@@ -23,7 +23,7 @@ def table_style(target: Target, style: Style) -> Style:
     return style
 
 
-def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], style: Style) -> None:
+def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], style: OutputOptions) -> None:
     """A null is an empty cell in CSV. Of the style, only `format`, `decimals` and `raw_labels` count."""
     style = table_style(target, style)
     if style.format == "csv":
@@ -42,7 +42,7 @@ def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], 
         groups.finish()
 
 
-def _rounded(column: pa.ChunkedArray, style: Style) -> pa.ChunkedArray | pa.Array:
+def _rounded(column: pa.ChunkedArray, style: OutputOptions) -> pa.ChunkedArray | pa.Array:
     if style.decimals is None or column.type != pa.float64():
         return column
     return to_arrow(rounded(to_numpy(column), style.decimals), to_numpy(column.is_valid()))

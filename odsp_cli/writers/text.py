@@ -8,12 +8,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.arrow import text_array, text_buffers, to_numpy, whole
-from odsp_cli.writers.blocks import Block, Header
+from odsp_cli.core.arrow import single_chunk, text_array, text_buffers, to_numpy
+from odsp_cli.writers.blocks import Block, MatrixHeader
 from odsp_cli.writers.cells import as_rows, long_rows
 from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
 from odsp_cli.writers.guard import Guard, quoted
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _BUFFER_BYTES = 1 << 22
@@ -46,7 +46,7 @@ class _Lines:
 
 
 class CsvMatrix:
-    def __init__(self, sink: Sink, header: Header, style: Style) -> None:
+    def __init__(self, sink: Sink, header: MatrixHeader, style: OutputOptions) -> None:
         self._sink, self._style = sink, style
         guard = Guard(style.raw_labels)
         origins, destinations = guard.cells(header.origins), guard.cells(header.destinations)
@@ -80,19 +80,19 @@ class CsvMatrix:
         self.write([])
 
 
-def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], style: Style) -> None:
+def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], style: OutputOptions) -> None:
     guard = Guard(style.raw_labels)
     heading = _heading(guard.cells(text_array(schema.names)).to_pylist())
     for table in tables:
         sink.write(heading)
         heading = b""
         for start in range(0, len(table), _TABLE_ROWS):
-            for buffer in _table_lines(list(map(whole, table.slice(start, _TABLE_ROWS).columns)), guard, style):
+            for buffer in _table_lines(list(map(single_chunk, table.slice(start, _TABLE_ROWS).columns)), guard, style):
                 sink.write(buffer)
     sink.write(heading)
 
 
-def _table_lines(columns: list[pa.Array], guard: Guard, style: Style) -> list[Bytes]:
+def _table_lines(columns: list[pa.Array], guard: Guard, style: OutputOptions) -> list[Bytes]:
     """The numbers that end each line go straight to the formatter, and the columns before them go as labels."""
     rows, labels = len(columns[0]), len(columns)
     while labels and pa.types.is_floating(columns[labels - 1].type) and not pc.is_inf(columns[labels - 1]).true_count:
@@ -110,7 +110,7 @@ def _table_lines(columns: list[pa.Array], guard: Guard, style: Style) -> list[By
     return _Lines(pa.concat_arrays(pieces), style.decimals)(keys, values)
 
 
-def _number_cells(column: pa.Array, style: Style) -> pa.Array:
+def _number_cells(column: pa.Array, style: OutputOptions) -> pa.Array:
     values = to_numpy(column)
     lines = _Lines(text_array([""]), style.decimals)
     text = np.concatenate([np.empty(0, np.uint8), *lines(np.empty((0, len(values)), np.int32), values[:, None])])
@@ -121,7 +121,7 @@ def _number_cells(column: pa.Array, style: Style) -> pa.Array:
     return pc.if_else(pc.is_inf(column), column.cast(pa.string()), cells) if np.isinf(values).any() else cells
 
 
-def _missing_text(style: Style) -> str:
+def _missing_text(style: OutputOptions) -> str:
     if style.unreachable is None or style.drops:
         return ""
     return style.unreachable if isinstance(style.unreachable, str) else number_text(style.unreachable)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, runs
-from odsp_cli.core.wording import counted, quote
+from odsp_cli.core.wording import plural, quote
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.network.components import ONE_WAY_HINT, Components, looks_one_way
-from odsp_cli.network.model import NO_NODES, Parts
-from odsp_cli.network.routing_graph import rewrite
-from odsp_cli.zones.od_set import Demand
+from odsp_cli.network.model import NO_NODES, NetworkData
+from odsp_cli.network.routing_graph import build_routing_graph
+from odsp_cli.zones.od_set import ODSet
 
 CAUSES = {
     "no_link": "has no link at all",
@@ -27,7 +27,7 @@ CAUSES = {
     "through_centroid": "is joined to the main network only through another centroid, which is blocked",
     "turns": "is cut off from the main network by banned turns",
 }
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 class Stranded(NamedTuple):
@@ -42,10 +42,10 @@ class Stranded(NamedTuple):
 
 
 class Connectivity:
-    def __init__(self, network: Parts, demand: Demand) -> None:
-        self._network, self._demand = network, demand
-        self._components = components = Components(network.view(demand.blocked), network.node_count)
-        self._nodes = demand.origins.node, demand.destinations.node
+    def __init__(self, network: NetworkData, od: ODSet) -> None:
+        self._network, self._od = network, od
+        self._components = components = Components(network.routing_graph(od.blocked), network.node_count)
+        self._nodes = od.origins.node, od.destinations.node
         self._component = [at[nodes] for at, nodes in zip(components.at, self._nodes, strict=True)]
         self._stranded = ~components.leaves[self._nodes[0]], ~components.arrives[self._nodes[1]]
 
@@ -56,13 +56,13 @@ class Connectivity:
     @cached_property
     def plain(self) -> Components:
         """Of the links alone, with no blocking and no turn rules."""
-        if not len(self._demand.blocked) and self._network.turns is None:
+        if not len(self._od.blocked) and self._network.turns is None:
             return self._components
         return self._without_turns(NO_NODES)
 
     def stranded(self) -> list[Stranded]:
         """The zones outside the main component, worst first."""
-        zones, pairs = (self._demand.origins, self._demand.destinations), dict[tuple[int | str, int], int]()
+        zones, pairs = (self._od.origins, self._od.destinations), dict[tuple[int | str, int], int]()
         at_fault = distinct(*(nodes[stranded] for nodes, stranded in zip(self._nodes, self._stranded, strict=True)))
         for side, counts in zip(zones, self._counts, strict=True):
             chosen = np.flatnonzero(np.isin(side.node, at_fault))
@@ -78,14 +78,14 @@ class Connectivity:
     def explanation(self, noun: str) -> str:
         """A warning that names the few zones that account for the pairs with no path."""
         total, zones = self.unreachable, [zone for zone in self.stranded() if zone.pairs]
-        start = f"{counted(total, 'pair')} {'has' if total == 1 else 'have'} no {noun}"
+        start = f"{plural(total, 'pair')} {'has' if total == 1 else 'have'} no {noun}"
         if zones[0].pairs == total:
             lines = [f"{start}{'' if total == 1 else ', all to or from one zone'}: {zones[0]}."]
         else:
             lines = [f"{start}, all to or from {len(zones):,} zones:"]
-            lines += [f"  {zone} ({counted(zone.pairs, 'pair')})" for zone in zones[:_MOST_NAMED]]
-            if len(zones) > _MOST_NAMED:
-                lines.append(f"  and {len(zones) - _MOST_NAMED:,} more, which odsp check lists")
+            lines += [f"  {zone} ({plural(zone.pairs, 'pair')})" for zone in zones[:_MAX_NAMED]]
+            if len(zones) > _MAX_NAMED:
+                lines.append(f"  and {len(zones) - _MAX_NAMED:,} more, which odsp check lists")
         if looks_one_way(self._network):
             lines.append(ONE_WAY_HINT)
         return "\n".join(lines)
@@ -93,8 +93,8 @@ class Connectivity:
     @cached_property
     def _counts(self) -> list[Positions]:
         """For each origin, and for each destination: its pairs that have no path."""
-        if self._demand.pairs:
-            origin, destination = self._demand.pairs
+        if self._od.pairs:
+            origin, destination = self._od.pairs
             return self._tally(origin, destination, self._nodes[0][origin] != self._nodes[1][destination])
         same_node = Groups(self._nodes[1]).join(self._nodes[0])  # Those cost nothing, whatever the links.
         counts = [-count for count in self._tally(*same_node, np.ones(len(same_node[0]), np.bool_))]
@@ -105,11 +105,11 @@ class Connectivity:
                 counts[1 - side] += missed * len(zones)
         return counts
 
-    def _tally(self, origin: Positions, destination: Positions, counted: Mask) -> list[Positions]:
+    def _tally(self, origin: Positions, destination: Positions, included: Mask) -> list[Positions]:
         ends, cut = (origin, destination), np.zeros(len(origin), np.bool_)
         component = [self._component[side][ends[side]] for side in (0, 1)]
         for side in (0, 1):
-            suspects = np.flatnonzero(self._stranded[side][ends[side]] & counted)
+            suspects = np.flatnonzero(self._stranded[side][ends[side]] & included)
             for pairs, reached in self._searches(side, suspects, component[side]):
                 cut[pairs] = ~reached[component[1 - side][pairs]]
         return [np.bincount(ends[side][cut], minlength=len(self._nodes[side])) for side in (0, 1)]
@@ -135,11 +135,11 @@ class Connectivity:
 
     def _without_turns(self, blocked: Positions) -> Components:
         network = self._network
-        return Components(rewrite(network.node_count, network.arcs, blocked, None), network.node_count)
+        return Components(build_routing_graph(network.node_count, network.arcs, blocked, None), network.node_count)
 
     @cached_property
     def _blocked_only(self) -> Components:
-        return self._without_turns(self._demand.blocked) if self._network.turns else self._components
+        return self._without_turns(self._od.blocked) if self._network.turns else self._components
 
     @cached_property
     def _linked(self) -> Mask:

@@ -4,12 +4,12 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
-from odsp_cli.core.wording import MOST_PROBLEMS, problem_list, quote
+from odsp_cli.core.wording import MAX_PROBLEMS, problem_list, quote
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.errors import InputError
 from odsp_cli.network.components import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.coordinates import could_be_lonlat
-from odsp_cli.network.model import Parts, Zones
+from odsp_cli.network.model import NetworkData, Zones
 from odsp_cli.readers.lists.zones import ZoneList
 
 EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
@@ -17,7 +17,7 @@ DEFAULT_MAX_SNAP = 1000.0
 
 
 class Snapper:
-    def __init__(self, network: Parts) -> None:
+    def __init__(self, network: NetworkData) -> None:
         if network.nodes.xy is None:
             raise InputError(f"The zones are points, but {network.name} has no coordinates. Give them with --nodes.")
         self._network, self._xy = network, network.nodes.xy
@@ -70,7 +70,7 @@ class Snapper:
             f"{table.name}, {table.place(points.rows[at])}: zone {quote(points.labels[at].as_py())} "
             f"at {xy[at, 0]:.10g}, {xy[at, 1]:.10g} "
             + (f"is {distance[at]:,.0f}{unit} from the network" if distance[at] < np.inf else "is off the map")
-            for at in far[:MOST_PROBLEMS].tolist()
+            for at in far[:MAX_PROBLEMS].tolist()
         ]
         swapped = self._nearest(xy[far, ::-1])[1]
         if ((swapped <= max_snap) & (swapped < np.inf)).mean() > 0.5:

@@ -8,7 +8,7 @@ import pytest
 import odsp_cli
 from odsp_cli.bench import contest, paper, peers, posing, trial
 from odsp_cli.bench.ledger import Ledger
-from odsp_cli.bench.problem import Answer, Solver
+from odsp_cli.bench.problem import Answer, Contender
 from odsp_cli.bench.trial import Absence, Effort, Trial
 from odsp_cli.generate.networks import road_network
 
@@ -115,7 +115,7 @@ def test_a_time_from_a_sample_is_scaled_up_and_marked(bench, here, monkeypatch):
             clock[0] += len(rows)
             return Answer(scipy.prepare(problem, threads).answer(rows).values)
 
-        return Solver(answer)
+        return Contender(answer)
 
     def now():
         clock[0] += 1e-6

@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from odsp_cli.comparison.changes import compare
-from odsp_cli.comparison.summary import Summary
-from odsp_cli.writers.blocks import Header, RowBlock
+from odsp_cli.comparison.summary import ChangeSummary
+from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 
 INF = math.inf
 FORMS = [
@@ -36,7 +36,9 @@ CHANGES = "origin,destination,before,after,change\na,b,5,3.5,-1.5\na,c,,2,\nb,a,
 
 
 def save(name, origins, destinations, values, **style):
-    with open_matrix(name, Header(pa.array(origins), pa.array(destinations), ("cost",)), Style(**style)) as writer:
+    with open_matrix(
+        name, MatrixHeader(pa.array(origins), pa.array(destinations), ("cost",)), OutputOptions(**style)
+    ) as writer:
         writer.write(writer.encode(RowBlock(0, np.array(values, float).reshape(1, len(origins), -1))))
     return str(name)
 
@@ -70,7 +72,7 @@ def test_any_two_formats_match_by_label(tmp_path, data, labels):
     got = {(str(o), str(d)): pytest.approx(tuple(INF if c is None else c for c in two)) for o, d, *two, _ in rows}
     assert (expected, comparison.compared) == (got, len(shared))
     assert comparison.differs == bool(expected or costs[0].keys() != costs[1].keys())
-    summary = Summary(comparison)
+    summary = ChangeSummary(comparison)
     assert summary.counts["Worse"] == sum(before < after < INF for before, after in expected.values())
     assert summary.counts["Newly joined"] == sum(before == INF for before, _ in expected.values())
     for zone in summary.affected(9):

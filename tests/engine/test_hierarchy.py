@@ -10,8 +10,8 @@ from hypothesis import given
 from odsp_cli.core.arrays import NONE, ids
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.hierarchy.index import Hierarchy, Side, is_sound
-from odsp_cli.engine.hierarchy.queries import KEY, HierarchyMethod, hierarchy_of
+from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_hierarchy
+from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY, HierarchyMethod, hierarchy_of
 from odsp_cli.engine.method import Cutoff
 from odsp_cli.errors import OdspError
 from tests.support.engine_cases import (
@@ -39,7 +39,7 @@ def arrays_of(hierarchy):
 
 
 def rebuilt(arrays, core):
-    return Hierarchy(arrays[0], core, Side(*arrays[1:6]), Side(*arrays[6:]))
+    return Hierarchy(arrays[0], core, HierarchyArcs(*arrays[1:6]), HierarchyArcs(*arrays[6:]))
 
 
 def star(points):
@@ -49,7 +49,7 @@ def star(points):
 
 @given(cases())
 def test_every_hierarchy_is_sound(case):
-    assert is_sound(contracted(case[0]), case[0])
+    assert is_valid_hierarchy(contracted(case[0]), case[0])
 
 
 def test_threads_do_not_change_the_hierarchy():
@@ -68,17 +68,17 @@ def test_threads_do_not_change_the_hierarchy():
 )
 def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
     graph = graph()
-    assert is_sound(contracted(graph), graph)
+    assert is_valid_hierarchy(contracted(graph), graph)
     assert bool(contracted(graph).core_size) == has_core
-    question = ask(graph, 2 * graph.weight[:, None])
+    query = ask(graph, 2 * graph.weight[:, None])
     sources, targets = ids([0, 7, 7, 100, 249]), ids([3, 0, 200])
     expected = true_costs(graph, sources, targets)
     for found in (
-        solve("hierarchy", question, sources, targets)[0],
-        solve_pairs("hierarchy", question, sources, targets),
+        solve("hierarchy", query, sources, targets)[0],
+        solve_pairs("hierarchy", query, sources, targets),
     ):
         assert_close(found, [expected, 2 * expected])
-    for target, cost, path in zip(targets, expected[0], find_paths("hierarchy", question, 0, targets), strict=True):
+    for target, cost, path in zip(targets, expected[0], find_paths("hierarchy", query, 0, targets), strict=True):
         assert_leads(graph, path, 0, target)
         assert_close(graph.weight[path].sum(), cost)
 
@@ -142,7 +142,7 @@ def test_an_array_of_the_wrong_length_or_range_is_refused(field):
     for changed in array[:-1], np.append(array, array[-1:]), *(np.append(array[:-1], v) for v in wild):
         arrays = arrays_of(hierarchy)
         arrays[field] = changed.astype(array.dtype)
-        assert not is_sound(rebuilt(arrays, hierarchy.core), graph)
+        assert not is_valid_hierarchy(rebuilt(arrays, hierarchy.core), graph)
 
 
 def test_a_damaged_hierarchy_is_refused_or_harmless():
@@ -155,14 +155,12 @@ def test_a_damaged_hierarchy_is_refused_or_harmless():
         at = rng.integers(len(array))
         array[at] = rng.choice([0, 1, int(array[at]) % NONE + 1, rng.choice(array), len(array), NONE])
         damaged = rebuilt(arrays, int(rng.choice([sound.core] * 6 + [-1, 0, 20, 26])))
-        if is_sound(damaged, graph):
+        if is_valid_hierarchy(damaged, graph):
             accepted += 1
-            graph.derived[KEY] = damaged
-            question = ask(
-                graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3]
-            )
-            assert (solve("hierarchy", question, nodes, nodes)[0][0] >= 0).all()
-            assert (solve_pairs("hierarchy", question, nodes[:5], nodes[-5:])[0] >= 0).all()
+            graph.derived[HIERARCHY_KEY] = damaged
+            query = ask(graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3])
+            assert (solve("hierarchy", query, nodes, nodes)[0][0] >= 0).all()
+            assert (solve_pairs("hierarchy", query, nodes[:5], nodes[-5:])[0] >= 0).all()
             with suppress(OdspError):
-                assert len(find_paths("hierarchy", question, 0, nodes)) == len(nodes)
+                assert len(find_paths("hierarchy", query, 0, nodes)) == len(nodes)
     assert 100 < accepted < 500

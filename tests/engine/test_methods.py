@@ -61,8 +61,8 @@ def test_paths_are_cheapest_and_never_revisit_a_node(case):
     for name, sizes in SETTINGS:
         paths = find_paths(name, ask(graph, **sizes), sources[0], targets)
         assert_close([np.inf if path is None else graph.weight[path].sum() for path in paths], expected, name, sizes)
-        question = ask(without_free_loops(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
-        for target, path in zip(targets, find_paths(name, question, sources[0], targets), strict=True):
+        query = ask(without_free_loops(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
+        for target, path in zip(targets, find_paths(name, query, sources[0], targets), strict=True):
             if path is not None:
                 nodes = assert_leads(graph, path, sources[0], target)
                 assert len(set(nodes)) == len(nodes), (name, sizes)
@@ -75,8 +75,8 @@ def test_one_path_supplies_all_skims(case):
     expected = true_costs(graph, sources, targets)
     loopless = without_free_loops(graph, np.ones(graph.arc_count, np.bool_))
     for name, sizes in SETTINGS:
-        question = ask(loopless, np.eye(graph.arc_count), **sizes)
-        for found in solve(name, question, sources, targets)[0], solve_pairs(name, question, sources, targets):
+        query = ask(loopless, np.eye(graph.arc_count), **sizes)
+        for found in solve(name, query, sources, targets)[0], solve_pairs(name, query, sources, targets):
             assert np.array_equal(np.isinf(found[0]), np.isinf(expected))
             for row, column in np.argwhere(np.isfinite(expected)):
                 used = found[1:, row, column]
@@ -103,18 +103,18 @@ def test_cutoffs_on_larger_graphs(kind, cutoff):
         check_cutoff(name, ask(graph, cutoff=cutoff), some_nodes(graph, 8, 1), some_nodes(graph, 300, 2))
 
 
-def check_cutoff(name, question, sources, targets):
-    limit, nearest, slack = question.cutoff
-    expected = true_costs(question.graph, sources, targets)
+def check_cutoff(name, query, sources, targets):
+    limit, nearest, slack = query.cutoff
+    expected = true_costs(query.graph, sources, targets)
     bound = limit
     if 0 < nearest <= len(targets):
         bound = np.minimum(limit, np.sort(expected, axis=1)[:, nearest - 1 : nearest] + slack)
     for found, kept in [
-        (solve(name, question, sources, targets)[0][0], expected <= bound),
-        (solve_pairs(name, question, sources[:8], targets[:40])[0], expected[:8, :40] <= limit),
+        (solve(name, query, sources, targets)[0][0], expected <= bound),
+        (solve_pairs(name, query, sources[:8], targets[:40])[0], expected[:8, :40] <= limit),
     ]:
         given_or_due = kept | np.isfinite(found)
-        assert_close(found[given_or_due], expected[: len(found), : found.shape[1]][given_or_due], name, question)
+        assert_close(found[given_or_due], expected[: len(found), : found.shape[1]][given_or_due], name, query)
 
 
 @pytest.mark.parametrize("shape", [(70, 45), (90, 5)])
@@ -204,7 +204,9 @@ def test_auto(graph, zones, method):
 def test_kernels_stay_inside_their_arrays():
     """The engine's tests again, with Numba's bounds checks compiled in."""
     here = Path(__file__).parent
-    chosen = "not (stay_inside or auto or change_no_bit or fallbacks or keeps_what or do_not_change or is_sound)"
+    chosen = (
+        "not (stay_inside or auto or change_no_bit or fallbacks or keeps_what or do_not_change or is_sound or is_valid)"
+    )
     files = [str(here / name) for name in ("test_methods.py", "test_hierarchy.py")]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", chosen, *files],

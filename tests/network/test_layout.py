@@ -131,8 +131,8 @@ def test_a_gmns_folder_or_its_link_file(write):
     write("net/config.csv", "")
     for source in ("net", "net/Link.csv"):
         network = odsp_cli.read_network(source)
-        assert (arcs(source), network.nodes, network._parts.zones) == (TRIANGLE, [1, 2, 3, 9], None)
-        assert network._parts.nodes.xy.tolist() == [[0, 0], [5, 0], [0, 5], [1, 1]]
+        assert (arcs(source), network.nodes, network._data.zones) == (TRIANGLE, [1, 2, 3, 9], None)
+        assert network._data.nodes.xy.tolist() == [[0, 0], [5, 0], [0, 5], [1, 1]]
 
 
 def test_gmns_uses_may_be_groups_of_groups(write):

@@ -13,7 +13,7 @@ import zipfile
 import pytest
 
 import odsp_cli
-from odsp_cli.zones.od_set import Lists, read_demand
+from odsp_cli.zones.od_set import ZoneOptions, read_od_set
 from tests.support.reading import CLEAN, COLUMNS, GRAPHML, ROWS, TNTP, arcs, parquet, workbook, zipped
 
 ROUNDS = int(os.environ.get("ODSP_FUZZ_ROUNDS", "120"))
@@ -65,7 +65,7 @@ def as_option(name):
 
 
 def as_list(name):
-    return lambda path: read_demand(odsp_cli.read_network("clean.csv")._parts, Lists(**{name: path}))
+    return lambda path: read_od_set(odsp_cli.read_network("clean.csv")._data, ZoneOptions(**{name: path}))
 
 
 CASES = {

@@ -7,7 +7,7 @@ import pytest
 
 from odsp_cli.core import limits
 from odsp_cli.readers.lists.zones import read_zones
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from tests.support.reading import (
     CLEAN,
     COLUMNS,
@@ -28,12 +28,12 @@ FILES = {"csv": CLEAN, "tntp": TNTP, "graphml": GRAPHML, "parquet": parquet(COLU
 @pytest.mark.parametrize(
     ("limit", "size", "kind"),
     [
-        *((limit, size, kind) for limit, size in [("MOST_LINKS", 4), ("MOST_NODES", 3)] for kind in FILES),
-        *(("MOST_COLUMNS", 3, kind) for kind in ("csv", "parquet", "xlsx")),
-        ("MOST_ZONES", 2, "tntp"),
-        ("MOST_XML_DEPTH", 3, "graphml"),
-        ("MOST_SHEET_CELLS", 15, "xlsx"),
-        ("MOST_FILE_BYTES", len(CLEAN), "csv"),
+        *((limit, size, kind) for limit, size in [("MAX_LINKS", 4), ("MAX_NODES", 3)] for kind in FILES),
+        *(("MAX_COLUMNS", 3, kind) for kind in ("csv", "parquet", "xlsx")),
+        ("MAX_ZONES", 2, "tntp"),
+        ("MAX_XML_DEPTH", 3, "graphml"),
+        ("MAX_SHEET_CELLS", 15, "xlsx"),
+        ("MAX_FILE_BYTES", len(CLEAN), "csv"),
     ],
 )
 def test_a_limit_is_exact(write, monkeypatch, limit, size, kind):
@@ -44,8 +44,8 @@ def test_a_limit_is_exact(write, monkeypatch, limit, size, kind):
 
 
 def test_too_many_zones(monkeypatch):
-    monkeypatch.setattr(limits, "MOST_ZONES", 2)
-    assert "limit is 2" in refusal(read_zones, [[1, 0, 0], [2, 0, 0], [3, 0, 0]], Dialect(), None, None, None)
+    monkeypatch.setattr(limits, "MAX_ZONES", 2)
+    assert "limit is 2" in refusal(read_zones, [[1, 0, 0], [2, 0, 0], [3, 0, 0]], FileOptions(), None, None, None)
 
 
 @pytest.mark.parametrize("tag", ["ZONES> 2", "NODES> 3", "LINKS> 4", "NODE> 1"])
@@ -65,7 +65,7 @@ def with_cell(kind, size):
 
 @pytest.mark.parametrize("kind", ["first row", "last row", "graphml", "tag"])
 def test_the_size_of_a_cell(write, monkeypatch, kind):
-    monkeypatch.setattr(limits, "MOST_CELL_BYTES", 3_000_000)
+    monkeypatch.setattr(limits, "MAX_CELL_BYTES", 3_000_000)
     assert arcs(write("n", with_cell(kind, 2_999_000))) == TRIANGLE
     assert "limit of 3 MB" in refusal(arcs, write("n", with_cell(kind, 4_300_000)))
 

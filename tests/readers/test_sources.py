@@ -203,7 +203,7 @@ def test_a_later_change_to_the_source_does_not_reach_the_network():
     for source in (pd.DataFrame(COLUMNS | {"toll": toll}, copy=False), pa.table(COLUMNS | {"toll": toll})):
         network, before = odsp_cli.read_network(source), toll.tolist()
         toll += 1
-        assert network._parts.attributes.skims(["toll"])[0].values.tolist() == before
+        assert network._data.attributes.skims(["toll"])[0].values.tolist() == before
 
 
 def test_networkx_graphs():

@@ -8,7 +8,7 @@ from odsp_cli.core.arrays import ids, spans
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.method import Cutoff, Question, no_skims
+from odsp_cli.engine.method import Cutoff, Query, no_skims
 
 # Each method, and the paper's with trees too small to meet and too few active arcs.
 SETTINGS = [
@@ -65,7 +65,7 @@ def true_costs(graph, sources, targets):
 
 
 def ask(graph, skims=None, cutoff=None, **sizes):
-    return Question(graph, no_skims(graph) if skims is None else skims, cutoff or Cutoff(), **sizes)
+    return Query(graph, no_skims(graph) if skims is None else skims, cutoff or Cutoff(), **sizes)
 
 
 def fill(rows, sources, shape, workers, bands=None):
@@ -77,25 +77,25 @@ def fill(rows, sources, shape, workers, bands=None):
     return np.concatenate(blocks, axis=1), fallbacks
 
 
-def solve(name, question, sources, targets, threads=1, bands=None):
+def solve(name, query, sources, targets, threads=1, bands=None):
     with Workers(threads) as workers:
-        rows = METHODS[name](question, workers).rows(sources, targets, workers)
-        return fill(rows, sources, (question.layers, len(targets)), workers, bands)
+        rows = METHODS[name](query, workers).rows(sources, targets, workers)
+        return fill(rows, sources, (query.layers, len(targets)), workers, bands)
 
 
-def solve_pairs(name, question, sources, targets, threads=1):
+def solve_pairs(name, query, sources, targets, threads=1):
     """Every source with every target, listed in a shuffled order, and put back as a matrix."""
     order = np.random.default_rng(0).permutation(len(sources) * len(targets))
     row, column = np.divmod(order, len(targets))
-    out = np.full((question.layers, len(order)), np.nan)
+    out = np.full((query.layers, len(order)), np.nan)
     with Workers(threads) as workers:
-        workers.each(lambda task: task(), METHODS[name](question, workers).pairs(sources[row], targets[column], out))
+        workers.each(lambda task: task(), METHODS[name](query, workers).pairs(sources[row], targets[column], out))
     return out[:, np.argsort(order)].reshape(-1, len(sources), len(targets))
 
 
-def find_paths(name, question, source, targets):
+def find_paths(name, query, source, targets):
     with Workers(1) as workers:
-        return METHODS[name](question, workers).paths(int(source), targets)
+        return METHODS[name](query, workers).paths(int(source), targets)
 
 
 def assert_close(found, expected, *context):

@@ -43,7 +43,7 @@ GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
 def arcs(source, **options):
     """The network's open arcs as sorted (from, to, cost)."""
     network = odsp_cli.read_network(source, **options)
-    ids, (tails, heads, costs) = network.nodes, network._parts.arcs
+    ids, (tails, heads, costs) = network.nodes, network._data.arcs
     return sorted((ids[tail], ids[head], cost) for tail, head, cost in zip(tails, heads, costs.tolist(), strict=True))
 
 

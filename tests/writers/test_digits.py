@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 
 from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.digits import number_text
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import write_tables
 
 
 def compiled(values, decimals):
     table, out = pa.table({"x": pa.array(values, pa.float64())}), io.BytesIO()
-    write_tables(out, table.schema, [table], Style(decimals=decimals))
+    write_tables(out, table.schema, [table], OutputOptions(decimals=decimals))
     return out.getvalue().decode().split("\n")[1:-1]
 
 

@@ -16,10 +16,10 @@ import pytest
 from odsp_cli.core.temporaries import discard_temporaries
 from odsp_cli.errors import OutputError
 from odsp_cli.writers import files
-from odsp_cli.writers.blocks import Header, RowBlock
+from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.files import check_output, replacing
 from odsp_cli.writers.matrix import open_matrix
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and devices")
 NAMES = ["m.csv", "m.csv.gz", "m.csv.zst", "m.parquet", "m.omx"]
@@ -27,7 +27,7 @@ NAMES = ["m.csv", "m.csv.gz", "m.csv.zst", "m.parquet", "m.omx"]
 
 def save(target, form=None, fail=False):
     zones, values = pa.array(range(200)), np.random.default_rng(0).random((1, 200, 200))
-    with open_matrix(target, Header(zones, zones, ("cost",)), Style(form)) as writer:
+    with open_matrix(target, MatrixHeader(zones, zones, ("cost",)), OutputOptions(form)) as writer:
         writer.write(writer.encode(RowBlock(0, values[:, :100])))
         if fail:
             raise KeyboardInterrupt

@@ -22,10 +22,10 @@ from hypothesis import strategies as st
 
 from odsp_cli.core import events
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.blocks import Header, PairBlock, RowBlock
+from odsp_cli.writers.blocks import MatrixHeader, PairBlock, RowBlock
 from odsp_cli.writers.geojson import write_geojson
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
-from odsp_cli.writers.options import Style
+from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import write_tables
 
 INF = np.inf
@@ -33,7 +33,7 @@ SMALL = np.array([[[0, 0.1 + 0.2, INF], [5, INF, 2.675]]])
 
 
 def header(origins=(1, 2), destinations=(1, 2, 30), layers=("cost",)):
-    return Header(pa.array(origins), pa.array(destinations), layers)
+    return MatrixHeader(pa.array(origins), pa.array(destinations), layers)
 
 
 def cut(values, *edges):
@@ -42,7 +42,7 @@ def cut(values, *edges):
 
 
 def save(target, head, blocks, **style):
-    with open_matrix(target, head, Style(**style)) as writer:
+    with open_matrix(target, head, OutputOptions(**style)) as writer:
         for payload in reversed([writer.encode(block) for block in reversed(blocks)]):
             writer.write(payload)
     return target
@@ -80,7 +80,7 @@ def test_large_csv_is_the_same_however_it_is_cut(layout):
     assert whole == text(head, cut(values, 1, 50, 699), layout=layout)
     read = pd.read_csv(io.StringIO(whole)).to_numpy(na_value=INF)[:, 2 if layout == "long" else 1 :]
     np.testing.assert_allclose(read.ravel(), values.ravel(), rtol=6e-12)
-    assert estimated_bytes(head, Style("csv", layout), values.size) == pytest.approx(len(whole), rel=0.2)
+    assert estimated_bytes(head, OutputOptions("csv", layout), values.size) == pytest.approx(len(whole), rel=0.2)
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, unique=True))
@@ -224,15 +224,15 @@ def test_senseless_requests_write_nothing(tmp_path, name, style, layers, words):
 def test_tables(tmp_path):
     table = pa.table({"=id": ["@a", None, 'b"'], "n": [1, None, -3], "x": [0.1 + 0.2, None, 2.675], "b": [True] * 3})
     tables = [table.slice(0, 0), table.slice(0, 1), table.slice(1)]
-    write_tables(tmp_path / "t.csv", table.schema, tables, Style())
+    write_tables(tmp_path / "t.csv", table.schema, tables, OutputOptions())
     assert (tmp_path / "t.csv").read_bytes() == b'\'=id,n,x,b\n\'@a,1,0.3,true\n,,,true\n"b""",-3,2.675,true\n'
     odd = pa.table({"a": pa.nulls(1, pa.float64()), "b": pa.nulls(1, pa.string()), "c": pa.array([0.5], pa.float32())})
-    write_tables(tmp_path / "t.csv", odd.schema, [odd], Style())
+    write_tables(tmp_path / "t.csv", odd.schema, [odd], OutputOptions())
     assert (tmp_path / "t.csv").read_bytes() == b"a,b,c\n,,0.5\n"
-    write_tables(tmp_path / "t.parquet", table.schema, tables, Style(decimals=2))
+    write_tables(tmp_path / "t.parquet", table.schema, tables, OutputOptions(decimals=2))
     assert pq.read_table(tmp_path / "t.parquet").equals(table.set_column(2, "x", pa.array([0.3, None, 2.67])))
     with pytest.raises(UsageError, match="only matrices"):
-        write_tables(tmp_path / "t.omx", table.schema, tables, Style())
+        write_tables(tmp_path / "t.omx", table.schema, tables, OutputOptions())
 
 
 def test_geojson(tmp_path):

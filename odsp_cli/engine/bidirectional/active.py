@@ -11,7 +11,7 @@ from odsp_cli.core.jit import kernel, uint32
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph, degrees
 
-_MOVES_A_CALL = 1 << 26
+_MOVES_PER_CALL = 1 << 26
 _SAMPLE = 20_000
 
 
@@ -38,7 +38,7 @@ def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs,
 
         # The light arcs go first. They fill nearly every list, so the rest are turned away at a glance.
         for weights in pairwise([0.0, *_light_enough(graph, count), INF]):
-            for span in spans(graph.arc_count, _MOVES_A_CALL // min(count, 1 + graph.arc_count // graph.node_count)):
+            for span in spans(graph.arc_count, _MOVES_PER_CALL // min(count, 1 + graph.arc_count // graph.node_count)):
                 workers.each(partial(insert, span, *weights), [0, 1])
         for arcs, head in zip(lists, ends[::-1], strict=True):
             head.take(arcs.arc, out=arcs.head)

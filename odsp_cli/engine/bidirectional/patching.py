@@ -28,7 +28,7 @@ class SinkLists(NamedTuple):
     entry: Ids
     level: Levels
     top_level: Levels  # By node.
-    levels_a_cost: float
+    levels_per_cost: float
     # By tree:
     rim: Floats  # The cost of its furthest node.
     radius: Floats
@@ -48,17 +48,17 @@ class Patches(NamedTuple):
 
 def sink_lists(sinks: Trees, node_count: int) -> SinkLists:
     rim = sinks.cost.max(axis=1, where=np.arange(sinks.node.shape[1]) < sinks.size[:, None], initial=0.0)
-    total, levels_a_cost = int(sinks.size.sum()), 255 / float(rim.max(initial=1e-300))
+    total, levels_per_cost = int(sinks.size.sum()), 255 / float(rim.max(initial=1e-300))
     by_listing = new_ids(total), np.empty(total), new_ids(total), np.empty(total, np.uint8)
     first, top_level = np.zeros(node_count + 1, np.uint32), np.zeros(node_count, np.uint8)
-    lists = SinkLists(first, *by_listing, top_level, levels_a_cost, rim, sinks.radius, sinks.skims)
+    lists = SinkLists(first, *by_listing, top_level, levels_per_cost, rim, sinks.radius, sinks.skims)
     _list_sinks(sinks, lists, np.zeros(256, np.uint32), new_ids((total, 2)))
     return lists
 
 
 @step
 def _level(lists: SinkLists, depth: float) -> int:
-    return uint8(min(max(depth, 0.0) * lists.levels_a_cost, 255.0))
+    return uint8(min(max(depth, 0.0) * lists.levels_per_cost, 255.0))
 
 
 @kernel

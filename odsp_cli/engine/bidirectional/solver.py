@@ -16,12 +16,12 @@ from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
 from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists, patch, sink_lists
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
-from odsp_cli.engine.method import TIE, Method, Question, Rows, Task, spread_sample
+from odsp_cli.engine.method import TIE, Method, Query, Rows, Task, spread_sample
 from odsp_cli.errors import UsageError
 
-_ENTRIES_A_TASK = 1 << 15
+_ENTRIES_PER_TASK = 1 << 15
 _SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.
-_PAIRS_A_TASK = 64
+_PAIRS_PER_TASK = 64
 _SMALL = 10_000  # With fewer arcs time is no object, and trees get their trial whatever the shape.
 
 
@@ -51,13 +51,13 @@ class Bidirectional(Method):
     _grow: Callable[..., None] = staticmethod(trees.grow)
     _new_scratch: Callable[[int], Any] = staticmethod(trees.new_frontier)
 
-    def __init__(self, question: Question, workers: Workers) -> None:
-        self.question = question
-        graph = question.graph
-        self.active_count = question.active_arcs or default_active_arcs(graph.node_count)
+    def __init__(self, query: Query, workers: Workers) -> None:
+        self.query = query
+        graph = query.graph
+        self.active_count = query.active_arcs or default_active_arcs(graph.node_count)
         self._scratch = Scratch(self._new_scratch, graph.node_count)
-        self._backup = Dijkstra(question)
-        self._forced = bool(question.tree_size or question.active_arcs)
+        self._backup = Dijkstra(query)
+        self._forced = bool(query.tree_size or query.active_arcs)
         # On roads trees are small discs, and pairs further apart than two of them never meet.
         self._hopeless = not self._forced and graph.arc_count >= _SMALL and shape.is_road_like(graph)
         if not self._hopeless:
@@ -75,8 +75,8 @@ class Bidirectional(Method):
                 self._fill_trees(self.into, targets[span], sinks.part(span))
                 advance(span.stop - span.start)
 
-            workers.each(grow, spans(len(targets), _ENTRIES_A_TASK // sizes.sink))
-        return _PatchedRows(self, sizes, len(sources), targets, sink_lists(sinks, self.question.graph.node_count))
+            workers.each(grow, spans(len(targets), _ENTRIES_PER_TASK // sizes.sink))
+        return _PatchedRows(self, sizes, len(sources), targets, sink_lists(sinks, self.query.graph.node_count))
 
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         sizes = self._sizes_that_pay(sources, targets, listed=True)
@@ -93,7 +93,7 @@ class Bidirectional(Method):
             return len(failed)
 
         order = np.lexsort((targets, sources))
-        return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_TASK)]
+        return [partial(task, order[span]) for span in spans(len(order), _PAIRS_PER_TASK)]
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
         if not len(targets):
@@ -125,8 +125,8 @@ class Bidirectional(Method):
     ) -> tuple[Trees, Trees, SinkLists, Patches]:
         """Both phases, for a few sources and targets."""
         grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
-        lists = sink_lists(sinks, self.question.graph.node_count)
-        return grown, sinks, lists, patch(self.out_of, self.question.skims, grown, lists, to_the_letter)
+        lists = sink_lists(sinks, self.query.graph.node_count)
+        return grown, sinks, lists, patch(self.out_of, self.query.skims, grown, lists, to_the_letter)
 
     def proven(self, patches: Patches) -> Floats:
         """The values of the pairs that pass the test, and infinity for the others."""
@@ -134,7 +134,7 @@ class Bidirectional(Method):
 
     def unproven(self, patches: Patches, nearest: int = 0) -> Mask:
         """The pairs whose cost is not proven exact, and not proven to lie past the cut-off either."""
-        cutoff, costs = self.question.cutoff, patches.values[0]
+        cutoff, costs = self.query.cutoff, patches.values[0]
         limit: Any = cutoff.limit
         if 0 < nearest < costs.shape[1]:
             last = np.partition(costs, nearest - 1, axis=1)[:, nearest - 1 : nearest]
@@ -143,25 +143,25 @@ class Bidirectional(Method):
         return (costs > proven_to) & (proven_to <= limit)
 
     def fall_back(self, sources: Ids, targets: Ids) -> Floats:
-        values = np.empty((self.question.layers, len(sources)))
+        values = np.empty((self.query.layers, len(sources)))
         for task in self._backup.pairs(sources, targets, values) if len(sources) else ():
             task()
         return values
 
     def _new_trees(self, count: int, size: int) -> Trees:
         try:
-            return trees.new_trees(count, size, self.question.layers - 1)
+            return trees.new_trees(count, size, self.query.layers - 1)
         except MemoryError:
             raise UsageError(f"{count:,} trees of {size:,} nodes do not fit in memory. Lower --tree-size.") from None
 
     def _fill_trees(self, arcs: ActiveArcs, roots: Ids, grown: Trees) -> None:
         with self._scratch.borrow() as scratch:
-            self._grow(arcs, roots, self.question.cutoff.limit, grown, scratch)
-        if self.question.layers > 1:
-            trees.sum_skims(self.question.skims, grown)
+            self._grow(arcs, roots, self.query.cutoff.limit, grown, scratch)
+        if self.query.layers > 1:
+            trees.sum_skims(self.query.skims, grown)
 
     def _sizes(self, sources: int, sinks: int, **scale: float) -> TreeSizes:
-        nodes, given = self.question.graph.node_count, self.question.tree_size
+        nodes, given = self.query.graph.node_count, self.query.tree_size
         if given:
             return TreeSizes(min(given, nodes), min(given, nodes))
         return default_tree_sizes(nodes, sources, sinks, **scale)
@@ -173,7 +173,7 @@ class Bidirectional(Method):
             return None
         if self._forced:
             return self._sizes(*counts)
-        graph, pairs = self.question.graph, len(sources) if listed else counts[0] * counts[1]
+        graph, pairs = self.query.graph, len(sources) if listed else counts[0] * counts[1]
         few = max(1, min(8, min(counts) // 4))
         tried = (few, min(256 // few, 4 * few * max(counts) // min(counts)))[:: 1 if counts[0] <= counts[1] else -1]
         starts, ends = spread_sample(sources, tried[0]), spread_sample(targets[::-1], tried[1])
@@ -181,7 +181,7 @@ class Bidirectional(Method):
             if graph.arc_count >= _SMALL and sizes.time(*counts, pairs) > 2 * shape.search_time(graph, min(counts)):
                 break
             patches = self.join(starts, ends, sizes)[-1]
-            nearest = -(-self.question.cutoff.nearest * len(ends) // len(targets))
+            nearest = -(-self.query.cutoff.nearest * len(ends) // len(targets))
             if (1 - self.unproven(patches, nearest).mean()) ** (pairs / min(counts)) > 0.5:
                 return sizes
         return None
@@ -201,7 +201,7 @@ class _PatchedRows(Rows):
     def __init__(self, method: Bidirectional, sizes: TreeSizes, sources: int, targets: Ids, lists: SinkLists) -> None:
         self._method, self._size, self._targets, self._lists = method, sizes.source, targets, lists
         # The rows of a task share their backup searches, whose direction decides how a sum is rounded.
-        self.band = 1 << (max(1, min(32, _ENTRIES_A_TASK // sizes.source, sources // 4)).bit_length() - 1)
+        self.band = 1 << (max(1, min(32, _ENTRIES_PER_TASK // sizes.source, sources // 4)).bit_length() - 1)
         self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs a node"
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
@@ -210,9 +210,9 @@ class _PatchedRows(Rows):
     def _fill(self, sources: Ids, out: Floats) -> int:
         method = self._method
         grown = method.grow(method.out_of, sources, self._size)
-        patches = patch(method.out_of, method.question.skims, grown, self._lists)
+        patches = patch(method.out_of, method.query.skims, grown, self._lists)
         out[...] = method.proven(patches)
-        row, column = np.nonzero(method.unproven(patches, method.question.cutoff.nearest))
+        row, column = np.nonzero(method.unproven(patches, method.query.cutoff.nearest))
         out[:, row, column] = method.fall_back(sources[row], self._targets[column])
         return len(row)
 

@@ -18,12 +18,12 @@ from odsp_cli.engine.hierarchy.trees import grow_trees
 from odsp_cli.engine.lanes import LANES
 from odsp_cli.engine.method import Rows, Task, spread_sample
 
-_MOST_VALUES = 1 << 22
-_MOST_OFFERS_A_CELL = 3  # A whole sweep costs about as much.
-_TARGETS_A_SOURCE = 8  # With fewer sources than this allows, the targets' trees cost more than they save.
+_MAX_VALUES = 1 << 22
+_MAX_OFFERS_PER_CELL = 3  # A whole sweep costs about as much.
+_TARGETS_PER_SOURCE = 8  # With fewer sources than this allows, the targets' trees cost more than they save.
 _TRIAL = 16 * LANES
-_ROOTS_A_TASK = 16 * LANES
-_CELLS_A_TASK = 1 << 20
+_ROOTS_PER_TASK = 16 * LANES
+_CELLS_PER_TASK = 1 << 20
 
 
 class Buckets(NamedTuple):
@@ -34,14 +34,14 @@ class Buckets(NamedTuple):
 
 def bucket_rows(up: Half, down: Half, sources: Ids, targets: Ids, limit: float, workers: Workers) -> Rows | None:
     """None unless a trial shows that buckets would fit in memory and beat a sweep."""
-    if limit == INF or not 0 < len(targets) <= _TARGETS_A_SOURCE * len(sources):
+    if limit == INF or not 0 < len(targets) <= _TARGETS_PER_SOURCE * len(sources):
         return None
     starts, ends = spread_sample(sources, 2 * LANES), spread_sample(targets[::-1], _TRIAL)
     buckets = _fill_buckets(down, ends, limit, workers)
     trial = _BucketRows(up, starts, buckets, limit)
     offers = trial.fill(starts, np.empty((up.layers, len(starts), len(ends))), 0)
-    fits = buckets.values.size * len(targets) <= _MOST_VALUES * len(ends)
-    if not fits or offers > _MOST_OFFERS_A_CELL * len(starts) * len(ends):
+    fits = buckets.values.size * len(targets) <= _MAX_VALUES * len(ends)
+    if not fits or offers > _MAX_OFFERS_PER_CELL * len(starts) * len(ends):
         return None
     return _BucketRows(up, sources, _fill_buckets(down, targets, limit, workers), limit)
 
@@ -67,7 +67,7 @@ class _BucketRows(Rows):
             self.fill(sources[span], out, span.start)
             return 0
 
-        size = max(LANES, min(_ROOTS_A_TASK, _CELLS_A_TASK // out.shape[2]) // LANES * LANES)
+        size = max(LANES, min(_ROOTS_PER_TASK, _CELLS_PER_TASK // out.shape[2]) // LANES * LANES)
         return [partial(task, span) for span in spans(len(sources), size)]
 
     def fill(self, sources: Ids, out: Floats, row: int) -> int:

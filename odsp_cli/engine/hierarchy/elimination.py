@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats, Ids, Mask
 from odsp_cli.core.jit import int64, kernel, step, uint32
-from odsp_cli.engine.hierarchy.index import Side
+from odsp_cli.engine.hierarchy.index import HierarchyArcs
 
-MOST_WAYS = 0xFFFF  # Sixteen bits get NumPy's radix sort.
+MAX_WAYS = 0xFFFF  # Sixteen bits get NumPy's radix sort.
 _NO_ARC = -1.0
 _HUB = 1024  # Detours through a node with more arcs are not tried: each neighbour would scan them all.
 
@@ -20,8 +20,8 @@ _HUB = 1024  # Detours through a node with more arcs are not tried: each neighbo
 class Retired(NamedTuple):
     """The arcs out of and into one round's chosen nodes. Their heads are the Graph's nodes until ranks are known."""
 
-    up: Side
-    down: Side
+    up: HierarchyArcs
+    down: HierarchyArcs
     first_up: int  # How many arcs earlier rounds have given each side.
     first_down: int
 
@@ -31,13 +31,13 @@ def new_direct(nodes: int) -> Floats:
 
 
 @kernel
-def count_ways(graph: Side, in_degree: Ids, ways: NDArray[np.uint16]) -> None:
+def count_ways(graph: HierarchyArcs, in_degree: Ids, ways: NDArray[np.uint16]) -> None:
     for node in range(len(ways)):
-        ways[node] = min((graph.first_out[node + 1] - graph.first_out[node]) * in_degree[node], MOST_WAYS)
+        ways[node] = min((graph.first_out[node + 1] - graph.first_out[node]) * in_degree[node], MAX_WAYS)
 
 
 @kernel
-def choose(graph: Side, candidates: NDArray[np.intp], chosen: Mask, barred: Mask) -> int:
+def choose(graph: HierarchyArcs, candidates: NDArray[np.intp], chosen: Mask, barred: Mask) -> int:
     """Take each candidate in turn, unless an arc joins it to one that is taken. Those taken move to the front."""
     count = 0
     for index in range(len(candidates)):
@@ -56,7 +56,9 @@ def choose(graph: Side, candidates: NDArray[np.intp], chosen: Mask, barred: Mask
 
 
 @kernel
-def renumber(graph: Side, in_degree: Ids, gone: Ids, chosen: Mask, number: Ids, first_up: Ids, first_down: Ids) -> int:
+def renumber(
+    graph: HierarchyArcs, in_degree: Ids, gone: Ids, chosen: Mask, number: Ids, first_up: Ids, first_down: Ids
+) -> int:
     """Number the chosen and the kept apart, lay out the arcs that retire, and count the shortcuts to come."""
     kept = shortcuts = 0
     for node in range(len(chosen)):
@@ -74,7 +76,7 @@ def renumber(graph: Side, in_degree: Ids, gone: Ids, chosen: Mask, number: Ids, 
 
 
 @step
-def _write(side: Side, at: int, head: int, weight: float, left: int, right: int) -> None:
+def _write(side: HierarchyArcs, at: int, head: int, weight: float, left: int, right: int) -> None:
     side.head[at] = head
     side.weight[at] = weight
     side.left[at] = left
@@ -82,7 +84,9 @@ def _write(side: Side, at: int, head: int, weight: float, left: int, right: int)
 
 
 @step
-def _offer(out: Side, start: int, size: int, place: Ids, head: int, weight: float, left: int, right: int) -> int:
+def _offer(
+    out: HierarchyArcs, start: int, size: int, place: Ids, head: int, weight: float, left: int, right: int
+) -> int:
     """Add an arc to the list that begins at `start`, unless that holds one as cheap to the same head."""
     at = int64(place[head]) - 1
     if at < start:
@@ -96,7 +100,14 @@ def _offer(out: Side, start: int, size: int, place: Ids, head: int, weight: floa
 
 @kernel
 def bypass(
-    graph: Side, name: Ids, chosen: Mask, number: Ids, retired: Retired, out: Side, changed: Mask, place: Ids
+    graph: HierarchyArcs,
+    name: Ids,
+    chosen: Mask,
+    number: Ids,
+    retired: Retired,
+    out: HierarchyArcs,
+    changed: Mask,
+    place: Ids,
 ) -> int:
     """Retire the chosen nodes' arcs, and write the others to `out` with a shortcut for each way through.
 
@@ -135,7 +146,7 @@ def bypass(
 
 
 @kernel
-def find_needless(graph: Side, tails: Ids, needless: Mask, direct: Floats) -> None:
+def find_needless(graph: HierarchyArcs, tails: Ids, needless: Mask, direct: Floats) -> None:
     """Mark each arc from `tails` for which a detour of two arcs is no dearer.
 
     Both arcs of the detour must be strictly cheaper than the one that they replace. By induction on weight,
@@ -161,7 +172,7 @@ def find_needless(graph: Side, tails: Ids, needless: Mask, direct: Floats) -> No
 
 
 @kernel
-def drop(graph: Side, needless: Mask, in_degree: Ids) -> int:
+def drop(graph: HierarchyArcs, needless: Mask, in_degree: Ids) -> int:
     """Close the gaps that needless arcs leave, and count the arcs into each node."""
     size, start = uint32(0), uint32(0)
     for node in range(len(in_degree)):

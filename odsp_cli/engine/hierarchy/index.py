@@ -13,7 +13,7 @@ from odsp_cli.core.jit import int64, kernel, step
 from odsp_cli.engine.graph import Adjacency, Graph
 
 
-class Side(NamedTuple):
+class HierarchyArcs(NamedTuple):
     """Arcs, grouped by their lower end. `head` is the higher end, whichever way the arc runs.
 
     A shortcut stands for arc `left` of the downward side and then arc `right` of the upward side.
@@ -30,15 +30,15 @@ class Side(NamedTuple):
         return Adjacency(self.first_out, self.head, self.weight, self.left)
 
 
-def new_side(first_out: Ids, arcs: int) -> Side:
-    return Side(first_out, new_ids(arcs), np.empty(arcs), new_ids(arcs), new_ids(arcs))
+def new_arcs(first_out: Ids, arcs: int) -> HierarchyArcs:
+    return HierarchyArcs(first_out, new_ids(arcs), np.empty(arcs), new_ids(arcs), new_ids(arcs))
 
 
 class Hierarchy(NamedTuple):
     rank: Ids
     core: int
-    up: Side
-    down: Side
+    up: HierarchyArcs
+    down: HierarchyArcs
 
     @property
     def core_size(self) -> int:
@@ -54,7 +54,7 @@ def shortcut_skims(hierarchy: Hierarchy, skims: Floats) -> tuple[Floats, Floats]
 
 
 @step
-def _sum_arcs(side: Side, node: int, skims: Floats, up: Floats, down: Floats, out: Floats) -> None:
+def _sum_arcs(side: HierarchyArcs, node: int, skims: Floats, up: Floats, down: Floats, out: Floats) -> None:
     for at in range(side.first_out[node], side.first_out[node + 1]):
         left, right = side.left[at], side.right[at]
         for skim in range(skims.shape[1]):
@@ -96,7 +96,7 @@ def unpack(hierarchy: Hierarchy, path: Ids, arcs: Ids) -> int:
     return count
 
 
-def is_sound(hierarchy: Hierarchy, graph: Graph) -> bool:
+def is_valid_hierarchy(hierarchy: Hierarchy, graph: Graph) -> bool:
     """Whether kernels can walk a hierarchy from a file without leaving an array or going in circles."""
     nodes = graph.node_count
     if len(hierarchy.rank) != nodes or not 0 <= hierarchy.core <= nodes or hierarchy.rank.max(initial=0) >= nodes:
@@ -117,7 +117,7 @@ def is_sound(hierarchy: Hierarchy, graph: Graph) -> bool:
 
 
 @kernel
-def _arcs_are_sound(hierarchy: Hierarchy, side: Side, core: int, arc_count: int) -> bool:
+def _arcs_are_sound(hierarchy: Hierarchy, side: HierarchyArcs, core: int, arc_count: int) -> bool:
     nodes, sound = len(hierarchy.rank), True
     for node in range(nodes):
         lowest = min(node + 1, core)

@@ -14,9 +14,9 @@ from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
 
-_PAIRS_A_CLIMBING_TASK = 32 * LANES
-_PAIRS_A_READING_TASK = 256 * LANES
-_MOST_VALUES = 1 << 23
+_PAIRS_PER_CLIMBING_TASK = 32 * LANES
+_PAIRS_PER_READING_TASK = 256 * LANES
+_MAX_VALUES = 1 << 23
 
 
 def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
@@ -26,7 +26,7 @@ def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Floats) ->
         up, down, sources, targets, ends = down, up, targets, sources, starts
     if 0 < 2 * len(ends) <= len(targets):
         tree_size = np.mean([len(down.above(ids([end]))) for end in spread_sample(ends, 4)])
-        if tree_size * len(ends) * down.layers <= _MOST_VALUES:
+        if tree_size * len(ends) * down.layers <= _MAX_VALUES:
             with Workers(1) as here:
                 return _reading(up, sources, grow_trees(down, ends, INF, here), ids(ends.searchsorted(targets)), out)
     return _climbing(down, up, targets, sources, out)
@@ -43,7 +43,7 @@ def _climbing(near: Half, far: Half, starts: Ids, ends: Ids, out: Floats) -> lis
         out[:, listed] = met.transpose(1, 0, 2).reshape(len(out), -1)[:, : len(listed)]
         return 0
 
-    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_CLIMBING_TASK)]
+    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_PER_CLIMBING_TASK)]
 
 
 def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Floats) -> list[Task]:
@@ -57,7 +57,7 @@ def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Floats) -> l
         out[:, listed] = met
         return 0
 
-    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_A_READING_TASK)]
+    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_PER_READING_TASK)]
 
 
 @kernel

@@ -13,15 +13,15 @@ from odsp_cli.engine.hierarchy.contraction import contract
 from odsp_cli.engine.hierarchy.index import Hierarchy, shortcut_skims, unpack
 from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.swept import Half, swept_rows
-from odsp_cli.engine.method import Method, Question, Rows, Task
+from odsp_cli.engine.method import Method, Query, Rows, Task
 from odsp_cli.errors import OdspError
 
-KEY = "hierarchy"
-_SWEPT_ARCS_A_SEARCHED_NODE = 300  # What a heap's work on one node would buy in the sweep, for one source.
+HIERARCHY_KEY = "hierarchy"
+_SWEPT_ARCS_PER_SEARCHED_NODE = 300  # What a heap's work on one node would buy in the sweep, for one source.
 
 
 def hierarchy_of(graph: Graph, workers: Workers) -> Hierarchy:
-    return graph.keep(KEY, lambda: contract(graph, workers))
+    return graph.keep(HIERARCHY_KEY, lambda: contract(graph, workers))
 
 
 class _Corridor(NamedTuple):
@@ -33,10 +33,10 @@ class _Corridor(NamedTuple):
 
 
 class HierarchyMethod(Method):
-    def __init__(self, question: Question, workers: Workers) -> None:
-        self.question = question
-        hierarchy = self._hierarchy = hierarchy_of(question.graph, workers)
-        up_skims, down_skims = shortcut_skims(hierarchy, question.skims)
+    def __init__(self, query: Query, workers: Workers) -> None:
+        self.query = query
+        hierarchy = self._hierarchy = hierarchy_of(query.graph, workers)
+        up_skims, down_skims = shortcut_skims(hierarchy, query.skims)
         self._up = Half(hierarchy.rank, hierarchy.up, up_skims)
         self._down = Half(hierarchy.rank, hierarchy.down, down_skims)
 
@@ -44,12 +44,12 @@ class HierarchyMethod(Method):
         if self._hierarchy.core_size:  # It has cycles, so no order of its nodes lets one sweep settle them.
             remark = f"a dense core of {self._hierarchy.core_size:,} nodes is searched, not contracted"
             return _SearchedRows(self._corridor(sources, targets), sources, targets, remark)
-        if self.question.cutoff.applies():
-            if rows := bucket_rows(self._up, self._down, sources, targets, self.question.cutoff.limit, workers):
+        if self.query.cutoff.applies():
+            if rows := bucket_rows(self._up, self._down, sources, targets, self.query.cutoff.limit, workers):
                 return rows
             corridor = self._corridor(sources, targets)
             reach = corridor.search.usual_reach(corridor.node[sources], corridor.node[targets])
-            if reach * _SWEPT_ARCS_A_SEARCHED_NODE < corridor.search.question.graph.arc_count:
+            if reach * _SWEPT_ARCS_PER_SEARCHED_NODE < corridor.search.query.graph.arc_count:
                 return _SearchedRows(corridor, sources, targets, "each search stops at the cut-off")
         return swept_rows(self._up, self._down, sources, targets)
 
@@ -61,7 +61,7 @@ class HierarchyMethod(Method):
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
         corridor = self._corridor(ids([source]), targets)
-        arcs = new_ids(2 * self.question.graph.node_count + 2)
+        arcs = new_ids(2 * self.query.graph.node_count + 2)
 
         def unpacked(path: Ids) -> Ids:
             count = unpack(self._hierarchy, corridor.arc[path], arcs)
@@ -86,7 +86,7 @@ class HierarchyMethod(Method):
         node = new_ids(len(rank))
         for ends in (sources, targets):
             node[ends] = number[rank[ends]]
-        search = Dijkstra(Question(graph, skims, self.question.cutoff))
+        search = Dijkstra(Query(graph, skims, self.query.cutoff))
         return _Corridor(search, node, ids(np.concatenate([ups, len(up.head) + downs])))
 
 

@@ -9,12 +9,12 @@ from odsp_cli.core.arrays import Floats, Ids, ids, new_ids, spans
 from odsp_cli.core.workers import Scratch
 from odsp_cli.engine.graph import reachable
 from odsp_cli.engine.hierarchy import sweep
-from odsp_cli.engine.hierarchy.index import Side
+from odsp_cli.engine.hierarchy.index import HierarchyArcs
 from odsp_cli.engine.lanes import LANES, new_labels
 from odsp_cli.engine.method import Rows, Task
 
-_ARCS_A_TASK = 1 << 20
-_SWEEPS_A_TASK = 16
+_ARCS_PER_TASK = 1 << 20
+_SWEEPS_PER_TASK = 16
 _BAND_CELLS = 1 << 21  # A backward sweep gives columns, so memory holds a band of rows.
 _BAND_ROWS = 1 << 16
 
@@ -23,7 +23,7 @@ class Half(NamedTuple):
     """One side of a hierarchy, with the skims of its arcs."""
 
     rank: Ids
-    side: Side
+    side: HierarchyArcs
     skims: Floats
 
     @property
@@ -70,7 +70,7 @@ class _Sweeps(Rows):
 
     def tasks_from(self, roots: Ids, cells: sweep.Cells) -> list[Task]:
         arcs = len(cells.out) * len(self._selection.arcs.head) + 1
-        sweeps = max(1, min(_SWEEPS_A_TASK, _ARCS_A_TASK // arcs, len(roots) // (4 * LANES)))
+        sweeps = max(1, min(_SWEEPS_PER_TASK, _ARCS_PER_TASK // arcs, len(roots) // (4 * LANES)))
         return [
             partial(self._fill, self._rank[roots[span]], cells._replace(first=span.start * cells.root_stride))
             for span in spans(len(roots), sweeps * LANES)

@@ -11,7 +11,7 @@ from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
 from odsp_cli.engine.hierarchy.swept import Half
 from odsp_cli.engine.lanes import LANES
 
-_ROOTS_A_TASK = 16 * LANES
+_ROOTS_PER_TASK = 16 * LANES
 _DEAREST = float(np.finfo(np.float64).max)
 
 
@@ -37,7 +37,7 @@ def grow_trees(half: Half, roots: Ids, limit: float, workers: Workers) -> Trees:
                 found.append((node[:count].copy(), values[:count].copy()))
         return found
 
-    parts = [part for found in workers.each(grow, spans(len(roots), _ROOTS_A_TASK)) for part in found]
+    parts = [part for found in workers.each(grow, spans(len(roots), _ROOTS_PER_TASK)) for part in found]
     nodes, values = zip(*parts, strict=True)
     return Trees(sizes.cumsum(dtype=np.uint32), np.concatenate(nodes), np.concatenate(values))
 

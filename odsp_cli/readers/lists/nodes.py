@@ -8,7 +8,7 @@ import pyarrow as pa
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.arrow import text_array, to_numpy
-from odsp_cli.core.wording import some
+from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import GLOBE_AXES, NODES, PLANE_AXES, key
 from odsp_cli.readers.tables.cells import among, as_flags, first_rows
@@ -38,7 +38,7 @@ def read_nodes(table: Table) -> NodeList:
     column = table.find("node_id", *NODES, "id", "no", "n")
     if column is None:
         raise InputError(
-            f"{table.name} has no column of node ids. Name it node_id. Its columns are: {some(table.columns)}."
+            f"{table.name} has no column of node ids. Name it node_id. Its columns are: {comma_list(table.columns)}."
         )
     # A projected OSMnx graph has both pairs, and its crs describes x and y.
     axes = next(iter(axis_pairs(table)), None)

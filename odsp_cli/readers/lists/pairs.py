@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from odsp_cli.core import events
-from odsp_cli.core.wording import quote, some
+from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.zones import list_table
 from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, USUAL_ENDS, is_heading
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import among, looks_numeric
 from odsp_cli.readers.tables.header import tops_an_index
 from odsp_cli.readers.tables.table import Table, present_pairs
@@ -23,8 +23,8 @@ class PairList(NamedTuple):
     columns: tuple[str, str]
 
 
-def read_pairs(source: Any, dialect: Dialect) -> PairList:
-    table = list_table(source, dialect, "the pair list")
+def read_pairs(source: Any, file_options: FileOptions) -> PairList:
+    table = list_table(source, file_options, "the pair list")
     if table.headerless and not _pairs_have_header(table):
         table = table.headerless()
     if len(table) == 0:
@@ -32,7 +32,8 @@ def read_pairs(source: Any, dialect: Dialect) -> PairList:
     named = present_pairs(table, PAIR_ENDS) or present_pairs(table, (*USUAL_ENDS, *RARER_ENDS))
     if len(named) != 1 and len(table.columns) != 2:
         raise InputError(
-            f"{table.name} needs two columns named origin and destination. Its columns are: {some(table.columns)}."
+            f"{table.name} needs two columns named origin and destination. "
+            f"Its columns are: {comma_list(table.columns)}."
         )
     columns = named[0] if named else _unnamed_ends(table)
     table.load(columns)

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.wording import some
+from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.zones import list_table
 from odsp_cli.readers.names import TURN_LINKS, TURN_NODES, is_heading
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import among
 from odsp_cli.readers.tables.table import Table
 
@@ -27,8 +27,8 @@ class TurnList(NamedTuple):
     penalty: Floats  # Infinite for a ban.
 
 
-def read_turns(source: Any, dialect: Dialect) -> TurnList:
-    table = list_table(source, dialect, "the turn list")
+def read_turns(source: Any, file_options: FileOptions) -> TurnList:
+    table = list_table(source, file_options, "the turn list")
     if table.headerless and table.header[0] and not any(map(is_heading, table.columns)):
         table = table.headerless()
     by_link = all(map(table.has, TURN_LINKS))
@@ -42,7 +42,7 @@ def read_turns(source: Any, dialect: Dialect) -> TurnList:
     if names is None or (penalty is None and not by_link):
         raise InputError(
             f"{table.name} needs the columns from_node, via_node, to_node and penalty, or those of a GMNS "
-            f"movement.csv: ib_link_id, node_id and ob_link_id. Its columns are: {some(table.columns)}."
+            f"movement.csv: ib_link_id, node_id and ob_link_id. Its columns are: {comma_list(table.columns)}."
         )
     columns = [table.require(name, "--turns") for name in names]
     table.load([*columns, *([penalty] if penalty else [])])

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from odsp_cli.core import events, limits
 from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.arrow import take, text_array, to_arrow, to_numpy
-from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote, some
+from odsp_cli.core.wording import MAX_PROBLEMS, comma_list, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.nodes import axis_pairs, differs, is_lonlat
 from odsp_cli.readers.names import LABELS, NODES, ZONES, is_heading, key
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import BadCells, as_labels, codes, first_rows, looks_numeric
 from odsp_cli.readers.tables.header import tops_an_index
 from odsp_cli.readers.tables.objects import object_table, sequence_table
@@ -43,15 +43,17 @@ class _Roles(NamedTuple):
     axes: tuple[str, str] | None = None
 
 
-def list_table(source: Any, dialect: Dialect, name: str) -> Table:
-    table = read_table(source, dialect) if is_path(source) else object_table(source)
+def list_table(source: Any, file_options: FileOptions, name: str) -> Table:
+    table = read_table(source, file_options) if is_path(source) else object_table(source)
     table = sequence_table(name, source) if table is None else table
-    table.decimal_mark = dialect.decimal_mark
+    table.decimal_mark = file_options.decimal_mark
     return table
 
 
-def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str | None, is_node: IsNode) -> ZoneList:
-    table = list_table(_tuple_ids(source, is_node), dialect, "the zone list")
+def read_zones(
+    source: Any, file_options: FileOptions, id_col: str | None, node_col: str | None, is_node: IsNode
+) -> ZoneList:
+    table = list_table(_tuple_ids(source, is_node), file_options, "the zone list")
     if table.headerless and not _has_header(table, id_col, node_col, is_node):
         table = table.headerless()
     if len(table) == 0 or not table.columns:
@@ -66,8 +68,8 @@ def read_zones(source: Any, dialect: Dialect, id_col: str | None, node_col: str 
     labels = table.labels(named) if named else to_arrow(np.arange(1, len(table) + 1, dtype=np.int64))
     points = [_coordinates(table, column) for column in roles.axes or ()]
     rows = _distinct_rows(table, named, labels, points or codes(nodes)[0])
-    if len(rows) > limits.MOST_ZONES:
-        raise InputError(f"{table.name} lists {len(rows):,} zones, and the limit is {limits.MOST_ZONES:,}.")
+    if len(rows) > limits.MAX_ZONES:
+        raise InputError(f"{table.name} lists {len(rows):,} zones, and the limit is {limits.MAX_ZONES:,}.")
     x, y = (points[0][rows], points[1][rows]) if points else (None, None)
     lonlat = roles.axes is not None and is_lonlat(roles.axes)
     kept = None if nodes is None else take(nodes, rows)
@@ -155,7 +157,7 @@ def _axes(table: Table) -> tuple[str, str] | None:
     for pair in pairs[1:]:
         if not all(np.array_equal(table.numbers(a), table.numbers(b)) for a, b in zip(pairs[0], pair, strict=True)):
             raise InputError(
-                f"{table.name} has more than one pair of coordinates: {some('/'.join(pair) for pair in pairs)}. "
+                f"{table.name} has more than one pair of coordinates: {comma_list('/'.join(pair) for pair in pairs)}. "
                 "Keep the pair that is in the network's system, or name a column of nodes with --node-col."
             )
     return pairs[-1] if pairs else None
@@ -165,7 +167,7 @@ def _unnamed_node(table: Table, label: str | None, is_node: IsNode) -> str:
     if len(table.columns) != 2:
         raise InputError(
             f"{table.name} has no column named node, and no x and y or lon and lat. Name the nodes' column with "
-            f"--node-col. Its columns are: {some(table.columns)}."
+            f"--node-col. Its columns are: {comma_list(table.columns)}."
         )
     first, second = table.columns
     either = label is None and first != "column 1" and all(_holds_nodes(table, name, is_node) for name in table.columns)
@@ -200,7 +202,7 @@ def _distinct_rows(table: Table, column: str | None, labels: pa.Array, meanings:
             table.refuse(column, rows, "is listed above with another place", remedy)
         row = int(repeated.argmax())
         events.warn(
-            f"{table.name} has {counted(int(repeated.sum()), 'repeated row')}, such as {quote(labels[row])} on "
+            f"{table.name} has {plural(int(repeated.sum()), 'repeated row')}, such as {quote(labels[row])} on "
             f"{table.place(row)}. Each zone counts once."
         )
     return np.flatnonzero(~repeated)
@@ -210,7 +212,7 @@ def _unknown_nodes(table: Table, column: str, rows: NDArray[np.intp], is_node: I
     ids = table.labels(column)
     problems = [
         f"{table.cell(column, row)} is not a node of the network{_respelt(str(ids[int(row)]), is_node)}"
-        for row in rows[:MOST_PROBLEMS].tolist()
+        for row in rows[:MAX_PROBLEMS].tolist()
     ]
     remedy = "Correct the id, or name the column of nodes with --node-col."
     for other in table.columns[:30]:

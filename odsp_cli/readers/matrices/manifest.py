@@ -27,7 +27,7 @@ class Manifest(NamedTuple):
         return f"part-{index:0{max(5, len(str(self.parts - 1)))}}.parquet"
 
 
-class Record(NamedTuple):
+class PartRecord(NamedTuple):
     part: int
     size: int
     crc32: int
@@ -57,12 +57,12 @@ def read_manifest(folder: Path) -> Manifest | None:
     return Manifest._make(values)
 
 
-def read_records(folder: Path, manifest: Manifest) -> dict[int, Record]:
+def read_records(folder: Path, manifest: Manifest) -> dict[int, PartRecord]:
     """Each part's last record. A line that a killed run left unfinished is passed over."""
     records = {}
     with suppress(FileNotFoundError), open(folder / RECORDS, "rb") as lines:
         for fields in map(_object, lines):
-            record = Record._make(fields.get(name) for name in Record._fields)
+            record = PartRecord._make(fields.get(name) for name in PartRecord._fields)
             sound = list(map(type, record)) == [int, int, int, dict] and 0 <= record.part < manifest.parts
             if sound and all(isinstance(count, int) for count in record.tally.values()):
                 records[record.part] = record

@@ -9,25 +9,25 @@ import pyarrow as pa
 
 from odsp_cli.core import events
 from odsp_cli.core.arrow import text_array, to_arrow
-from odsp_cli.core.limits import MOST_ZONES
+from odsp_cli.core.limits import MAX_ZONES
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
-from odsp_cli.readers.matrices.stored import SINGLE_NOISE, Piece, Side
+from odsp_cli.readers.matrices.stored import SINGLE_NOISE, CellBatch, StoredMatrix
 from odsp_cli.readers.names import ZONES, key
 
 _USUAL_LOOKUPS = [key(name) for name in ("zone_number", *ZONES, "no", "main_index", "id")]
 _SIDES = (("origin", "row"), ("destination", "col"))
 
 
-def read_omx(side: Side, content: Content, matrix: str | None) -> Side:
+def read_omx(side: StoredMatrix, content: Content, matrix: str | None) -> StoredMatrix:
     try:
         with h5py.File(content.path if content.path and not content.packed else io.BytesIO(content.read())) as root:
             matrices = _arrays(root, "data", 2)
             data = matrices[side.choose(list(matrices), matrix)]
-            if data.dtype.kind not in "fiu" or max(data.shape) > MOST_ZONES:
+            if data.dtype.kind not in "fiu" or max(data.shape) > MAX_ZONES:
                 raise InputError(
-                    f"{side.name}: {side.matrix} is not a matrix of numbers for up to {MOST_ZONES:,} zones."
+                    f"{side.name}: {side.matrix} is not a matrix of numbers for up to {MAX_ZONES:,} zones."
                 )
             lookups = _arrays(root, "lookup", 1)
             origins, destinations = (_labels(side, lookups, axis, data.shape[axis]) for axis in (0, 1))
@@ -37,7 +37,7 @@ def read_omx(side: Side, content: Content, matrix: str | None) -> Side:
             values = data[()].astype(np.float64, copy=False)
     except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise InputError(f"{side.name} is cut off, damaged or not OMX. Copy or save it again.") from None
-    side.pieces.append(Piece(side.origins.place(origins)[:, None], side.destinations.place(destinations), values))
+    side.pieces.append(CellBatch(side.origins.place(origins)[:, None], side.destinations.place(destinations), values))
     return side
 
 
@@ -56,7 +56,7 @@ def _arrays(root: h5py.File, group_name: str, dimensions: int) -> dict[str, h5py
     }
 
 
-def _labels(side: Side, lookups: dict[str, h5py.Dataset], axis: int, count: int) -> pa.Array:
+def _labels(side: StoredMatrix, lookups: dict[str, h5py.Dataset], axis: int, count: int) -> pa.Array:
     """The likeliest lookup that has a different label for each zone. Others group the zones into districts."""
 
     def rank(name: str) -> tuple[int, int]:

@@ -16,12 +16,12 @@ import pyarrow.parquet as pq
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import arrow_owned, text_array, to_numpy
-from odsp_cli.core.wording import some
+from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, open_content
 from odsp_cli.readers.formats import detect_format, utf8_text
 from odsp_cli.readers.matrices.manifest import read_manifest
-from odsp_cli.readers.matrices.stored import SINGLE_NOISE, Piece, Side
+from odsp_cli.readers.matrices.stored import SINGLE_NOISE, CellBatch, StoredMatrix
 from odsp_cli.readers.names import PAIR_ENDS, ZONES, key
 from odsp_cli.readers.tables.cells import among, is_number_type
 from odsp_cli.readers.tables.parquet import parquet_parts
@@ -42,9 +42,9 @@ class _Layout(NamedTuple):
     names: Sequence[str]
 
 
-def read_side(path: str, matrix: str | None, unreachable: str | None) -> Side:
+def read_side(path: str, matrix: str | None, unreachable: str | None) -> StoredMatrix:
     if path != "-" and os.path.isdir(path):
-        side = Side(path, "dataset")
+        side = StoredMatrix(path, "dataset")
         for part in _parts(path):
             _read_parquet(side, open_content(str(part)), matrix)
     else:
@@ -54,21 +54,21 @@ def read_side(path: str, matrix: str | None, unreachable: str | None) -> Side:
     return side
 
 
-def _read_file(content: Content, matrix: str | None, no_path: tuple[str, ...]) -> Side:
+def _read_file(content: Content, matrix: str | None, no_path: tuple[str, ...]) -> StoredMatrix:
     if content.head.startswith(b"\x89HDF"):
         from odsp_cli.readers.matrices.omx import read_omx
 
-        return read_omx(Side(content.name, "omx"), content, matrix)
+        return read_omx(StoredMatrix(content.name, "omx"), content, matrix)
     kind = detect_format(content, DETECT)
     if kind == "parquet":
-        return _read_parquet(Side(content.name, kind), content, matrix)
+        return _read_parquet(StoredMatrix(content.name, kind), content, matrix)
     if kind not in ("csv", "xlsx"):
         raise InputError(f"{content.name} is a network, not a matrix. Make its matrix with odsp solve.")
     if kind == "csv":
         with suppress(pa.ArrowException, csv.Error, InputError, UnicodeError):
-            return _read_plain_csv(Side(content.name, kind), content, matrix, no_path)
+            return _read_plain_csv(StoredMatrix(content.name, kind), content, matrix, no_path)
     # The reader of link tables is slower, but it takes whatever a spreadsheet saves, and names the line of a fault.
-    return _read_table(Side(content.name, kind), content_table(content, kind, DETECT), matrix, no_path)
+    return _read_table(StoredMatrix(content.name, kind), content_table(content, kind, DETECT), matrix, no_path)
 
 
 def _parts(folder: str) -> list[Path]:
@@ -83,7 +83,7 @@ def _parts(folder: str) -> list[Path]:
     return [Path(folder, manifest.part_name(index)) for index in range(manifest.parts)]
 
 
-def _layout(side: Side, names: Sequence[str], matrix: str | None) -> _Layout:
+def _layout(side: StoredMatrix, names: Sequence[str], matrix: str | None) -> _Layout:
     keys = [key(name) for name in names]
     if len(names) > 2 and (keys[0], keys[1]) in _PAIRS:
         layers = [name.strip() for name in names[2:]]
@@ -92,21 +92,21 @@ def _layout(side: Side, names: Sequence[str], matrix: str | None) -> _Layout:
     if len(names) > 1 and keys[0] in _CORNERS and (keys[0], keys[1]) not in _PAIRS:
         return _Layout([0], list(range(1, len(names))), names)
     raise InputError(
-        f"{side.name} is not a matrix: its columns are {some(names, 6)}. "
+        f"{side.name} is not a matrix: its columns are {comma_list(names, 6)}. "
         "They should be origin,destination,cost; or origin and then each destination."
     )
 
 
-def _add(side: Side, layout: _Layout, labels: Sequence[Any], numbers: Sequence[Floats]) -> None:
+def _add(side: StoredMatrix, layout: _Layout, labels: Sequence[Any], numbers: Sequence[Floats]) -> None:
     origin = side.origins.place(labels[0])
     if len(labels) == 2:
-        side.pieces.append(Piece(origin, side.destinations.place(labels[1]), numbers[0]))
+        side.pieces.append(CellBatch(origin, side.destinations.place(labels[1]), numbers[0]))
     else:
         destination = side.destinations.place(text_array(layout.names[at] for at in layout.numbers))
-        side.pieces.append(Piece(origin[None, :], destination[:, None], np.stack(numbers)))
+        side.pieces.append(CellBatch(origin[None, :], destination[:, None], np.stack(numbers)))
 
 
-def _add_batch(side: Side, layout: _Layout, columns: Sequence[pa.Array]) -> None:
+def _add_batch(side: StoredMatrix, layout: _Layout, columns: Sequence[pa.Array]) -> None:
     numbers = columns[len(layout.labels) :]
     if any(column.type == pa.float32() for column in numbers):
         side.noise = SINGLE_NOISE
@@ -114,7 +114,7 @@ def _add_batch(side: Side, layout: _Layout, columns: Sequence[pa.Array]) -> None
     _add(side, layout, columns[: len(layout.labels)], floats)
 
 
-def _read_plain_csv(side: Side, content: Content, matrix: str | None, no_path: tuple[str, ...]) -> Side:
+def _read_plain_csv(side: StoredMatrix, content: Content, matrix: str | None, no_path: tuple[str, ...]) -> StoredMatrix:
     data, _ = utf8_text(content, "utf-8")
     lines = io.BytesIO(data)
     names = next(csv.reader(map(bytes.decode, iter(lines.readline, b"")), strict=True), [])
@@ -133,7 +133,7 @@ def _read_plain_csv(side: Side, content: Content, matrix: str | None, no_path: t
     return side
 
 
-def _read_table(side: Side, table: Table, matrix: str | None, no_path: tuple[str, ...]) -> Side:
+def _read_table(side: StoredMatrix, table: Table, matrix: str | None, no_path: tuple[str, ...]) -> StoredMatrix:
     table.rename({"": "origin"} if not table.header[0] else {})
     layout = _layout(side, [name for name in table.header if name], matrix)
     labels, numbers = ([layout.names[at] for at in group] for group in (layout.labels, layout.numbers))
@@ -150,7 +150,7 @@ def _numbers(table: Table, column: str, no_path: tuple[str, ...]) -> Floats:
         raise InputError(f"{error} If it stands for no path, name it with --unreachable.") from None
 
 
-def _read_parquet(side: Side, content: Content, matrix: str | None) -> Side:
+def _read_parquet(side: StoredMatrix, content: Content, matrix: str | None) -> StoredMatrix:
     with _damage(content.name):
         source = (
             pa.OSFile(str(content.path))

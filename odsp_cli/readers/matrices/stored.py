@@ -9,15 +9,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats
-from odsp_cli.core.arrow import take, to_numpy, whole
-from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.core.arrow import single_chunk, take, to_numpy
+from odsp_cli.core.wording import comma_list, did_you_mean, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.tables.cells import BadCells, as_labels, is_formula, plain
 
 DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7
 
 
-class Piece(NamedTuple):
+class CellBatch(NamedTuple):
     """Cells, and their zones' positions. The three arrays broadcast together, so rows need no list of pairs."""
 
     origin: NDArray[np.integer]
@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     values: Floats  # Not finite where there is no path.
 
 
-class Zones:
+class LabelIndex:
     """Labels, numbered in the order that they first come."""
 
     def __init__(self, name: str) -> None:
@@ -40,7 +40,7 @@ class Zones:
         return list(self._positions)
 
     def place(self, column: pa.Array | pa.ChunkedArray) -> NDArray[np.int32]:
-        coded = whole(column)
+        coded = single_chunk(column)
         coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
         if coded.null_count:
             raise InputError(f"{self._name} has a row or a column with no zone. Fill in its label, or delete it.")
@@ -56,16 +56,16 @@ class Zones:
 
 
 @dataclass
-class Side:
+class StoredMatrix:
     name: str
     kind: str = ""  # The format and layout, for the summary.
     matrix: str | None = None  # None where the file has only one, with no name.
     noise: float = DOUBLE_NOISE  # The relative difference that rounding may cause.
     marker: float | None = None  # A number that the file says stands for no path.
-    pieces: list[Piece] = field(default_factory=list)
+    pieces: list[CellBatch] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.origins, self.destinations = Zones(self.name), Zones(self.name)
+        self.origins, self.destinations = LabelIndex(self.name), LabelIndex(self.name)
 
     def choose(self, names: list[str], wanted: str | None) -> str:
         """The matrix to compare, among those that the file has."""
@@ -74,10 +74,12 @@ class Side:
         if not names:
             raise InputError(f"{self.name} holds no matrix.")
         if wanted is None:
-            raise InputError(f"{self.name} holds several matrices. Choose one with --matrix: {some(names)}.")
+            raise InputError(f"{self.name} holds several matrices. Choose one with --matrix: {comma_list(names)}.")
         if wanted not in names:
             hint = did_you_mean(wanted, names)
-            raise InputError(f"{self.name} has no matrix {quote(wanted)} for --matrix.{hint} It has: {some(names)}.")
+            raise InputError(
+                f"{self.name} has no matrix {quote(wanted)} for --matrix.{hint} It has: {comma_list(names)}."
+            )
         if names.count(wanted) > 1:
             raise InputError(f"{self.name} has several columns named {quote(wanted)}. Rename all but one.")
         self.matrix = wanted

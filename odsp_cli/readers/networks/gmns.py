@@ -8,8 +8,8 @@ from pathlib import Path
 from odsp_cli.core import limits
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import GMNS_ENDS
-from odsp_cli.readers.networks.source import Source
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
 from odsp_cli.readers.tables.table import Table
 
@@ -55,21 +55,21 @@ def restore_names(table: Table) -> Table:
     return table
 
 
-def read_gmns(links: Table, path: Path | None, dialect: Dialect) -> Source:
+def read_gmns(links: Table, path: Path | None, file_options: FileOptions) -> NetworkTables:
     """The network of these links, which came from `path`."""
     restore_names(links)
     if path is None:
-        return Source("gmns", links)
-    dialect = replace(dialect, input_format=None, sheet=None)
+        return NetworkTables("gmns", links)
+    file_options = replace(file_options, input_format=None, sheet=None)
     node, config, groups, movements = (
         member(path.parent, stem) for stem in ("node", "config", "use_group", "movement")
     )
-    return Source(
+    return NetworkTables(
         "gmns",
         links,
-        nodes=restore_names(read_table(node, dialect)) if node else None,
-        crs=_crs(read_table(config, dialect)) if _has_rows(config) else None,
-        use_groups=_use_groups(read_table(groups, dialect)) if _has_rows(groups) else {},
+        nodes=restore_names(read_table(node, file_options)) if node else None,
+        crs=_crs(read_table(config, file_options)) if _has_rows(config) else None,
+        use_groups=_use_groups(read_table(groups, file_options)) if _has_rows(groups) else {},
         movements=movements,
         files=tuple(file for file in (path, node, config, groups) if file),
     )
@@ -92,8 +92,8 @@ def _use_groups(table: Table) -> dict[str, set[str]]:
     for name, uses in zip(names, lists, strict=True):
         if name:
             direct.setdefault(name.lower(), set()).update(use.strip() for use in re.split("[,;]", (uses or "").lower()))
-    if len(direct) > limits.MOST_USE_GROUPS:
-        raise InputError(f"{table.name} has {len(direct):,} groups, and the limit is {limits.MOST_USE_GROUPS:,}.")
+    if len(direct) > limits.MAX_USE_GROUPS:
+        raise InputError(f"{table.name} has {len(direct):,} groups, and the limit is {limits.MAX_USE_GROUPS:,}.")
     groups = {}
     for name in direct:
         found: set[str] = set()

@@ -13,15 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli.core import events, limits
-from odsp_cli.core.arrow import text_array, text_scalar, to_arrow, whole
+from odsp_cli.core.arrow import single_chunk, text_array, text_scalar, to_arrow
 from odsp_cli.core.wording import byte_size, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import marked_encoding
 from odsp_cli.readers.names import key
-from odsp_cli.readers.networks.source import Source, free_name
+from odsp_cli.readers.networks.source import NetworkTables, free_name
 from odsp_cli.readers.networks.strings import Strings
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.table import Table
 
 # A value's owner is 4 × row + kind.
@@ -78,12 +78,12 @@ class _Parser:
         if not self._value_depth or self._has_markup:
             self._text.clear()
         if (
-            max(sum(map(len, self._text)), self._fed - self._expat.CurrentByteIndex) > limits.MOST_CELL_BYTES
+            max(sum(map(len, self._text)), self._fed - self._expat.CurrentByteIndex) > limits.MAX_CELL_BYTES
             and not last
         ):
-            self.fail(f"a tag or value is longer than the limit of {byte_size(limits.MOST_CELL_BYTES)}.")
-        if len(self.edge_lines) > limits.MOST_LINKS or len(self.node_lines) > limits.MOST_NODES:
-            self.fail(f"the graph is past the limit of {limits.MOST_NODES:,} nodes or {limits.MOST_LINKS:,} edges.")
+            self.fail(f"a tag or value is longer than the limit of {byte_size(limits.MAX_CELL_BYTES)}.")
+        if len(self.edge_lines) > limits.MAX_LINKS or len(self.node_lines) > limits.MAX_NODES:
+            self.fail(f"the graph is past the limit of {limits.MAX_NODES:,} nodes or {limits.MAX_LINKS:,} edges.")
         for strings in (self.node_ids, self.sources, self.targets, self.edge_ids, self.values):
             strings.flush()
         for undeclared, line in self._used_at.items() if last else ():
@@ -135,8 +135,8 @@ class _Parser:
         self._has_markup = self._in_default = False
 
     def _check_depth(self) -> None:
-        if len(self._owners) + self._value_depth > limits.MOST_XML_DEPTH + 1:
-            self.fail(f"elements are nested deeper than the limit of {limits.MOST_XML_DEPTH}.")
+        if len(self._owners) + self._value_depth > limits.MAX_XML_DEPTH + 1:
+            self.fail(f"elements are nested deeper than the limit of {limits.MAX_XML_DEPTH}.")
 
     def _root(self, tag: str) -> None:
         if tag.rpartition(":")[2] != "graphml":
@@ -153,8 +153,8 @@ class _Parser:
 
     def _code(self, identifier: str) -> int:
         if identifier not in self._codes:
-            if len(self.keys) == limits.MOST_COLUMNS:
-                self.fail(f"there are more keys than the limit of {limits.MOST_COLUMNS:,}.")
+            if len(self.keys) == limits.MAX_COLUMNS:
+                self.fail(f"there are more keys than the limit of {limits.MAX_COLUMNS:,}.")
             self._codes[identifier] = len(self.keys)
             self.keys.append(_Key("", ""))
         return self._codes[identifier]
@@ -237,7 +237,7 @@ class _Values:
         named = [code for code, declared in enumerate(self._keys) if declared.name == name]
         chosen = np.isin(self._codes, np.array(named, np.uint16), kind="sort") & (self._kinds == kind)
         defaults = [self._defaults[code] for code in named if code in self._defaults and self._declared(code, kind)]
-        values = whole(self._values.column(chosen))
+        values = single_chunk(self._values.column(chosen))
         position = np.full(length, len(values))
         position[self._owners[chosen] // 4] = np.arange(len(values))
         values = pa.concat_arrays([values, text_array(defaults[:1] or [None])])
@@ -284,8 +284,8 @@ def _encoding(content: Content, named: str | None) -> str:
     return declared[1].decode() if declared else "utf-8"
 
 
-def read_graphml(content: Content, dialect: Dialect) -> Source:
-    encoding = _encoding(content, dialect.encoding)
+def read_graphml(content: Content, file_options: FileOptions) -> NetworkTables:
+    encoding = _encoding(content, file_options.encoding)
     parser = _Parser(content.name, "utf-8")
     size = sum(map(len, content.chunks())) if content.packed else content.stored  # Refuses a bomb before parsing it.
     with events.task(f"Reading {content.name}", size) as advance:
@@ -295,10 +295,10 @@ def read_graphml(content: Content, dialect: Dialect) -> Source:
         parser.feed(b"", last=True)
     if parser.assumed_direction:
         events.warn(f"{content.name} has no edgedefault, so its edges are one-way. If they are not, add --undirected.")
-    return _source(content, parser, dialect)
+    return _source(content, parser, file_options)
 
 
-def _source(content: Content, parser: _Parser, dialect: Dialect) -> Source:
+def _source(content: Content, parser: _Parser, file_options: FileOptions) -> NetworkTables:
     values = _Values(parser)
     sources, targets, ids = parser.sources.column(), parser.targets.column(), parser.edge_ids.column()
     node_ids, node_lines, edge_lines = parser.node_ids.column(), parser.node_lines, parser.edge_lines
@@ -314,9 +314,9 @@ def _source(content: Content, parser: _Parser, dialect: Dialect) -> Source:
     nodes = values.table(
         content.name, _NODE, {"node_id": node_ids}, lambda row: f"node {node_ids[row]} on line {node_lines[row]}"
     )
-    links.decimal_mark = nodes.decimal_mark = dialect.decimal_mark
+    links.decimal_mark = nodes.decimal_mark = file_options.decimal_mark
     crs = values.column("crs", _GRAPH, 2)[0].as_py() if "crs" in values.names(_GRAPH) else None
-    return Source(
+    return NetworkTables(
         "graphml",
         links,
         nodes,

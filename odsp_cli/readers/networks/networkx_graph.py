@@ -9,7 +9,7 @@ import pyarrow as pa
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import key
-from odsp_cli.readers.networks.source import Source, free_name
+from odsp_cli.readers.networks.source import NetworkTables, free_name
 from odsp_cli.readers.tables.cells import first_rows
 from odsp_cli.readers.tables.objects import python_column
 from odsp_cli.readers.tables.table import Table
@@ -29,7 +29,7 @@ def _table(own: dict[str, list[Any]], attributes: Sequence[dict[Any, Any]], plac
     return Table(_NAME, header, len(attributes), fetch, place)
 
 
-def read_graph(graph: Any) -> Source:
+def read_graph(graph: Any) -> NetworkTables:
     ids, edges = list(graph.nodes), list(graph.edges(data=True))
     tails, heads, attributes = ([edge[at] for edge in edges] for at in range(3))
     names = {str(name) for row in attributes for name in row}
@@ -44,4 +44,4 @@ def read_graph(graph: Any) -> Source:
         )
     crs = graph.graph.get("crs")
     both_ways = np.full(len(edges), not graph.is_directed())
-    return Source("networkx", links, nodes, ends, both_ways, crs=None if crs is None else str(crs))
+    return NetworkTables("networkx", links, nodes, ends, both_ways, crs=None if crs is None else str(crs))

@@ -14,7 +14,7 @@ from odsp_cli.readers.tables.table import Table
 
 
 @dataclass(frozen=True)
-class Source:
+class NetworkTables:
     format: str
     links: Table
     nodes: Table | None = None
@@ -33,7 +33,7 @@ class Source:
             self.nodes.incidental = True
 
 
-class Prepared(NamedTuple):
+class PreparedFile(NamedTuple):
     """A file from `odsp prepare`, not yet decoded."""
 
     name: str

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from odsp_cli.core import events, limits
-from odsp_cli.core.wording import counted, quote
+from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, open_content
-from odsp_cli.readers.networks.source import Source
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.tntp import read_tntp_nodes, tntp_rows, tntp_text
 
@@ -16,25 +16,25 @@ _LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time
 _TAG = re.compile(r"(?m)^[ \t]*<([^<>\n]{1,40})>([^\n~]*)")
 
 
-def read_tntp(content: Content, dialect: Dialect) -> Source:
-    data, start = tntp_text(content, dialect)
+def read_tntp(content: Content, file_options: FileOptions) -> NetworkTables:
+    data, start = tntp_text(content, file_options)
     preamble = data[:start].decode()
     if re.search(r"(?im)<TOTAL OD FLOW>|^[ \t]*Origin\s+\d", preamble):
         raise InputError(f"{content.name} is a TNTP table of trips. Give the network, whose name ends in _net.tntp.")
     counts = _counts(content.name, preamble)
-    links = tntp_rows(content.name, data, start, _LINK_COLUMNS, dialect)
+    links = tntp_rows(content.name, data, start, _LINK_COLUMNS, file_options)
     stated = counts.get("NUMBER OF LINKS", 0)
     if stated > len(links):
         events.warn(
-            f"{content.name} has {counted(len(links), 'link')}, but its header states {stated:,}. Is it cut off?"
+            f"{content.name} has {plural(len(links), 'link')}, but its header states {stated:,}. Is it cut off?"
         )
     if counts.get("NUMBER OF ZONES") and "FIRST THRU NODE" not in counts:
         events.note(f"{content.name} has no <FIRST THRU NODE>, so it does not ask for centroids to be blocked.")
     node_file = _node_file(content.path)
-    return Source(
+    return NetworkTables(
         "tntp",
         links,
-        nodes=_nodes_beside(node_file, dialect) if node_file else None,
+        nodes=_nodes_beside(node_file, file_options) if node_file else None,
         ends=("init_node", "term_node"),
         weight="free_flow_time",
         zone_count=counts.get("NUMBER OF ZONES", 0),
@@ -51,10 +51,10 @@ def _node_file(network: Path | None) -> Path | None:
     return next((network.with_name(name) for name in names if network.with_name(name).is_file()), None)
 
 
-def _nodes_beside(path: Path, dialect: Dialect) -> Table | None:
+def _nodes_beside(path: Path, file_options: FileOptions) -> Table | None:
     """The user did not name this file, so a fault in it does not stop the run."""
     try:
-        return read_tntp_nodes(open_content(str(path)), dialect)
+        return read_tntp_nodes(open_content(str(path)), file_options)
     except InputError as error:
         events.warn(f"The network has no coordinates, as its node file cannot be read. {error}")
         return None
@@ -62,10 +62,10 @@ def _nodes_beside(path: Path, dialect: Dialect) -> Table | None:
 
 def _counts(name: str, preamble: str) -> dict[str, int]:
     most = {
-        "NUMBER OF ZONES": limits.MOST_ZONES,
-        "NUMBER OF NODES": limits.MOST_NODES,
-        "NUMBER OF LINKS": limits.MOST_LINKS,
-        "FIRST THRU NODE": limits.MOST_NODES,
+        "NUMBER OF ZONES": limits.MAX_ZONES,
+        "NUMBER OF NODES": limits.MAX_NODES,
+        "NUMBER OF LINKS": limits.MAX_LINKS,
+        "FIRST THRU NODE": limits.MAX_NODES,
     }
     counts = {}
     for found in _TAG.finditer(preamble):

@@ -16,11 +16,11 @@ import pyarrow.csv
 from odsp_cli.core import events, limits
 from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import arrow_owned, to_arrow
-from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote
+from odsp_cli.core.wording import MAX_PROBLEMS, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.formats import one_string
 from odsp_cli.readers.names import is_known
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import blank
 from odsp_cli.readers.tables.header import (
     clean_header,
@@ -65,7 +65,7 @@ def parse_strings(
         if "straddl" not in str(error):
             raise
         # A row may span two blocks, and tidying may add quotes to it.
-        return read(limits.MOST_CELL_BYTES * 4 if measured else limits.MOST_CELL_BYTES // 2)
+        return read(limits.MAX_CELL_BYTES * 4 if measured else limits.MAX_CELL_BYTES // 2)
 
 
 def squeezed(data: bytes) -> bytes:
@@ -165,7 +165,7 @@ class _Body:
             if len(cells) == named or self._fits(cells, named):
                 writer.writerow(cells[:named])
                 lines.append(record.line)
-            elif (total := total + 1) <= MOST_PROBLEMS:
+            elif (total := total + 1) <= MAX_PROBLEMS:
                 problems.append(self._ragged(record, named))
         if total:
             remedy = "Put quotes round a cell that holds the separator, and check that the file is not cut off."
@@ -182,7 +182,7 @@ class _Body:
 
     def _ragged(self, record: Record, named: int) -> str:
         text = self.data[record.start : record.end].decode().strip()
-        count = counted(max(used_width(record.cells), min(len(record.cells), named)), "cell")
+        count = plural(max(used_width(record.cells), min(len(record.cells), named)), "cell")
         return f"{self.name}, line {record.line}: {quote(text)} has {count}, but the first row has {named}"
 
     def _check_quotes(self, record: Record) -> None:
@@ -222,7 +222,7 @@ def _suggests_commas(separator: str, rows: list[list[str]]) -> bool:
     )
 
 
-def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str | None = None) -> Table:
+def text_table(name: str, data: bytes, file_options: FileOptions, guessed_encoding: str | None = None) -> Table:
     data = _without_blank_end(data)
     check_lines(name, data)
     separator, rows = sample(name, data)
@@ -243,7 +243,11 @@ def text_table(name: str, data: bytes, dialect: Dialect, guessed_encoding: str |
         body = _Body(name, data, separator, start, line, header, width)
         body.read(tidy_first=separator == " " or padded is not None)
         made = Table(name, header, body.length, body.fetch, body.place)
-        made.decimal_mark, made.comma_likely, made.guessed_encoding = dialect.decimal_mark, commas, guessed_encoding
+        made.decimal_mark, made.comma_likely, made.guessed_encoding = (
+            file_options.decimal_mark,
+            commas,
+            guessed_encoding,
+        )
         return made
 
     def headerless() -> Table:

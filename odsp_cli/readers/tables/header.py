@@ -10,7 +10,7 @@ from odsp_cli.readers.names import is_heading, is_known
 from odsp_cli.readers.tables.cells import looks_numeric
 
 Row = Sequence[str]
-MOST_TITLE_ROWS = 50
+MAX_TITLE_ROWS = 50
 SAMPLE_ROWS = 200
 
 
@@ -59,12 +59,12 @@ def warn_of_title(name: str, place: str, row: Row) -> None:
 def first_table_row(rows: Sequence[Row]) -> int:
     """The position of the header, or of the first data if there is none. No row is blank."""
     width = usual([len(filled(row)) for row in rows])
-    for position, row in enumerate(rows[:MOST_TITLE_ROWS]):
+    for position, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if _is_header(row, rows[position + 1 : position + 2], width):
             return position
         if not _may_be_title(row, width):
             break
-    for position, row in enumerate(rows[:MOST_TITLE_ROWS]):
+    for position, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if not _is_title(row, width):
             return position
     return 0

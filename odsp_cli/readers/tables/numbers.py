@@ -20,8 +20,10 @@ _CHOOSE = "Say which mark is the decimal one with --decimal-mark point or --deci
 
 
 def _pattern(mark: str, group: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(([{group}]\d{{3}})+|([{_SPACERS}]\d{{3}})+)|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
-    return rf"^[-+]?(({whole})([{mark}]\d*)?|(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?)$"
+    integer = (
+        rf"\d+|[1-9]\d{{0,2}}(([{group}]\d{{3}})+|([{_SPACERS}]\d{{3}})+)|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
+    )
+    return rf"^[-+]?(({integer})([{mark}]\d*)?|(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?)$"
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")

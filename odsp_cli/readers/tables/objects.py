@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.core.arrow import text_array, to_arrow, whole
+from odsp_cli.core.arrow import single_chunk, text_array, to_arrow
 from odsp_cli.errors import InputError
 from odsp_cli.readers.tables.cells import EXACT_FLOATS, is_number_type
 from odsp_cli.readers.tables.header import numbered_columns
@@ -75,7 +75,7 @@ def _series_column(series: Any) -> pa.Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufbO":
         return _numpy_column(series.to_numpy())
     try:
-        return whole(pa.array(series, from_pandas=True))
+        return single_chunk(pa.array(series, from_pandas=True))
     except (pa.ArrowException, TypeError, ValueError):
         return python_column(series.tolist())
 
@@ -132,7 +132,7 @@ def sequence_table(name: str, source: Any) -> Table:
     elif is_instance(source, "pandas", "Series"):
         columns = [_series_column(source.copy())]
     elif isinstance(source, pa.Array | pa.ChunkedArray):
-        columns = [_copied(pa.chunked_array([whole(source)]))]
+        columns = [_copied(pa.chunked_array([single_chunk(source)]))]
     elif isinstance(source, np.ndarray) and source.ndim in (1, 2) and source.dtype.kind in "iuf":
         columns = [_numpy_column(column) for column in np.atleast_2d(source.T)]
     elif isinstance(source, Iterable) and not isinstance(source, bytes) and getattr(source, "ndim", None) != 0:

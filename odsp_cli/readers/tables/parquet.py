@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli.core import limits
-from odsp_cli.core.arrow import arrow_owned, text_scalar, whole
-from odsp_cli.core.wording import byte_size, quote, some
+from odsp_cli.core.arrow import arrow_owned, single_chunk, text_scalar
+from odsp_cli.core.wording import byte_size, comma_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, check_bytes, open_content
 from odsp_cli.readers.tables.cells import plain
@@ -78,8 +78,8 @@ def _check_spelt_out(name: str, column: str, pieces: list[pa.Array]) -> None:
     for piece in pieces:
         if pa.types.is_dictionary(piece.type) and piece.type.value_type in (pa.string(), pa.binary()):
             size += pc.sum(pc.binary_length(piece.dictionary).take(piece.indices)).as_py() or 0
-    if size > limits.MOST_COLUMN_BYTES:
-        limit = byte_size(limits.MOST_COLUMN_BYTES)
+    if size > limits.MAX_COLUMN_BYTES:
+        limit = byte_size(limits.MAX_COLUMN_BYTES)
         raise InputError(f"{name}, column {quote(column)}, is larger than the limit of {limit}.")
 
 
@@ -88,7 +88,7 @@ def _joined(name: str, parts: Sequence[_Part], column: str) -> pa.Array | pa.Chu
     pieces = [piece for chunk in chunks for piece in chunk.chunks]
     _check_spelt_out(name, column, pieces)
     with _reading(name):
-        pieces = [plain(piece) for piece in pieces or [whole(chunks[0])]]
+        pieces = [plain(piece) for piece in pieces or [single_chunk(chunks[0])]]
         if len({piece.type for piece in pieces}) > 1:
             pieces = [piece.cast(pa.string()) for piece in pieces]
         return pa.chunked_array(pieces)
@@ -100,7 +100,8 @@ def _table(name: str, parts: Sequence[_Part]) -> Table:
         for part in parts[1:]:
             if odd := set(header) ^ set(part.columns):
                 raise InputError(
-                    f"{parts[0].name} and {part.name} are not parts of one table: only one has {some(sorted(odd))}. "
+                    f"{parts[0].name} and {part.name} are not parts of one table: "
+                    f"only one has {comma_list(sorted(odd))}. "
                     "Name one file, or keep only the parts in the folder."
                 )
     lengths = [part.file.metadata.num_rows for part in parts]

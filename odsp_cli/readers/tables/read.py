@@ -8,7 +8,7 @@ from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.content import Content, open_content, split_sheet
 from odsp_cli.readers.formats import detect_format, utf8_text
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
 from odsp_cli.readers.tables.objects import object_table
 from odsp_cli.readers.tables.parquet import parquet_parts, read_parquet, read_parquet_folder
@@ -17,63 +17,65 @@ from odsp_cli.readers.tables.tntp import read_tntp_nodes
 from odsp_cli.readers.tables.visum import is_visum, one_table
 from odsp_cli.readers.tables.workbook import read_workbook
 
-DETECT = Dialect()
+DETECT = FileOptions()
 
 
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def locate(source: Any, dialect: Dialect) -> tuple[str, Dialect]:
+def locate(source: Any, file_options: FileOptions) -> tuple[str, FileOptions]:
     """The path, and the dialect with any sheet that followed the path."""
     path, sheet = split_sheet(source)
-    if sheet is not None and dialect.sheet not in (None, sheet):
+    if sheet is not None and file_options.sheet not in (None, sheet):
         raise UsageError(f"{source} names one sheet, and --sheet another. Leave one out.")
-    return path, dialect if sheet is None else replace(dialect, sheet=sheet)
+    return path, file_options if sheet is None else replace(file_options, sheet=sheet)
 
 
 def is_folder(path: str) -> bool:
     return path != "-" and os.path.isdir(path)
 
 
-def read_table(source: Any, dialect: Dialect = DETECT) -> Table:
+def read_table(source: Any, file_options: FileOptions = DETECT) -> Table:
     """The table in a file, a folder of Parquet parts, stdin ("-"), a DataFrame or an Arrow table."""
     if not is_path(source):
         table = object_table(source)
         if table is None:
             raise InputError(f"A table must be a path, a DataFrame or an Arrow table, not {type(source).__name__}.")
-        table.decimal_mark = dialect.decimal_mark
+        table.decimal_mark = file_options.decimal_mark
         return table
-    path, dialect = locate(source, dialect)
+    path, file_options = locate(source, file_options)
     if not is_folder(path):
         content = open_content(path)
-        return content_table(content, detect_format(content, dialect), dialect)
+        return content_table(content, detect_format(content, file_options), file_options)
     if not (parts := parquet_parts(path)):
         raise InputError(f"{path} is a folder with no Parquet files. Name a file in it.")
     table = read_parquet_folder(path, parts)
-    table.decimal_mark = dialect.decimal_mark
+    table.decimal_mark = file_options.decimal_mark
     return table
 
 
-def refuse_sheet(name: str, dialect: Dialect) -> None:
-    if dialect.sheet is not None:
-        raise InputError(f"{name} is not a workbook, so it has no sheet {quote(dialect.sheet)}.")
+def refuse_sheet(name: str, file_options: FileOptions) -> None:
+    if file_options.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {quote(file_options.sheet)}.")
 
 
-def content_table(content: Content, kind: str, dialect: Dialect) -> Table:
+def content_table(content: Content, kind: str, file_options: FileOptions) -> Table:
     if kind == "xlsx":
-        return read_workbook(content, dialect)
+        return read_workbook(content, file_options)
     if kind == "csv":
-        data, guessed_encoding = utf8_text(content, dialect.encoding)
+        data, guessed_encoding = utf8_text(content, file_options.encoding)
         if is_visum(data):
-            return text_table(content.name, one_table(content.name, data, dialect.sheet), dialect, guessed_encoding)
-        refuse_sheet(content.name, dialect)
-        return text_table(content.name, data, dialect, guessed_encoding)
-    refuse_sheet(content.name, dialect)
+            return text_table(
+                content.name, one_table(content.name, data, file_options.sheet), file_options, guessed_encoding
+            )
+        refuse_sheet(content.name, file_options)
+        return text_table(content.name, data, file_options, guessed_encoding)
+    refuse_sheet(content.name, file_options)
     if kind == "tntp":
-        return read_tntp_nodes(content, dialect)
+        return read_tntp_nodes(content, file_options)
     if kind != "parquet":
         raise InputError(f"{content.name} is a network, but a table is needed here. Check the order of the files.")
     table = read_parquet(content)
-    table.decimal_mark = dialect.decimal_mark
+    table.decimal_mark = file_options.decimal_mark
     return table

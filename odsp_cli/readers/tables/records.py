@@ -12,7 +12,7 @@ from odsp_cli.core.wording import byte_size
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import is_heading
 from odsp_cli.readers.tables.cells import looks_numeric
-from odsp_cli.readers.tables.header import MOST_TITLE_ROWS, SAMPLE_ROWS, filled, first_table_row, known_names, usual
+from odsp_cli.readers.tables.header import MAX_TITLE_ROWS, SAMPLE_ROWS, filled, first_table_row, known_names, usual
 
 _SEPARATORS = "\t;|, "  # In order of preference, as the later ones also occur inside cells.
 _SAMPLE_BYTES = 1 << 18
@@ -29,26 +29,26 @@ class Record(NamedTuple):
 
 def too_long(name: str, line: int) -> InputError:
     return InputError(
-        f"{name}, line {line}: the row is longer than the limit of {byte_size(limits.MOST_CELL_BYTES)}. "
+        f"{name}, line {line}: the row is longer than the limit of {byte_size(limits.MAX_CELL_BYTES)}. "
         "Look for a quote that is never closed, or leave out the geometry."
     )
 
 
 def check_lines(name: str, data: bytes) -> None:
     """Refuse a table of too many rows before it is parsed."""
-    if len(data) > limits.MOST_LINKS and (lines := data.count(b"\n")) > limits.MOST_LINKS + MOST_TITLE_ROWS:
-        raise InputError(f"{name} has {lines:,} lines, and the limit is {limits.MOST_LINKS:,}.")
+    if len(data) > limits.MAX_LINKS and (lines := data.count(b"\n")) > limits.MAX_LINKS + MAX_TITLE_ROWS:
+        raise InputError(f"{name} has {lines:,} lines, and the limit is {limits.MAX_LINKS:,}.")
 
 
 def records(name: str, data: bytes, separator: str, start: int = 0, line: int = 1) -> Iterator[Record]:
     """The records that are not blank, from the offset `start`, which is on `line`."""
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_CELL_BYTES))
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_BYTES))
     stream = io.BytesIO(data)
     stream.seek(start)
 
     def lines() -> Iterator[str]:
-        while text := stream.readline(limits.MOST_CELL_BYTES + 1):
-            if stream.tell() - start > limits.MOST_CELL_BYTES:
+        while text := stream.readline(limits.MAX_CELL_BYTES + 1):
+            if stream.tell() - start > limits.MAX_CELL_BYTES:
                 raise too_long(name, first)
             yield text.decode().strip().replace("\t", " ") + "\n" if separator == " " else text.decode()
 
@@ -110,7 +110,7 @@ def _score(separator: str, rows: list[list[str]]) -> tuple[int, float]:
 
 def _spaces_separate(rows: list[list[str]], named: bool) -> bool:
     """Spaces are common inside names and ids, so they separate only where nothing else explains them."""
-    if any(len(row) == 1 and is_heading(row[0]) for row in rows[:MOST_TITLE_ROWS]) or is_heading("".join(rows[0])):
+    if any(len(row) == 1 and is_heading(row[0]) for row in rows[:MAX_TITLE_ROWS]) or is_heading("".join(rows[0])):
         return False
     alike = len(rows) > 1 and len({row[0] for row in rows}) == 1 and len(rows[0]) == 2 and not looks_numeric(rows[0][0])
     return named or (not alike and any(map(looks_numeric, filled(rows[-1]))))

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from odsp_cli.core import events, limits
 from odsp_cli.core.arrays import Floats, Mask
-from odsp_cli.core.arrow import to_numpy, whole
-from odsp_cli.core.wording import MOST_PROBLEMS, byte_size, did_you_mean, problem_list, quote, some
+from odsp_cli.core.arrow import single_chunk, to_numpy
+from odsp_cli.core.wording import MAX_PROBLEMS, byte_size, comma_list, did_you_mean, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import key
 from odsp_cli.readers.tables.cells import BadCells, as_flags, as_labels, as_text, plain
@@ -26,10 +26,10 @@ Fetch = Callable[[list[int]], Sequence[Column]]
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
-    if rows > limits.MOST_LINKS:
-        raise InputError(f"{name} has {rows:,} rows, and the limit is {limits.MOST_LINKS:,}.")
-    if columns > limits.MOST_COLUMNS:
-        raise InputError(f"{name} has {columns:,} columns, and the limit is {limits.MOST_COLUMNS:,}.")
+    if rows > limits.MAX_LINKS:
+        raise InputError(f"{name} has {rows:,} rows, and the limit is {limits.MAX_LINKS:,}.")
+    if columns > limits.MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {limits.MAX_COLUMNS:,}.")
 
 
 class Table:
@@ -86,7 +86,8 @@ class Table:
                 return name
             if len(spellings) > 1:
                 raise InputError(
-                    f"{self.name} has the columns {some(map(quote, spellings))}, and {quote(name)} could be either. "
+                    f"{self.name} has the columns {comma_list(map(quote, spellings))}, "
+                    f"and {quote(name)} could be either. "
                     "Spell one exactly in its option, or rename the other."
                 )
             if spellings or key(name) in self._aliases:
@@ -99,7 +100,7 @@ class Table:
         if column is None:
             raise InputError(
                 f"{self.name} has no column {quote(name)}{f' for {option}' if option else ''}."
-                f"{did_you_mean(str(name), names)} Its columns are: {some(names)}."
+                f"{did_you_mean(str(name), names)} Its columns are: {comma_list(names)}."
             )
         return column
 
@@ -114,10 +115,10 @@ class Table:
         positions = sorted({self._position(column) for column in columns} - self._arrays.keys())
         for position, array in zip(positions, self._fetch(positions) if positions else [], strict=True):
             what = f"{self.name}, column {quote(self.header[position])},"
-            if array.nbytes > limits.MOST_COLUMN_BYTES:
-                raise InputError(f"{what} is larger than the limit of {byte_size(limits.MOST_COLUMN_BYTES)}.")
+            if array.nbytes > limits.MAX_COLUMN_BYTES:
+                raise InputError(f"{what} is larger than the limit of {byte_size(limits.MAX_COLUMN_BYTES)}.")
             try:
-                self._arrays[position] = plain(whole(array))
+                self._arrays[position] = plain(single_chunk(array))
             except (pa.ArrowException, ValueError, OverflowError) as error:
                 raise InputError(f"{what} cannot be read as numbers or text: {error}") from None
 
@@ -173,7 +174,7 @@ class Table:
         raise self._error(column, rows, complaint, remedy)
 
     def _error(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> InputError:
-        problems = [f"{self.cell(column, row)} {complaint}" for row in rows[:MOST_PROBLEMS]]
+        problems = [f"{self.cell(column, row)} {complaint}" for row in rows[:MAX_PROBLEMS]]
         problems = [problem.replace(": an empty cell is empty", ": the cell is empty") for problem in problems]
         return InputError(problem_list(problems, len(rows), remedy))
 

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.core import limits
-from odsp_cli.core.wording import MOST_PROBLEMS, counted, problem_list, quote
+from odsp_cli.core.wording import MAX_PROBLEMS, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import line_at, utf8_text
 from odsp_cli.readers.names import key
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import among, looks_numeric, matches
 from odsp_cli.readers.tables.delimited import parse_strings, squeezed
 from odsp_cli.readers.tables.header import usual
@@ -23,33 +23,35 @@ _NODE_COLUMNS = ("node_id", "x", "y")
 _FIRST_ROW = re.compile(rb'(?m)^[ \t"]*[-+]?\d')
 
 
-def read_tntp_nodes(content: Content, dialect: Dialect) -> Table:
-    data, start = tntp_text(content, dialect)
+def read_tntp_nodes(content: Content, file_options: FileOptions) -> Table:
+    data, start = tntp_text(content, file_options)
     if re.search(rb"(?i)<NUMBER OF (LINKS|ZONES)>", data[:start]):
         raise InputError(f"{content.name} is a TNTP network or trip table, but a list is needed here.")
     latitude_first = re.search(rb"(?im)^[~ \t]*\w+[ \t]+(y|lat)\w*[ \t]+(x|lon)", data[:start])
-    return tntp_rows(content.name, data, start, ("node_id", "y", "x") if latitude_first else _NODE_COLUMNS, dialect)
+    return tntp_rows(
+        content.name, data, start, ("node_id", "y", "x") if latitude_first else _NODE_COLUMNS, file_options
+    )
 
 
-def tntp_text(content: Content, dialect: Dialect) -> tuple[bytes, int]:
+def tntp_text(content: Content, file_options: FileOptions) -> tuple[bytes, int]:
     """The text, and the offset of its first row."""
-    data, _ = utf8_text(content, dialect.encoding)
+    data, _ = utf8_text(content, file_options.encoding)
     check_lines(content.name, data)
     first = _FIRST_ROW.search(data)
     if first is None:
         raise InputError(f"{content.name} has no rows of numbers. Check that it is TNTP and is not cut off.")
-    if first.start() > limits.MOST_CELL_BYTES // 16:
+    if first.start() > limits.MAX_CELL_BYTES // 16:
         raise InputError(f"{content.name} has no row of numbers in its first megabyte. Check that it is TNTP.")
     return data, first.start()
 
 
-def tntp_rows(name: str, data: bytes, start: int, fixed: tuple[str, ...], dialect: Dialect) -> Table:
+def tntp_rows(name: str, data: bytes, start: int, fixed: tuple[str, ...], file_options: FileOptions) -> Table:
     first_line = line_at(data, start)
     _check_preamble(name, data[:start].decode(), len(fixed))
     columns = _tabbed_columns(name, data, start) or _spaced_columns(name, data[start:], first_line)
     if len(columns) < len(fixed):
         raise InputError(
-            f"{name}, line {first_line}: the rows have {counted(len(columns), 'value')}, but in TNTP they start with "
+            f"{name}, line {first_line}: the rows have {plural(len(columns), 'value')}, but in TNTP they start with "
             f"{', '.join(fixed)}. If this is a plain table, add --input-format csv."
         )
 
@@ -60,7 +62,7 @@ def tntp_rows(name: str, data: bytes, start: int, fixed: tuple[str, ...], dialec
 
     header = _names(data[:start].decode(), fixed, len(columns))
     table = Table(name, header, len(columns[0]), lambda at: [columns[i] for i in at], place)
-    table.decimal_mark = dialect.decimal_mark
+    table.decimal_mark = file_options.decimal_mark
     return table
 
 
@@ -76,7 +78,7 @@ def _tabbed_columns(name: str, data: bytes, start: int) -> list[pa.ChunkedArray]
     """The columns, if all rows have their tabs where the first has."""
     if data.find(b"~", start) >= 0 or data.find(b" ", start) >= 0:
         return None
-    cells = data[start : start + limits.MOST_CELL_BYTES // 16].partition(b"\n")[0].rstrip(b"\r").split(b"\t")
+    cells = data[start : start + limits.MAX_CELL_BYTES // 16].partition(b"\n")[0].rstrip(b"\r").split(b"\t")
     check_size(name, 0, len(cells))
     try:
         columns = parse_strings(memoryview(data)[start:], "\t", len(cells), range(len(cells)), quoted=False)
@@ -97,8 +99,8 @@ def _spaced_columns(name: str, body: bytes, first_line: int) -> list[pa.ChunkedA
     check_size(name, len(widths), width)
     if len(bad := np.flatnonzero((widths > 0) & (widths != width))):
         problems = [
-            f"{name}, line {first_line + at}: the row has {counted(widths[at], 'value')}, but others have {width}"
-            for at in bad[:MOST_PROBLEMS]
+            f"{name}, line {first_line + at}: the row has {plural(widths[at], 'value')}, but others have {width}"
+            for at in bad[:MAX_PROBLEMS]
         ]
         raise InputError(problem_list(problems, len(bad), "Correct the row, and check that the file is not cut off."))
     try:

@@ -2,7 +2,7 @@
 
 import re
 
-from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.core.wording import comma_list, did_you_mean, quote
 from odsp_cli.errors import InputError
 
 _TABLE = re.compile(rb"\n\$(\w+):")
@@ -23,12 +23,12 @@ def one_table(name: str, data: bytes, wanted: str | None) -> bytes:
         raise InputError(f"{name} is a Visum file with no table. Check that it is not cut off.")
     if wanted is None and len(titles) > 1:
         raise InputError(
-            f"{name} has the tables {some(titles)}. Choose one, as in {quote(f'{name}#LINK')}, or with --sheet."
+            f"{name} has the tables {comma_list(titles)}. Choose one, as in {quote(f'{name}#LINK')}, or with --sheet."
         )
     chosen = titles[0] if wanted is None else wanted.strip().upper()
     spans = [(start, end) for title, start, end in tables if title == chosen]
     if len(spans) != 1:
         hint = "" if spans else did_you_mean(chosen, titles)
-        raise InputError(f"{name} has {len(spans) or 'no'} tables {quote(chosen)}.{hint} It has: {some(titles)}.")
+        raise InputError(f"{name} has {len(spans) or 'no'} tables {quote(chosen)}.{hint} It has: {comma_list(titles)}.")
     start, end = spans[0]
     return b"\n" * data.count(b"\n", 0, start) + re.sub(rb"\n\*[^\n]*", b"\n", data[start:end])

@@ -8,10 +8,10 @@ from itertools import islice
 from typing import Any
 
 from odsp_cli.core import events, limits
-from odsp_cli.core.wording import did_you_mean, quote, some
+from odsp_cli.core.wording import comma_list, did_you_mean, quote
 from odsp_cli.errors import InputError, OdspError
 from odsp_cli.readers.content import Content, check_bytes
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.header import (
     SAMPLE_ROWS,
     clean_header,
@@ -23,16 +23,16 @@ from odsp_cli.readers.tables.header import (
 from odsp_cli.readers.tables.objects import python_column
 from odsp_cli.readers.tables.table import Table
 
-_MOST_ROWS = 1_048_576  # Excel's own limit.
+_MAX_ROWS = 1_048_576  # Excel's own limit.
 Rows = list[tuple[int, tuple[Any, ...]]]
 
 
-def read_workbook(content: Content, dialect: Dialect) -> Table:
+def read_workbook(content: Content, file_options: FileOptions) -> Table:
     data = content.read()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops.
-            title, rows = _sheet_rows(content, data, dialect.sheet)
+            title, rows = _sheet_rows(content, data, file_options.sheet)
     except (OdspError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise.
@@ -45,25 +45,25 @@ def read_workbook(content: Content, dialect: Dialect) -> Table:
         events.note(f"{name}: the table starts on row {rows[top][0]}.")
     margin = min(next(at for at, cell in enumerate(row) if cell.strip()) for row in texts[top:])
     names = texts[top][margin:]
-    table = _table(name, clean_header(names), rows[top + 1 :], margin, dialect)
+    table = _table(name, clean_header(names), rows[top + 1 :], margin, file_options)
 
     def headerless() -> Table:
         if top:
             warn_of_title(name, f"row {rows[top - 1][0]}", texts[top - 1])
-        return _table(name, numbered_columns(used_width(names)), rows[top:], margin, dialect)
+        return _table(name, numbered_columns(used_width(names)), rows[top:], margin, file_options)
 
     table.headerless = headerless
     return table
 
 
-def _table(name: str, header: list[str], rows: Rows, margin: int, dialect: Dialect) -> Table:
+def _table(name: str, header: list[str], rows: Rows, margin: int, file_options: FileOptions) -> Table:
     def column(at: int) -> Any:
-        return python_column([cells[at] if at < len(cells) else None for _, cells in rows], dialect.decimal_mark)
+        return python_column([cells[at] if at < len(cells) else None for _, cells in rows], file_options.decimal_mark)
 
     table = Table(
         name, header, len(rows), lambda at: [column(margin + i) for i in at], lambda row: f"row {rows[row][0]}"
     )
-    table.decimal_mark = dialect.decimal_mark
+    table.decimal_mark = file_options.decimal_mark
     return table
 
 
@@ -95,12 +95,12 @@ def _choose(name: str, sheets: list[Any], wanted: str | None) -> Any:
             if sheet.title.strip().casefold() == wanted.strip().casefold():
                 return sheet
         raise InputError(
-            f"{name} has no sheet {quote(wanted)}.{did_you_mean(wanted, titles)} Its sheets are: {some(titles)}."
+            f"{name} has no sheet {quote(wanted)}.{did_you_mean(wanted, titles)} Its sheets are: {comma_list(titles)}."
         )
     used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and list(islice(_filled_rows(name, sheet), 1))]
     if len(used) > 1:
         raise InputError(
-            f"{name} has the sheets {some(quote(sheet.title) for sheet in used)}. "
+            f"{name} has the sheets {comma_list(quote(sheet.title) for sheet in used)}. "
             f"Choose one, as in {quote(f'{name}#{used[0].title}')}, or the network's with --sheet."
         )
     return (used or sheets)[0]
@@ -111,9 +111,9 @@ def _filled_rows(name: str, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]
     size = 0
     for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
         size += len(cells)
-        if number > _MOST_ROWS or size > limits.MOST_SHEET_CELLS:
+        if number > _MAX_ROWS or size > limits.MAX_SHEET_CELLS:
             raise InputError(
-                f"{name}#{sheet.title} is past the limit of {_MOST_ROWS:,} rows or {limits.MOST_SHEET_CELLS:,} cells. "
+                f"{name}#{sheet.title} is past the limit of {_MAX_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. "
                 "Save it as CSV."
             )
         if cells.count(None) < len(cells) and any(cell is not None and str(cell).strip() for cell in cells):

@@ -12,7 +12,7 @@ from odsp_cli.readers.lists.nodes import read_nodes
 from odsp_cli.readers.lists.pairs import read_pairs
 from odsp_cli.readers.lists.turns import read_turns
 from odsp_cli.readers.lists.zones import read_zones
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
 from tests.support.reading import GRAPHML, lacking, parquet, refusal, warned, workbook
 
@@ -24,7 +24,7 @@ def is_node(ids):
 
 
 def zones(source, id_col=None, node_col=None):
-    listed = read_zones(source, Dialect(), id_col, node_col, is_node)
+    listed = read_zones(source, FileOptions(), id_col, node_col, is_node)
     places = listed.nodes.to_pylist() if listed.nodes else zip(listed.x.tolist(), listed.y.tolist(), strict=True)
     return list(zip(listed.labels.to_pylist(), places, strict=True))
 
@@ -146,7 +146,7 @@ def test_a_title_that_may_be_a_zone_without_its_node_gets_a_warning(write, conte
 
 
 def pairs(source):
-    listed = read_pairs(source, Dialect())
+    listed = read_pairs(source, FileOptions())
     return list(zip(listed.origins.to_pylist(), listed.destinations.to_pylist(), strict=True))
 
 
@@ -181,13 +181,13 @@ def test_a_faulty_pair_list(write, text):
 @pytest.mark.parametrize("header", ["from_node,via_node,to_node,penalty\n", "From;Via;To;Penalty\n", ""])
 def test_turn_files(write, header):
     rows = "1,2,3,0.5\n3,2,1,BAN\n1,2,1,inf\n3,2,3,\n"
-    listed = read_turns(write("t.csv", header + (rows.replace(",", ";") if ";" in header else rows)), Dialect())
+    listed = read_turns(write("t.csv", header + (rows.replace(",", ";") if ";" in header else rows)), FileOptions())
     assert [ids.to_pylist() for ids in listed.nodes] == [[1, 3, 1, 3], [2] * 4, [3, 1, 1, 3]]
     assert listed.penalty.tolist() == [0.5, math.inf, math.inf, 0]
 
 
 def test_gmns_movements(write):
-    listed = read_turns(write("m.csv", "mvmt_id,node_id,ib_link_id,ob_link_id,penalty\n1,6,1 6,6 2, \n"), Dialect())
+    listed = read_turns(write("m.csv", "mvmt_id,node_id,ib_link_id,ob_link_id,penalty\n1,6,1 6,6 2, \n"), FileOptions())
     assert ([ids.to_pylist() for ids in listed.links], listed.penalty.tolist()) == ([["1 6"], [6], ["6 2"]], [0])
 
 
@@ -201,7 +201,7 @@ def test_gmns_movements(write):
     ],
 )
 def test_a_faulty_turn_list(write, text, words):
-    assert not lacking(refusal(read_turns, write("t.csv", text), Dialect()), "t.csv", *words)
+    assert not lacking(refusal(read_turns, write("t.csv", text), FileOptions()), "t.csv", *words)
 
 
 def nodes(path):

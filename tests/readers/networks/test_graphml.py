@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import odsp_cli
 from odsp_cli.readers import content
-from odsp_cli.readers.networks.registry import read_source
+from odsp_cli.readers.networks.registry import read_network_tables
 from tests.support.reading import GRAPHML, TRIANGLE, arcs, lacking, refusal, warned
 
 KEY = '<key id="k" for="edge" attr.name="cost" attr.type="double"/>'
@@ -98,14 +98,14 @@ def test_agrees_with_networkx_on_what_it_writes(tmp_path, edges, kind, pretty):
 
 def test_agrees_with_networkx_on_every_value_of_an_osmnx_file(data):
     path = data / "helsinki" / "network.graphml"
-    graph, source = nx.read_graphml(path), read_source(path)
+    graph, source = nx.read_graphml(path), read_network_tables(path)
     columns = [source.links.text(name).to_pylist() for name in source.links.columns]
     rows = [{(n, v) for n, v in zip(source.links.columns, row, strict=True) if v} for row in zip(*columns, strict=True)]
     edges = [{("source", u), ("target", v), *values.items()} for u, v, values in graph.edges(data=True)]
     assert sorted(map(sorted, rows)) == sorted(map(sorted, edges))
     network = odsp_cli.read_network(path)
     places = [[float(graph.nodes[str(node)][axis]) for axis in "xy"] for node in network.nodes]
-    assert (network._parts.nodes.xy.tolist(), network._parts.nodes.lonlat, source.crs) == (places, True, "epsg:4326")
+    assert (network._data.nodes.xy.tolist(), network._data.nodes.lonlat, source.crs) == (places, True, "epsg:4326")
 
 
 FAULTS = [

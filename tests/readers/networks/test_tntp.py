@@ -48,7 +48,7 @@ def test_columns_with_no_names_are_numbered(write):
 
 def test_zones_and_the_first_thru_node(write):
     for first, blocked in [(1, []), (3, [0, 1])]:
-        parts = odsp_cli.read_network(write("n.tntp", TNTP.replace("NODE> 1", f"NODE> {first}")))._parts
+        parts = odsp_cli.read_network(write("n.tntp", TNTP.replace("NODE> 1", f"NODE> {first}")))._data
         assert (parts.zones[0].labels.to_pylist(), parts.centroids.blocked.tolist()) == ([1, 2], blocked)
 
 
@@ -69,7 +69,7 @@ def test_fewer_links_than_stated_get_a_warning(write):
 def test_coordinates_come_from_the_file_beside(write, nodes):
     write("Town_node.tntp", nodes)
     network = odsp_cli.read_network(write("Town_net.tntp", TNTP))
-    assert network._parts.nodes.xy.tolist() == [[10, 20], [30, 40], [50, 60]]
+    assert network._data.nodes.xy.tolist() == [[10, 20], [30, 40], [50, 60]]
 
 
 @pytest.mark.parametrize("nodes", ["", "1 10\n", "1 10 north\n", "1 10 20\n1 30 40\n"])

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
 from odsp_cli.readers.tables.table import Table
 from tests.support.reading import lacking, refusal
@@ -15,7 +15,7 @@ from tests.support.reading import lacking, refusal
 
 def column(cells, separator=",", mark=None):
     text = f"id{separator}cost\n" + "".join(f'1{separator}"{cell}"\n' for cell in cells)
-    return text_table("t.csv", text.encode(), Dialect(decimal_mark=mark))
+    return text_table("t.csv", text.encode(), FileOptions(decimal_mark=mark))
 
 
 @pytest.mark.parametrize("separator", ",;\t")

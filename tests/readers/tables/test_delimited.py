@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from odsp_cli.readers.options import Dialect
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
 from tests.support.reading import CLEAN, TRIANGLE, arcs, lacking, refusal, warned
 
@@ -98,7 +98,7 @@ def test_reads_what_the_csv_module_writes_and_knows_its_lines(rows, separator, q
     for number, (first, second) in enumerate(rows):
         lines.append(out.getvalue().count("\n") + 1)
         writer.writerow([number, first, 7, second])
-    table = text_table("t", out.getvalue().encode(), Dialect())
+    table = text_table("t", out.getvalue().encode(), FileOptions())
     for at, column in enumerate(["first", "second"]):
         assert table.text(column).to_pylist() == [row[at].strip() or None for row in rows]
     assert [table.place(row) for row in range(len(table))] == [f"line {line}" for line in lines]
