@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
-    from odsp_cli.network.build import read_network
+    from odsp_cli.api.network import read_network
     from odsp_cli.network.model import Network
     from odsp_cli.prepared.prepare import prepare
     from odsp_cli.routes.result import Routes, route
@@ -33,13 +33,13 @@ __all__ = [
 
 # Loaded on first use, so that `odsp --help` starts without numba and pyarrow.
 _HOMES = {
-    "Matrix": "matrix.result",
+    "Matrix": "skims.result",
     "Network": "network.model",
-    "Routes": "matrix.routes",
-    "prepare": "matrix.prepare",
-    "read_network": "network.read",
-    "route": "matrix.routes",
-    "solve": "matrix.result",
+    "Routes": "routes.result",
+    "prepare": "prepared.prepare",
+    "read_network": "api.network",
+    "route": "routes.result",
+    "solve": "skims.result",
 }
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from odsp_cli.api.network import read_network
 from odsp_cli.bench.problem import Problem
 from odsp_cli.core.arrays import INF, Floats
 from odsp_cli.generate.networks import random_links, road_network, sample_zones
-from odsp_cli.network.build import read_network
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.result import Matrix, solve
 

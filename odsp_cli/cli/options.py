@@ -8,6 +8,7 @@ import click
 
 from odsp_cli.cli.command import InputPath, Option, Topic, option
 from odsp_cli.errors import UsageError
+from odsp_cli.readers.networks.registry import FORMATS
 
 if TYPE_CHECKING:
     from odsp_cli.network.model import Network
@@ -77,7 +78,7 @@ TURNS = Topic(
 
 READING = Topic(
     "When detection cannot tell",
-    option("--input-format", metavar="NAME", help="The network's format: csv, parquet, xlsx, graphml, tntp or gmns."),
+    option("--input-format", metavar="NAME", help=f"The network's format: {', '.join(FORMATS)}."),
     option("--sheet", metavar="NAME", help="The network's sheet in a workbook. For any input: 'book.xlsx#Sheet'."),
     option("--encoding", metavar="NAME", help="Of text inputs, such as cp1252."),
     option("--decimal-mark", metavar="MARK", help="point or comma: settles whether 1,250 is 1250 or 1.25."),
@@ -133,7 +134,7 @@ QUIET = Topic(Option.topic, option("-q", "--quiet", is_flag=True, help="Show onl
 
 
 def read_given_network(given: dict[str, Any]) -> "Network":
-    from odsp_cli.network.build import read_network
+    from odsp_cli.api.network import read_network
 
     return read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
 

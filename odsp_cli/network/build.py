@@ -1,13 +1,11 @@
-"""`read_network`: from a file or a table to a Network."""
+"""From a reader's tables to a network's arrays."""
 
-import time
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from odsp_cli.core import events, limits
+from odsp_cli.core import limits
 from odsp_cli.core.arrays import distinct
 from odsp_cli.core.arrow import to_arrow
 from odsp_cli.core.labels import number
@@ -16,12 +14,11 @@ from odsp_cli.errors import InputError, UsageError, require_amount, require_choi
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, cost_links, default_weight
-from odsp_cli.network.model import Centroids, Network, NetworkData, Zones, paths_among
+from odsp_cli.network.model import Centroids, NetworkData, Zones, paths_among
 from odsp_cli.network.node_tables import below_first_thru, check_ids, flagged_centroids, placed_nodes, read_listings
 from odsp_cli.network.turns import FileArcs, Turns, match_turns
 from odsp_cli.readers.lists.turns import read_turns
-from odsp_cli.readers.networks.registry import read_network_tables
-from odsp_cli.readers.networks.source import NetworkTables, PreparedFile
+from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.options import FileOptions
 
 
@@ -53,46 +50,7 @@ class NetworkOptions:
                 raise UsageError(f"{option} takes a column's name or an expression, not {kind}.")
 
 
-def read_network(
-    source: Any,
-    *,
-    weight: str | None = None,
-    from_col: str | None = None,
-    to_col: str | None = None,
-    undirected: bool = False,
-    where: str | None = None,
-    missing: str | None = None,
-    nodes: Any = None,
-    turns: Any = None,
-    turn_scale: float | None = None,
-    unlisted_turns: str | None = None,
-    ban_u_turns: bool = False,
-    encoding: str | None = None,
-    input_format: str | None = None,
-    sheet: str | None = None,
-    decimal_mark: str | None = None,
-) -> Network:
-    """Read a network from a path, a DataFrame, an Arrow table or a NetworkX graph.
-
-    The keywords are the command's options. `nodes` and `turns` take a path, a DataFrame or an Arrow table.
-    """
-    started, warnings = time.perf_counter(), list[str]()
-    weight = str(weight) if isinstance(weight, Real) else weight
-    options = NetworkOptions(
-        weight, from_col, to_col, undirected, where, missing, nodes, turns, turn_scale, unlisted_turns, ban_u_turns
-    )
-    with events.recording(warnings), events.task("Reading the network"):
-        found = read_network_tables(source, FileOptions(encoding, input_format, sheet, decimal_mark))
-        if isinstance(found, PreparedFile):
-            from odsp_cli.prepared.contents import open_prepared
-
-            parts = open_prepared(found, vars(options), paths_among(source))
-        else:
-            parts = _build(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark))
-    return Network(parts, tuple(warnings), time.perf_counter() - started)
-
-
-def _build(source: NetworkTables, options: NetworkOptions, file_options: FileOptions) -> NetworkData:
+def build_network(source: NetworkTables, options: NetworkOptions, file_options: FileOptions) -> NetworkData:
     if options.turns is None and (options.unlisted_turns == "ban" or options.turn_scale is not None):
         option = "--unlisted-turns ban" if options.unlisted_turns == "ban" else "--turn-scale"
         raise UsageError(f"{option} concerns a turn table, so it needs --turns.")

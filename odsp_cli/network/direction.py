@@ -56,8 +56,7 @@ def _one_way(layout: str, count: int, phrase: str = "each row is one-way") -> Wa
 
 
 def fixed_ways(source: NetworkTables) -> Ways:
-    name = {"graphml": "GraphML", "tntp": "TNTP", "networkx": "NetworkX"}[source.format]
-    both, count = source.both_ways, len(source.links)
+    name, both, count = source.format, source.both_ways, len(source.links)
     if both is None or not both.any():
         return _one_way(name, count, "each link is one-way")
     phrase = "each edge is undirected" if both.all() else f"{int(both.sum()):,} undirected, the rest one-way"

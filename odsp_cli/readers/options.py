@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError, require_choice
+from odsp_cli.readers.networks.registry import FORMATS
 
-INPUT_FORMATS = ("csv", "parquet", "xlsx", "graphml", "tntp", "gmns")
 DECIMAL_MARKS = ("point", "comma")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -21,7 +21,7 @@ class FileOptions:
 
     def __post_init__(self) -> None:
         if self.input_format is not None:
-            require_choice("--input-format", self.input_format, INPUT_FORMATS)
+            require_choice("--input-format", self.input_format, list(FORMATS))
         if self.decimal_mark is not None:
             object.__setattr__(self, "decimal_mark", _MARK_NAMES.get(self.decimal_mark, self.decimal_mark))
             require_choice("--decimal-mark", self.decimal_mark, DECIMAL_MARKS)

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from odsp_cli.api.network import read_network
 from odsp_cli.core import events
-from odsp_cli.network.build import read_network
 from odsp_cli.network.model import Network
 from odsp_cli.skims.options import SolveOptions
 from odsp_cli.skims.plan import Plan, make_plan

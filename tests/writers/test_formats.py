@@ -250,15 +250,15 @@ def test_geojson(tmp_path):
 def test_no_writer_imports_pandas_and_only_csv_needs_the_compiler():
     script = """
 import io, sys, numpy as np
-from odsp_cli.arrays import text_array, to_arrow
-from odsp_cli.writers.blocks import Header, RowBlock
+from odsp_cli.core.arrow import text_array, to_arrow
+from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
-from odsp_cli.writers.style import Style
+from odsp_cli.writers.options import OutputOptions
 for form in "parquet", "omx", "csv":
     assert "numba" not in sys.modules
     for labels in to_arrow(np.arange(2)), text_array(["=a", "b,"]):
         for layout in "long", "wide":
-            header, style = Header(labels, labels, ("cost",)), Style(form, layout)
+            header, style = MatrixHeader(labels, labels, ("cost",)), OutputOptions(form, layout)
             estimated_bytes(header, style, 4)
             with open_matrix(io.BytesIO(), header, style) as writer:
                 writer.write(writer.encode(RowBlock(0, np.array([[[0, np.inf], [1, 2]]]))))

@@ -8,7 +8,7 @@ from pathlib import Path
 from odsp_cli.core import limits
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import GMNS_ENDS
-from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.networks.source import NetworkFile, NetworkTables
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
 from odsp_cli.readers.tables.table import Table
@@ -25,6 +25,20 @@ _LONG_NAMES = (
     "parent_node_id",
     "is_centroid",
 )
+
+
+def recognises(file: NetworkFile) -> bool:
+    if file.is_folder:
+        return member(file.path, "link") is not None
+    return any(_is_named(path.name, "link") for path in file.paths) and has_gmns_ends(file.table)
+
+
+def read(file: NetworkFile) -> NetworkTables:
+    if not file.is_folder:
+        return _read_beside(file.table, file.content.path, file.options)
+    if (path := member(file.path, "link")) is None:
+        raise InputError(f"{file.path} is a folder with no GMNS link.csv. Name the network's file.")
+    return _read_beside(read_table(path, file.options), path, file.options)
 
 
 def member(folder: str | Path, stem: str) -> Path | None:
@@ -44,10 +58,6 @@ def has_gmns_ends(links: Table) -> bool:
     return any(links.has(tail) and links.has(head) for tail, head in GMNS_ENDS)
 
 
-def is_link_file(path: Path | None, links: Table) -> bool:
-    return path is not None and _is_named(path.name, "link") and has_gmns_ends(links)
-
-
 def restore_names(table: Table) -> Table:
     """Undo a shapefile's cut to ten letters."""
     cut = {name[:10]: name for name in _LONG_NAMES if not table.has(name)}
@@ -55,7 +65,7 @@ def restore_names(table: Table) -> Table:
     return table
 
 
-def read_gmns(links: Table, path: Path | None, file_options: FileOptions) -> NetworkTables:
+def _read_beside(links: Table, path: Path | None, file_options: FileOptions) -> NetworkTables:
     """The network of these links, which came from `path`."""
     restore_names(links)
     if path is None:

@@ -19,9 +19,10 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import marked_encoding
 from odsp_cli.readers.names import key
-from odsp_cli.readers.networks.source import NetworkTables, free_name
+from odsp_cli.readers.networks.source import NetworkFile, NetworkTables, free_name
 from odsp_cli.readers.networks.strings import Strings
 from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.read import refuse_sheet
 from odsp_cli.readers.tables.table import Table
 
 # A value's owner is 4 × row + kind.
@@ -284,7 +285,13 @@ def _encoding(content: Content, named: str | None) -> str:
     return declared[1].decode() if declared else "utf-8"
 
 
-def read_graphml(content: Content, file_options: FileOptions) -> NetworkTables:
+def recognises(file: NetworkFile) -> bool:
+    return file.kind == "graphml"
+
+
+def read(file: NetworkFile) -> NetworkTables:
+    content, file_options = file.content, file.options
+    refuse_sheet(content.name, file_options)
     encoding = _encoding(content, file_options.encoding)
     parser = _Parser(content.name, "utf-8")
     size = sum(map(len, content.chunks())) if content.packed else content.stored  # Refuses a bomb before parsing it.

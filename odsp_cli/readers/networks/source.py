@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Mask
+from odsp_cli.readers.content import Content, open_content
+from odsp_cli.readers.formats import detect_format
 from odsp_cli.readers.names import key
+from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.read import content_table, is_folder
 from odsp_cli.readers.tables.table import Table
+
+
+@dataclass(frozen=True)
+class NetworkFile:
+    """A path that the user gave as the network. Nothing is read until a format asks for it, and then only once."""
+
+    path: str
+    options: FileOptions
+
+    @cached_property
+    def is_folder(self) -> bool:
+        return is_folder(self.path)
+
+    @cached_property
+    def content(self) -> Content:
+        return open_content(self.path)
+
+    @property
+    def head(self) -> bytes:
+        """The first bytes, after any decompression. A folder has none."""
+        return b"" if self.is_folder else self.content.head
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The file, unless it is a pipe."""
+        return (self.content.path,) if self.content.path else ()
+
+    @cached_property
+    def kind(self) -> str:
+        return "folder" if self.is_folder else detect_format(self.content, self.options)
+
+    @cached_property
+    def table(self) -> Table:
+        return content_table(self.content, self.kind, self.options)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from pathlib import Path
 from odsp_cli.core import events, limits
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
-from odsp_cli.readers.content import Content, open_content
-from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.content import open_content
+from odsp_cli.readers.networks.source import NetworkFile, NetworkTables
 from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.read import refuse_sheet
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.tntp import read_tntp_nodes, tntp_rows, tntp_text
 
@@ -16,7 +17,13 @@ _LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time
 _TAG = re.compile(r"(?m)^[ \t]*<([^<>\n]{1,40})>([^\n~]*)")
 
 
-def read_tntp(content: Content, file_options: FileOptions) -> NetworkTables:
+def recognises(file: NetworkFile) -> bool:
+    return file.kind == "tntp"
+
+
+def read(file: NetworkFile) -> NetworkTables:
+    content, file_options = file.content, file.options
+    refuse_sheet(content.name, file_options)
     data, start = tntp_text(content, file_options)
     preamble = data[:start].decode()
     if re.search(r"(?im)<TOTAL OD FLOW>|^[ \t]*Origin\s+\d", preamble):

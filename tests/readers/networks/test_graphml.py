@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import odsp_cli
 from odsp_cli.readers import content
-from odsp_cli.readers.networks.registry import read_network_tables
+from odsp_cli.readers.networks.read import read_network_tables
 from tests.support.reading import GRAPHML, TRIANGLE, arcs, lacking, refusal, warned
 
 KEY = '<key id="k" for="edge" attr.name="cost" attr.type="double"/>'

@@ -1,0 +1,28 @@
+"""A network in any format, as tables of links and nodes."""
+
+from importlib import import_module
+from typing import Any
+
+from odsp_cli.readers.formats import PREPARED_MAGIC
+from odsp_cli.readers.networks.link_table import link_table
+from odsp_cli.readers.networks.networkx_graph import read_graph
+from odsp_cli.readers.networks.registry import FORMATS
+from odsp_cli.readers.networks.source import NetworkFile, NetworkTables, PreparedFile
+from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.objects import is_instance
+from odsp_cli.readers.tables.read import DETECT, is_path, locate, read_table, refuse_sheet
+
+
+def read_network_tables(source: Any, file_options: FileOptions = DETECT) -> NetworkTables | PreparedFile:
+    if is_instance(source, "networkx", "Graph"):
+        return read_graph(source)
+    if not is_path(source):
+        return link_table("table", read_table(source, file_options), ())
+    file = NetworkFile(*locate(source, file_options))
+    if file.head.startswith(PREPARED_MAGIC):
+        refuse_sheet(file.content.name, file.options)
+        return PreparedFile(file.content.name, file.content.writable())
+    chosen = file.options.input_format
+    names = [FORMATS[chosen]] if chosen else dict.fromkeys(FORMATS.values())
+    modules = (import_module(f"{__package__}.{name}") for name in names)
+    return next(module for module in modules if chosen or module.recognises(file)).read(file)
