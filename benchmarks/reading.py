@@ -12,7 +12,7 @@ from benchmarks.cases import Site, command
 from benchmarks.figures import Figure, against, faster, megabytes, within
 from benchmarks.timing import Run, python, require
 from odsp_cli.bench.chart import ratio
-from odsp_cli.generate.saving import Output, save_network
+from odsp_cli.generate.saving import OutputFile, save_network
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 _GRAPHML_BYTES = 100_000_000
@@ -90,7 +90,7 @@ def _repeat_graphml(source: Path, target: Path) -> None:
 def _save(links: pd.DataFrame, path: Path) -> Path:
     if path.suffix == ".graphml":
         save_network(
-            Output.network(path),
+            OutputFile.network(path),
             pa.Table.from_pandas(links, preserve_index=False),
             pa.table({"node": pd.unique(links[["from", "to"]].to_numpy().ravel())}),
         )

@@ -1,4 +1,4 @@
-"""Generated networks, node tables and zone lists as files."""
+"""Save generated networks, node tables and zone lists."""
 
 import os
 import re
@@ -15,36 +15,36 @@ from odsp_cli.writers.files import COMPRESSORS, Target, is_folder, replacing
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import table_style, write_tables
 
-_ROWS_PER_PIECE = 1 << 16
-_OTHER_NETWORKS = re.compile(r"\.(tntp|odsp|xlsx|omx|graphml\.\w+)$")
+_ROWS_PER_BATCH = 1 << 16
+_UNSUPPORTED_FORMATS = re.compile(r"\.(tntp|odsp|xlsx|omx|graphml\.\w+)$")
 
 
-class Output(NamedTuple):
+class OutputFile(NamedTuple):
     target: Target
     format: str
 
     @classmethod
-    def table(cls, target: Target, format: str | None = None) -> "Output":
+    def table(cls, target: Target, format: str | None = None) -> "OutputFile":
         return cls(target, str(table_style(target, OutputOptions(format=format)).format))
 
     @classmethod
-    def network(cls, target: Target, format: str | None = None) -> "Output":
+    def network(cls, target: Target, format: str | None = None) -> "OutputFile":
         name = Path(target).name.lower() if isinstance(target, str | os.PathLike) else ""
         if format == "graphml" or (format is None and name.endswith(".graphml")):
             if is_folder(target) or name.endswith(COMPRESSORS):
                 raise UsageError(f"{target}: GraphML is written as one plain file. Name a .graphml file.")
             return cls(target, "graphml")
-        if format is None and _OTHER_NETWORKS.search(name):
-            raise UsageError(f"{target}: a network is generated as .csv, .csv.gz, .parquet or .graphml.")
+        if format is None and _UNSUPPORTED_FORMATS.search(name):
+            raise UsageError(f"{target}: a generated network must be saved as .csv, .csv.gz, .parquet or .graphml.")
         return cls.table(target, format)
 
 
-def save_table(output: Output, table: pa.Table) -> None:
-    write_tables(output.target, table.schema, _pieces(table), OutputOptions(format=output.format))
+def save_table(output: OutputFile, table: pa.Table) -> None:
+    write_tables(output.target, table.schema, _batches(table), OutputOptions(format=output.format))
 
 
-def save_network(output: Output, links: pa.Table, nodes: pa.Table) -> None:
-    """A link table holds no `nodes`; GraphML holds both."""
+def save_network(output: OutputFile, links: pa.Table, nodes: pa.Table) -> None:
+    """Save the links. `nodes` is used only for GraphML, which holds both."""
     if output.format != "graphml":
         save_table(output, links)
         return
@@ -53,25 +53,25 @@ def save_network(output: Output, links: pa.Table, nodes: pa.Table) -> None:
             file.write(text.encode())
 
 
-def _pieces(table: pa.Table) -> Iterator[pa.Table]:
+def _batches(table: pa.Table) -> Iterator[pa.Table]:
     with events.task("Writing", len(table)) as advance:
-        for span in spans(len(table), _ROWS_PER_PIECE):
+        for span in spans(len(table), _ROWS_PER_BATCH):
             yield table[span]
             advance(span.stop - span.start)
 
 
 def _graphml(links: pa.Table, nodes: pa.Table) -> Iterator[str]:
-    """Streamed, as NetworkX would need a kilobyte a link. Generated names and values need no escaping."""
+    """Yield GraphML text. NetworkX would need a kilobyte per link. Generated names and values need no escaping."""
     elements = (("node", 'id="{}"', nodes, 1), ("edge", 'source="{}" target="{}"', links, 2))
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-    for tag, _, table, ids in elements:
-        for field in list(table.schema)[ids:]:
+    for tag, _, table, id_columns in elements:
+        for field in list(table.schema)[id_columns:]:
             kind = "double" if pa.types.is_floating(field.type) else "string"
             yield f'<key id="{field.name}" for="{tag}" attr.name="{field.name}" attr.type="{kind}"/>\n'
     yield '<graph edgedefault="directed">\n'
-    for tag, attributes, table, ids in elements:
-        data = "".join(f'<data key="{name}">{{}}</data>' for name in table.column_names[ids:])
+    for tag, attributes, table, id_columns in elements:
+        data = "".join(f'<data key="{name}">{{}}</data>' for name in table.column_names[id_columns:])
         line = f"<{tag} {attributes}>{data}</{tag}>\n"
-        for piece in _pieces(table):
-            yield "".join(map(line.format, *(column.to_pylist() for column in piece.columns)))
+        for batch in _batches(table):
+            yield "".join(map(line.format, *(column.to_pylist() for column in batch.columns)))
     yield "</graph>\n</graphml>\n"

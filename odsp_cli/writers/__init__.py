@@ -1,1 +1,1 @@
-"""Blocks to files: CSV, Parquet, OMX and GeoJSON."""
+"""Write matrices and tables as CSV, Parquet, OMX or GeoJSON."""

@@ -1,4 +1,4 @@
-"""What the writers are given: a matrix's labels, and then its blocks in order."""
+"""The input of a matrix writer: a header with the labels, followed by blocks of values in order."""
 
 from typing import NamedTuple
 
@@ -8,20 +8,20 @@ from numpy.typing import NDArray
 
 
 class MatrixHeader(NamedTuple):
-    origins: pa.Array  # Labels. Both sides are int64, or both are strings.
+    origins: pa.Array  # Zone labels. Origins and destinations have the same type: int64 or string.
     destinations: pa.Array
     layers: tuple[str, ...]  # "cost", and then each skim.
 
 
 class RowBlock(NamedTuple):
-    """Whole rows. Every layer is infinite where there is no path."""
+    """Consecutive complete rows of the matrix. Every layer is infinite where there is no path."""
 
     first: int  # The position of its first origin in the header.
     values: NDArray[np.float64]  # Layers × origins × destinations.
 
 
 class PairBlock(NamedTuple):
-    """Chosen pairs, by their positions in the header. Only the long layout can hold them."""
+    """Individual pairs, given as positions in the header. They can be written only in the long layout."""
 
     origin: NDArray[np.integer]
     destination: NDArray[np.integer]

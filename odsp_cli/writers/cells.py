@@ -1,4 +1,4 @@
-"""What goes in a cell, for every format: the pairs of a block, and values rounded and filled as a style asks."""
+"""Cell values for every format: select a block's pairs, round the values, and fill in unreachable pairs."""
 
 import numpy as np
 
@@ -8,49 +8,53 @@ from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
 from odsp_cli.writers.options import OutputOptions
 
 
-def long_rows(block: Block, style: OutputOptions) -> PairBlock:
-    """The pairs that the long layout lists."""
+def long_pairs(block: Block, options: OutputOptions) -> PairBlock:
+    """The pairs to write in the long layout, without the unreachable ones if the options drop them."""
     block = as_pairs(block)
-    if style.drops and not (reached := np.isfinite(block.values[0])).all():
+    if options.drops_unreachable and not (reached := np.isfinite(block.values[0])).all():
         return PairBlock(block.origin[reached], block.destination[reached], block.values[:, reached])
     return block
 
 
 def as_rows(block: Block) -> RowBlock:
     if not isinstance(block, RowBlock):
-        raise UsageError("Chosen pairs need the long layout, in CSV or Parquet.")
+        raise UsageError("Listed pairs need the long layout, in CSV or Parquet.")
     return block
 
 
-def stored(values: Floats, style: OutputOptions) -> Floats:
-    """The values as a binary format keeps them."""
-    values = rounded(values, style.decimals)
-    filler = style.filler()
-    return values if filler is None else np.where(np.isfinite(values), values, filler)
+def binary_values(values: Floats, options: OutputOptions) -> Floats:
+    """The values to store in Parquet or OMX: rounded, with the fill value (if any) where there is no path."""
+    values = rounded(values, options.decimals)
+    fill_value = options.fill_value()
+    return values if fill_value is None else np.where(np.isfinite(values), values, fill_value)
 
 
 def rounded(values: Floats, decimals: int | None) -> Floats:
-    """As Python's `round`, and so as the CSV shows them. NumPy's own takes 2.675, which is below the half, up."""
+    """Round exactly as Python's `round` does, so that binary formats agree with CSV.
+
+    `np.round` differs: it rounds 2.675 up to 2.68, although that float is slightly less than 2.675.
+    """
     if decimals is None:
         return values
     scale = 10.0**decimals
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = values * scale
         nearest = np.rint(scaled)
-        halves = np.abs(scaled - nearest) == 0.5
-        if halves.any():
-            error = _product_error(values[halves], scale)
-            nearest[halves] = np.where(error == 0, nearest[halves], scaled[halves] + np.sign(error) / 2)
+        ties = np.abs(scaled - nearest) == 0.5
+        if ties.any():
+            error = _product_error(values[ties], scale)
+            nearest[ties] = np.where(error == 0, nearest[ties], scaled[ties] + np.sign(error) / 2)
         return np.where(np.abs(scaled) < 2.0**53, nearest / scale + 0.0, values)
 
 
 def _product_error(values: Floats, scale: float) -> Floats:
-    """What rounding took from each product: its halves' products are exact."""
-    (high, low), (scale_high, scale_low) = _halves(values), _halves(np.array(scale))
+    """The exact rounding error of each `value * scale` (Dekker's product)."""
+    (high, low), (scale_high, scale_low) = _split(values), _split(np.array(scale))
     return high * scale_high - values * scale + high * scale_low + low * scale_high + low * scale_low
 
 
-def _halves(values: Floats) -> tuple[Floats, Floats]:
+def _split(values: Floats) -> tuple[Floats, Floats]:
+    """Split each float into a high and a low part, short enough that products of parts are exact (Veltkamp)."""
     spread = values * (2.0**27 + 1)
     high = spread - (spread - values)
     return high, values - high

@@ -1,7 +1,7 @@
-"""Numbers as text, correctly rounded: once in Python, and once compiled for whole blocks.
+"""Format numbers as correctly rounded text: `number_text` for one value, and a compiled kernel for whole blocks.
 
-By default a number has up to 12 significant digits and no trailing zeros. Whole digits are never rounded away
-below 1e16. From there up, and below 0.0001, it has an exponent. A number that rounds to zero has no sign.
+By default a number has up to 12 significant digits and no trailing zeros. Below 1e16, digits before the decimal point
+are never rounded away. Numbers from 1e16 up, and below 0.0001, use an exponent. One that rounds to zero has no sign.
 """
 
 import math
@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from odsp_cli.core.jit import kernel, step
 
-SIGNIFICANT = 12
-LONGEST_NUMBER = 340  # The largest float, with the most decimals.
-SCRATCH_DIGITS = 1200  # Any float, written out exactly.
+SIGNIFICANT_DIGITS = 12
+MAX_NUMBER_LENGTH = 340  # The largest float, with the most decimals.
+SCRATCH_DIGITS = 1200  # Enough for the exact decimal expansion of any float.
 
-_ONE = 324  # Where 10⁰ is in _POWERS.
-_EXACT_POWERS = [Decimal(f"1e{exponent}") for exponent in range(-_ONE, 310)]
-_POWERS = np.array(  # The least float that is not below each.
+_POWER_OFFSET = 324  # The index of 10⁰ in _POWERS.
+_EXACT_POWERS = [Decimal(f"1e{exponent}") for exponent in range(-_POWER_OFFSET, 310)]
+_POWERS = np.array(  # For each power of ten, the smallest float that is at least as large.
     [
         math.nextafter(float(power), math.inf) if Decimal.from_float(float(power)) < power else float(power)
         for power in _EXACT_POWERS
@@ -33,13 +33,13 @@ def number_text(value: float, decimals: int | None = None) -> str:
     if decimals is not None:
         text = f"{value:.{decimals}f}"
     else:
-        text = f"{value:.0f}" if 1e11 <= abs(value) < 1e16 else f"{value:.{SIGNIFICANT}g}"
+        text = f"{value:.0f}" if 1e11 <= abs(value) < 1e16 else f"{value:.{SIGNIFICANT_DIGITS}g}"
     return text.lstrip("-") if float(text) == 0 else text
 
 
 @step
 def _product_error(a: float, b: float) -> float:
-    """What rounding took from a × b (Dekker)."""
+    """The exact rounding error of a × b (Dekker's product)."""
     a_high = a * 134217729.0 - (a * 134217729.0 - a)
     b_high = b * 134217729.0 - (b * 134217729.0 - b)
     a_low, b_low = a - a_high, b - b_high
@@ -48,7 +48,7 @@ def _product_error(a: float, b: float) -> float:
 
 @step
 def _exact_digits(value: float, places: int, digits: Bytes) -> int:
-    """As `_digits`, for any float, by long multiplication."""
+    """The slow path of `_digits`, which handles any float by long multiplication."""
     fraction, exponent = math.frexp(value)
     dropped = 1
     if exponent - 53 + places < -dropped:
@@ -72,10 +72,10 @@ def _exact_digits(value: float, places: int, digits: Bytes) -> int:
                 factor, twos = factor * 2, twos - 1
             else:
                 factor, fives = factor * 5, fives - 1
-    tips = digits[dropped] % 2  # An exact half goes to the even side.
+    round_up = digits[dropped] % 2  # Round half to even: nonzero if a dropped 5 must round up.
     for position in range(dropped - 1):
-        tips += digits[position]
-    carry = 1 if digits[dropped - 1] + (1 if tips else 0) > 5 else 0
+        round_up += digits[position]
+    carry = 1 if digits[dropped - 1] + (1 if round_up else 0) > 5 else 0
     digits[count] = 0
     length = 0
     for position in range(count + 1 - dropped):
@@ -89,8 +89,8 @@ def _exact_digits(value: float, places: int, digits: Bytes) -> int:
 
 @step
 def _digits(value: float, places: int, digits: Bytes) -> int:
-    """Put the digits of round(value × 10^places) in `digits`, lowest first, and count them. Zero has none."""
-    scale = _POWERS[_ONE + places] if 0 <= places <= 22 else np.inf  # Only these are exact.
+    """Store the digits of round(value × 10^places), least significant first, and return their count (0 for zero)."""
+    scale = _POWERS[_POWER_OFFSET + places] if 0 <= places <= 22 else np.inf  # Only these powers are exact floats.
     scaled = value * scale
     if not scaled < 2.0**52:
         return _exact_digits(value, places, digits)
@@ -108,18 +108,18 @@ def _digits(value: float, places: int, digits: Bytes) -> int:
 
 
 @step
-def _put_number(value: float, decimals: int, digits: Bytes, out: Bytes, at: int) -> int:
+def _write_number(value: float, decimals: int, digits: Bytes, out: Bytes, at: int) -> int:
     size, places = abs(value), decimals
     if decimals < 0:
         places = 0
         if size >= 1e16 or size != np.rint(size):
-            power = _ONE
+            power = _POWER_OFFSET
             while size >= _POWERS[power + 1]:
                 power += 1
             while size < _POWERS[power]:
                 power -= 1
             if not 1e11 <= size < 1e16:
-                places = SIGNIFICANT - 1 - (power - _ONE)
+                places = SIGNIFICANT_DIGITS - 1 - (power - _POWER_OFFSET)
     count = _digits(size, places, digits)
     if value < 0 and count:
         out[at] = _MINUS
@@ -152,7 +152,7 @@ def _put_number(value: float, decimals: int, digits: Bytes, out: Bytes, at: int)
 
 
 @step
-def _put_text(text: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
+def _write_text(text: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
     while start < stop:
         out[np.uint64(at)] = text[np.uint64(start)]
         start += 1
@@ -168,25 +168,25 @@ def format_lines(
     values: NDArray[np.float64],
     decimals: int,
     line: int,
-    longest_line: int,
+    max_line_length: int,
     digits: Bytes,
     out: Bytes,
 ) -> tuple[int, int]:
-    """Write lines from `line` on while `out` has room. Give the next line and the bytes used.
+    """Format CSV lines into `out`, starting at `line`, until it is full. Return the next line and the bytes used.
 
-    Line i is the pieces of `text` that keys[:, i] names, and then values[i], separated by commas.
-    Piece 0 stands for a value that is not finite. Negative `decimals` ask for significant digits.
+    Line i holds the pieces of `text` indexed by keys[:, i], followed by values[i], separated by commas. Piece 0 is
+    written for a value that is not finite. A negative `decimals` selects the default of 12 significant digits.
     """
     at = np.int64(0)
-    while line < values.shape[0] and at + longest_line <= len(out):
+    while line < values.shape[0] and at + max_line_length <= len(out):
         for field in range(keys.shape[0] + values.shape[1]):
             labelled = field < keys.shape[0]
             value = np.inf if labelled else values[line, field - keys.shape[0]]
             if abs(value) < np.inf:
-                at = _put_number(value, decimals, digits, out, at)  # type: ignore[arg-type,assignment]
+                at = _write_number(value, decimals, digits, out, at)  # type: ignore[arg-type,assignment]
             else:
                 piece = np.uint32(keys[field, line] if labelled else 0)
-                at = _put_text(text, starts[piece], starts[piece + 1], out, at)  # type: ignore[arg-type,assignment]
+                at = _write_text(text, starts[piece], starts[piece + 1], out, at)  # type: ignore[arg-type,assignment]
             out[np.uint64(at)] = _COMMA
             at += 1
         out[at - 1] = _NEWLINE

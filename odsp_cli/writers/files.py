@@ -1,4 +1,4 @@
-"""Output files that appear whole or not at all."""
+"""Atomic output: a file appears complete or not at all."""
 
 import errno
 import io
@@ -31,7 +31,7 @@ def is_folder(target: Target) -> bool:
 
 
 def check_output(target: Target, inputs: Iterable[Path]) -> None:
-    """Refuse an output that cannot be written, or that is also an input."""
+    """Raise OutputError if the target cannot be written, or is also an input."""
     if not isinstance(target, str | os.PathLike):
         if isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
             raise OutputError(f"An output is a path or a binary stream, not {type(target).__name__}.")
@@ -39,7 +39,7 @@ def check_output(target: Target, inputs: Iterable[Path]) -> None:
     name = os.fspath(target)
     if not name or "\0" in name:
         raise OutputError("The output needs a file name.")
-    with reporting(name):
+    with translate_os_errors(name):
         if not _is_device(name):
             for path in inputs:
                 if os.path.exists(name) and os.path.exists(path) and os.path.samefile(name, path):
@@ -49,22 +49,22 @@ def check_output(target: Target, inputs: Iterable[Path]) -> None:
             nearest = next(folder for folder in (path, *path.parents) if folder.exists())
             if not nearest.is_dir():
                 raise OutputError(f"Cannot write {name}: {nearest.name} is a file, not a folder.")
-            _try_beside(nearest / "part")
+            _check_writable(nearest / "part")
         elif not _is_device(name):
-            _try_beside(_real_file(name))
+            _check_writable(_real_file(name))
         elif not os.access(name, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
 
 @contextmanager
-def reporting(name: object) -> Iterator[None]:
-    """Turn the system's refusals to write into errors for the user. A closed pipe is no error."""
+def translate_os_errors(name: object) -> Iterator[None]:
+    """Convert an OSError into an OutputError that names the output. BrokenPipeError passes through."""
     try:
         yield
     except BrokenPipeError:
         raise
     except OSError as error:
-        if os.name == "nt" and error.errno == errno.EINVAL and name == _STREAM:  # How Windows tells of a closed pipe.
+        if os.name == "nt" and error.errno == errno.EINVAL and name == _STREAM:  # A closed pipe, on Windows.
             raise BrokenPipeError from error
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise OutputError(f"Cannot write {name}: the disk is full. Free some space, or write elsewhere.") from error
@@ -73,30 +73,30 @@ def reporting(name: object) -> Iterator[None]:
 
 @contextmanager
 def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes the target's place if the block ends well. Streams and devices are written directly.
+    """Open a temporary file that replaces the target on a clean exit. Streams and devices are written directly.
 
-    It reaches the disk before it takes an older file's place, and before it appears at all if `durable`.
+    The file is synced to disk before the rename if it replaces an existing file, or if `durable` is set.
     """
     if not isinstance(target, str | os.PathLike):
-        with reporting(_STREAM):
+        with translate_os_errors(_STREAM):
             yield target  # type: ignore[misc]
             target.flush()
         return
     name = os.fspath(target)
-    with reporting(name):
+    with translate_os_errors(name):
         if _is_device(name):
             with open(name, "ab") as device:
                 yield device
             return
         path = _real_file(name)
         with _temporary_beside(path) as (temporary, file):
-            older = path.exists()
-            if older:
+            existed = path.exists()
+            if existed:
                 with suppress(OSError):  # Some file systems have no permissions.
                     os.chmod(temporary, stat.S_IMODE(path.stat().st_mode))
             yield file
             file.flush()
-            if older or durable:
+            if existed or durable:
                 os.fsync(file.fileno())
             file.close()
             os.replace(temporary, path)
@@ -125,7 +125,7 @@ def _is_device(name: str) -> bool:
 
 
 def _real_file(name: str) -> Path:
-    """The file to replace. A symbolic link stays, and the file that it names changes."""
+    """The file to replace. Symbolic links are followed, so that the link itself is preserved."""
     if is_folder(name):
         raise OutputError(f"Cannot write {name}: it is a folder, and this output is one file.")
     path = Path(os.path.realpath(name))
@@ -136,14 +136,14 @@ def _real_file(name: str) -> Path:
     return path
 
 
-def _try_beside(path: Path) -> None:
+def _check_writable(path: Path) -> None:
     with _temporary_beside(path):
         pass
 
 
 @contextmanager
 def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    # The leading dot hides it from whatever reads a folder of parts.
+    # The leading dot hides the file from tools that read a folder of Parquet parts.
     temporary = path.with_name(f".{path.name[:50]}.odsp-{secrets.token_hex(4)}.tmp")
     temporaries.in_use[temporary] = None
     file: Any = None

@@ -1,4 +1,4 @@
-"""Text as CSV cells: quoted where it must be, and never run by a spreadsheet as a formula."""
+"""Escape text for CSV: quote it where needed, and stop spreadsheets from running it as a formula."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,22 +10,22 @@ from odsp_cli.readers.tables.cells import is_formula
 
 
 def quoted(texts: pa.Array) -> pa.Array:
-    awkward = pc.match_substring_regex(texts, '[",\r\n]')
-    if not awkward.true_count:
+    needs_quotes = pc.match_substring_regex(texts, '[",\r\n]')
+    if not needs_quotes.true_count:
         return texts
     mark = text_scalar('"')
     inside = pc.replace_substring(texts, '"', '""')
-    return pc.if_else(awkward, pc.binary_join_element_wise(mark, inside, mark, text_scalar("")), texts)
+    return pc.if_else(needs_quotes, pc.binary_join_element_wise(mark, inside, mark, text_scalar("")), texts)
 
 
-class Guard:
-    """Makes the text cells of one file, and warns of the first that it changes."""
+class LabelEscaper:
+    """Escapes the labels of one CSV file, and warns once if any looks like a formula."""
 
     def __init__(self, raw_labels: bool) -> None:
         self._raw = raw_labels
         self._warned = False
 
-    def cells(self, labels: pa.Array) -> pa.Array:
+    def escape(self, labels: pa.Array) -> pa.Array:
         texts = pc.fill_null(labels.cast(pa.string()), text_scalar(""))
         if pa.types.is_integer(labels.type):
             return texts

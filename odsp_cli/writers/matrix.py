@@ -1,4 +1,4 @@
-"""A matrix, block by block, in whichever format its style names."""
+"""Write a matrix block by block, in the format that the output options select."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,45 +15,45 @@ from odsp_cli.writers.sinks import text_output
 
 class MatrixWriter(Protocol):
     def encode(self, block: Block) -> Any:
-        """The heavy part of writing a block. Any thread may call it, in any order."""
+        """Do the expensive part of writing a block. May be called from any thread, in any order."""
 
     def write(self, payload: Any) -> None:
-        """Take what `encode` gave, in the blocks' order, on one thread."""
+        """Write a result of `encode`. Must be called from one thread, in block order."""
 
     def finish(self) -> None:
         """Called by `open_matrix` after the last block."""
 
 
 @contextmanager
-def open_matrix(target: Target, header: MatrixHeader, style: OutputOptions) -> Iterator[MatrixWriter]:
-    style = style.for_target(target)
-    style.check_layers(header.layers)
+def open_matrix(target: Target, header: MatrixHeader, options: OutputOptions) -> Iterator[MatrixWriter]:
+    options = options.for_target(target)
+    options.check_layers(header.layers)
     writer: MatrixWriter
     with ExitStack() as stack:
-        if style.format == "csv":
-            from odsp_cli.writers.text import CsvMatrix
+        if options.format == "csv":
+            from odsp_cli.writers.text import CsvMatrixWriter
 
-            writer = CsvMatrix(stack.enter_context(text_output(target)), header, style)
-        elif style.format == "parquet":
+            writer = CsvMatrixWriter(stack.enter_context(text_output(target)), header, options)
+        elif options.format == "parquet":
             from odsp_cli.writers.parquet import parquet_matrix
 
-            writer = stack.enter_context(parquet_matrix(stack.enter_context(replacing(target)), header, style))
+            writer = stack.enter_context(parquet_matrix(stack.enter_context(replacing(target)), header, options))
         else:
             from odsp_cli.writers.omx import omx_matrix
 
-            writer = stack.enter_context(omx_matrix(stack.enter_context(replacing(target)), header, style))
+            writer = stack.enter_context(omx_matrix(stack.enter_context(replacing(target)), header, options))
         yield writer
         writer.finish()
 
 
-def estimated_bytes(header: MatrixHeader, style: OutputOptions, pairs: int) -> int:
-    """Roughly the output's size, before any compression of CSV. Costs with few digits take less."""
-    layers, long = len(header.layers), style.layout == "long"
-    if style.format == "omx":
+def estimated_bytes(header: MatrixHeader, options: OutputOptions, pairs: int) -> int:
+    """Estimate the output's size, ignoring CSV compression. Costs with few digits take less."""
+    layers, long = len(header.layers), options.layout == "long"
+    if options.format == "omx":
         return 6 * layers * pairs
-    if style.format == "parquet":
+    if options.format == "parquet":
         return (8 * layers + (1 if long else 0)) * pairs
-    number = 12 if style.decimals is None else style.decimals + 5
+    number = 12 if options.decimals is None else options.decimals + 5
     labels = _mean_width(header.origins) + _mean_width(header.destinations) + 2 if long else 0
     return round((number * layers + labels) * pairs)
 

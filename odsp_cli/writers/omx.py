@@ -1,4 +1,4 @@
-"""Matrices as OMX: HDF5, a chunked and compressed matrix a layer."""
+"""Write matrices as OMX: an HDF5 file with one chunked, compressed matrix per layer."""
 
 import os
 import shutil
@@ -18,20 +18,20 @@ from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.arrow import to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, MatrixHeader
-from odsp_cli.writers.cells import as_rows, stored
+from odsp_cli.writers.cells import as_rows, binary_values
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _CHUNK_CELLS = 1 << 14
 
 
-class _Payload(NamedTuple):
+class _EncodedRows(NamedTuple):
     chunks: list[tuple[int, list[bytes]]]  # Whole chunks: the first row, and each layer's compressed bytes.
-    edges: list[tuple[int, Floats]]  # Rows of the chunks that other blocks share.
+    partial_chunks: list[tuple[int, Floats]]  # Rows of chunks that are shared with a neighbouring block.
 
 
-class _Disk:
-    """A file that keeps its errors for later, since HDF5 cannot close a file after one and may crash."""
+class _DeferredErrorFile:
+    """Wraps a file and holds back its errors until `check`. After an I/O error, HDF5 cannot close and may crash."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -52,44 +52,44 @@ class _Disk:
             raise self._error
 
 
-class _Omx:
-    def __init__(self, root: h5py.File, disk: _Disk, header: MatrixHeader, style: OutputOptions) -> None:
-        self._disk, self._style = disk, style
+class _OmxWriter:
+    def __init__(self, root: h5py.File, disk: _DeferredErrorFile, header: MatrixHeader, options: OutputOptions) -> None:
+        self._disk, self._options = disk, options
         shape = len(header.origins), len(header.destinations)
-        self._height = min(max(_CHUNK_CELLS // shape[1], 1), shape[0])
+        self._chunk_rows = min(max(_CHUNK_CELLS // shape[1], 1), shape[0])
         root.attrs["OMX_VERSION"] = np.bytes_("0.2")
         root.attrs["SHAPE"] = np.array(shape, np.int32)
         data, lookup = root.create_group("data"), root.create_group("lookup")
         for name, labels in _lookups(header).items():
             lookup.create_dataset(name, data=labels, track_times=False)
-        layout = {"chunks": (self._height, shape[1]), "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        layout = {"chunks": (self._chunk_rows, shape[1]), "compression": "gzip", "compression_opts": 1, "shuffle": True}
         self._matrices = [
             data.create_dataset(name, shape, "<f8", fillvalue=np.inf, track_times=False, **layout)
             for name in header.layers
         ]
-        if (filler := style.filler()) is not None:
+        if (fill_value := options.fill_value()) is not None:
             for matrix in self._matrices:
-                matrix.attrs["NA"] = filler
+                matrix.attrs["NA"] = fill_value
 
-    def encode(self, block: Block) -> _Payload:
+    def encode(self, block: Block) -> _EncodedRows:
         first, values = as_rows(block)
-        values = stored(values, self._style)
-        lead = min(-first % self._height, values.shape[1])
-        payload = _Payload([], [(first, values[:, :lead].copy())] if lead else [])
-        for span in spans(values.shape[1] - lead, self._height):
+        values = binary_values(values, self._options)
+        lead = min(-first % self._chunk_rows, values.shape[1])
+        payload = _EncodedRows([], [(first, values[:, :lead].copy())] if lead else [])
+        for span in spans(values.shape[1] - lead, self._chunk_rows):
             rows, row = values[:, lead:][:, span], first + lead + span.start
-            if rows.shape[1] == self._height:
+            if rows.shape[1] == self._chunk_rows:
                 payload.chunks.append((row, [_compressed(layer) for layer in rows]))
             else:
-                payload.edges.append((row, rows.copy()))
+                payload.partial_chunks.append((row, rows.copy()))
         return payload
 
-    def write(self, payload: _Payload) -> None:
+    def write(self, payload: _EncodedRows) -> None:
         try:
             for row, chunks in payload.chunks:
                 for matrix, chunk in zip(self._matrices, chunks, strict=True):
                     matrix.id.write_direct_chunk((row, 0), chunk)
-            for row, layers in payload.edges:
+            for row, layers in payload.partial_chunks:
                 for matrix, rows in zip(self._matrices, layers, strict=True):
                     matrix[row : row + len(rows)] = rows
         finally:
@@ -100,19 +100,19 @@ class _Omx:
 
 
 @contextmanager
-def omx_matrix(file: IO[bytes], header: MatrixHeader, style: OutputOptions) -> Iterator[_Omx]:
+def omx_matrix(file: IO[bytes], header: MatrixHeader, options: OutputOptions) -> Iterator[_OmxWriter]:
     if not (len(header.origins) and len(header.destinations)):
         raise UsageError("An OMX matrix needs at least one origin and one destination.")
-    with _seekable(file) as place:
-        disk = _Disk(place)
+    with _seekable(file) as seekable:
+        disk = _DeferredErrorFile(seekable)
         with h5py.File(disk, "w", rdcc_nbytes=1 << 20) as root:
-            yield _Omx(root, disk, header, style)
+            yield _OmxWriter(root, disk, header, options)
         disk.check()
 
 
 @contextmanager
 def _seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
-    """HDF5 goes back over what it wrote, so for a pipe it writes to a temporary file first."""
+    """HDF5 needs to seek, so output for a pipe goes through a temporary file."""
     if file.seekable() and file.readable() and file.seek(0, os.SEEK_END) == 0:
         yield file
         return
@@ -123,7 +123,7 @@ def _seekable(file: IO[bytes]) -> Iterator[IO[bytes]]:
 
 
 def _compressed(rows: Floats) -> bytes:
-    """HDF5's shuffle and deflate. Looking only for runs is twice as fast on costs, and packs them as well."""
+    """Apply HDF5's shuffle and deflate filters. On costs, Z_RLE is twice as fast and compresses just as well."""
     shuffled = np.ascontiguousarray(rows, "<f8").view(np.uint8).reshape(-1, 8).T.copy()
     deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return deflate.compress(shuffled.data) + deflate.flush()

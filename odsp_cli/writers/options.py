@@ -1,4 +1,4 @@
-"""The options that shape an output, and the format that a target's name asks for."""
+"""Output options, and the choice of format from a file name."""
 
 import os
 from collections import Counter
@@ -36,24 +36,24 @@ class OutputOptions:
         require_choice("--layout", self.layout, LAYOUTS)
         if self.decimals is not None and self.decimals not in range(MAX_DECIMALS + 1):
             raise UsageError(f"--decimals must be from 0 to {MAX_DECIMALS}, not {quote(self.decimals)}.")
-        if self.drops and self.needs_rows:
+        if self.drops_unreachable and self.needs_rows:
             raise UsageError(
                 "--unreachable drop needs the long layout, since a wide or OMX matrix has a cell for every pair."
             )
         if self.format in ("parquet", "omx"):
-            self.filler()
+            self.fill_value()
 
     @property
     def needs_rows(self) -> bool:
-        """Whether every origin's whole row is written, so that a `PairBlock` will not do."""
+        """Whether the output has a cell for every pair, and so cannot be written from a `PairBlock`."""
         return self.layout == "wide" or self.format == "omx"
 
     @property
-    def drops(self) -> bool:
+    def drops_unreachable(self) -> bool:
         return self.unreachable == "drop"
 
-    def filler(self) -> float | None:
-        """The number that stands for no path in a format that holds only numbers, if one was chosen."""
+    def fill_value(self) -> float | None:
+        """The number to store for an unreachable pair in Parquet or OMX, or None if none was given."""
         if self.unreachable is None or self.unreachable in ("", "drop"):
             return None
         try:
@@ -64,7 +64,7 @@ class OutputOptions:
             ) from None
 
     def for_target(self, target: Target) -> "OutputOptions":
-        """This style with its format settled."""
+        """A copy with `format` set, inferred from the target if it was not given."""
         if not isinstance(target, str | os.PathLike):
             return replace(self, format=self.format or "csv")
         if is_folder(target):
@@ -77,7 +77,7 @@ class OutputOptions:
         return replace(self, format=_format_of(Path(target), self.format))
 
     def check_layers(self, layers: Sequence[str]) -> None:
-        """Refuse a cost and skims that this style has no place for."""
+        """Raise UsageError if the format and layout cannot hold layers with these names."""
         if self.format == "omx":
             names = list(layers)
             for name in names:
@@ -93,15 +93,15 @@ class OutputOptions:
 
 
 def _format_of(path: Path, chosen: str | None) -> str:
-    last = path.suffix.lower()
-    if last in _OTHER_ARCHIVES:
-        raise UsageError(f"{path}: odsp does not write {last} files. For compressed CSV, use .csv.gz or .csv.zst.")
-    extension = Path(path.stem).suffix.lower() if last in COMPRESSORS else last
+    suffix = path.suffix.lower()
+    if suffix in _OTHER_ARCHIVES:
+        raise UsageError(f"{path}: odsp does not write {suffix} files. For compressed CSV, use .csv.gz or .csv.zst.")
+    extension = Path(path.stem).suffix.lower() if suffix in COMPRESSORS else suffix
     if chosen is None and extension in _OTHER_FORMATS:
         raise UsageError(
             f"{path}: this output cannot be written as {extension}. Name a .csv or .parquet file, or a matrix .omx."
         )
-    settled = chosen or _EXTENSIONS.get(extension, "csv")
-    if last in COMPRESSORS and settled != "csv":
-        raise UsageError(f"{path}: only CSV can be compressed with {last}. Leave that ending off.")
-    return settled
+    resolved = chosen or _EXTENSIONS.get(extension, "csv")
+    if suffix in COMPRESSORS and resolved != "csv":
+        raise UsageError(f"{path}: only CSV can be compressed with {suffix}. Remove that extension.")
+    return resolved

@@ -1,6 +1,6 @@
-"""Matrices and tables as Parquet.
+"""Write matrices and tables as Parquet.
 
-Labels are compressed and costs are not: a dictionary or a codec for them about doubles the time to write.
+Labels are compressed but costs are not: dictionary encoding or compressing them about doubles the writing time.
 No Arrow schema is stored, so that labels passed in as dictionaries are read back as plain strings.
 """
 
@@ -18,80 +18,80 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, MatrixHeader
-from odsp_cli.writers.cells import as_rows, long_rows, stored
+from odsp_cli.writers.cells import as_rows, binary_values, long_pairs
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
-_GROUP_CELLS = 1 << 18
-_MAX_HASHED = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
-_FOOTER_BYTES = 1000  # What Arrow keeps in memory, until the file ends, for each column of each row group.
+_CELLS_PER_GROUP = 1 << 18
+_MAX_DICTIONARY_SIZE = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
+_FOOTER_BYTES = 1000  # Metadata that Arrow holds in memory per column per row group, until the file is closed.
 
 
-class RowGroups:
-    """Gathers small tables, since each row group costs memory here and time in every reader."""
+class RowGroupWriter:
+    """Combines small tables into row groups, since each row group costs memory to write and time to read."""
 
     def __init__(self, writer: pq.ParquetWriter) -> None:
         self._writer = writer
-        self._waiting: list[pa.Table] = []
+        self._pending: list[pa.Table] = []
         self._rows = 0
 
     def write(self, table: pa.Table) -> None:
         if len(table):
-            self._waiting.append(table)
+            self._pending.append(table)
             self._rows += len(table)
-        if self._rows >= _GROUP_CELLS or len(self._waiting) >= 1000:
+        if self._rows >= _CELLS_PER_GROUP or len(self._pending) >= 1000:
             self.finish()
 
     def finish(self) -> None:
-        if self._waiting:
-            self._writer.write_table(pa.concat_tables(self._waiting), row_group_size=self._rows)
-        self._waiting, self._rows = [], 0
+        if self._pending:
+            self._writer.write_table(pa.concat_tables(self._pending), row_group_size=self._rows)
+        self._pending, self._rows = [], 0
 
 
-class _Long(RowGroups):
-    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, style: OutputOptions) -> None:
+class _LongParquetWriter(RowGroupWriter):
+    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
         super().__init__(writer)
-        self._header, self._style = header, style
+        self._header, self._options = header, options
 
     def encode(self, block: Block) -> pa.Table:
-        pairs = long_rows(block, self._style)
+        pairs = long_pairs(block, self._options)
         columns = [_labels(self._header.origins, pairs.origin), _labels(self._header.destinations, pairs.destination)]
-        columns += [_numbers(layer, self._style) for layer in stored(pairs.values, self._style)]
+        columns += [_numbers(layer, self._options) for layer in binary_values(pairs.values, self._options)]
         return pa.Table.from_arrays(columns, schema=self._writer.schema)
 
 
-class _Wide:
-    """A row group's rows wait here, and its entry in the footer waits in Arrow. Its height keeps their sum least."""
+class _WideParquetWriter:
+    """Buffers one row group at a time. The group's height minimises the memory of this buffer plus Arrow's footer."""
 
-    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, style: OutputOptions) -> None:
-        self._writer, self._origins, self._style = writer, header.origins, style
+    def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
+        self._writer, self._origins, self._options = writer, header.origins, options
         rows, columns = len(header.origins), len(header.destinations)
-        height = max(_GROUP_CELLS // (columns + 1), math.isqrt(rows * _FOOTER_BYTES // 8))
+        height = max(_CELLS_PER_GROUP // (columns + 1), math.isqrt(rows * _FOOTER_BYTES // 8))
         self._columns = np.empty((columns, min(height, rows)))
         self._first = self._rows = 0
 
     def encode(self, block: Block) -> tuple[int, Floats]:
         first, values = as_rows(block)
-        return first, stored(values[0], self._style).T.copy()
+        return first, binary_values(values[0], self._options).T.copy()
 
     def write(self, payload: tuple[int, Floats]) -> None:
         first, columns = payload
         if not self._rows:
             self._first = first
         while columns.shape[1]:
-            room = self._columns[:, self._rows : self._rows + columns.shape[1]]
-            room[:], columns = columns[:, : room.shape[1]], columns[:, room.shape[1] :]
-            self._rows += room.shape[1]
+            free = self._columns[:, self._rows : self._rows + columns.shape[1]]
+            free[:], columns = columns[:, : free.shape[1]], columns[:, free.shape[1] :]
+            self._rows += free.shape[1]
             if self._rows == self._columns.shape[1]:
                 self._write_group()
 
     def finish(self) -> None:
         self._write_group()
-        del self._columns  # Writing the footer needs as much again.
+        del self._columns  # Free the buffer: writing the footer needs about as much memory.
 
     def _write_group(self) -> None:
         if self._rows:
-            cells = _numbers(self._columns.reshape(-1), self._style)
+            cells = _numbers(self._columns.reshape(-1), self._options)
             columns = [cells.slice(start, self._rows) for start in range(0, len(cells), self._columns.shape[1])]
             origins = self._origins.slice(self._first, self._rows)
             self._writer.write_table(pa.Table.from_arrays([origins, *columns], schema=self._writer.schema))
@@ -106,28 +106,28 @@ def parquet_file(file: IO[bytes], schema: pa.Schema, **options: Any) -> Iterator
 
 
 @contextmanager
-def parquet_matrix(file: IO[bytes], header: MatrixHeader, style: OutputOptions) -> Iterator[_Long | _Wide]:
-    wide, numbered = style.layout == "wide", pa.types.is_integer(header.origins.type)
+def parquet_matrix(file: IO[bytes], header: MatrixHeader, options: OutputOptions) -> Iterator[_LongParquetWriter | _WideParquetWriter]:
+    wide, integer_labels = options.layout == "wide", pa.types.is_integer(header.origins.type)
     if wide:
         labels, numbers = ["origin"], header.destinations.cast(pa.string()).to_pylist()
         if "origin" in numbers:
             raise UsageError("A wide Parquet file cannot have a destination called 'origin'. Use --layout long.")
     else:
         labels, numbers = ["origin", "destination"], list(header.layers)
-    label_type = header.origins.type if wide or numbered else pa.dictionary(pa.int32(), header.origins.type)
+    label_type = header.origins.type if wide or integer_labels else pa.dictionary(pa.int32(), header.origins.type)
     fields = [pa.field(name, label_type, nullable=False) for name in labels]
     schema = pa.schema(fields + [pa.field(name, pa.float64()) for name in numbers])
-    repeating = ["destination"] if len(header.destinations) <= _MAX_HASHED else []
+    dictionary_columns = ["destination"] if len(header.destinations) <= _MAX_DICTIONARY_SIZE else []
     with parquet_file(
         file,
         schema,
         store_schema=False,
         compression=dict.fromkeys(labels, "snappy"),
-        use_dictionary=False if wide else repeating if numbered else labels,
-        write_statistics=["origin"] if numbered else False,  # For strings they cost more than all the rest.
+        use_dictionary=False if wide else dictionary_columns if integer_labels else labels,
+        write_statistics=["origin"] if integer_labels else False,  # String statistics would dominate the time.
         write_batch_size=1 << 14,
     ) as writer:
-        yield (_Wide if wide else _Long)(writer, header, style)
+        yield (_WideParquetWriter if wide else _LongParquetWriter)(writer, header, options)
 
 
 def _labels(labels: pa.Array, positions: NDArray[np.integer]) -> pa.Array:
@@ -138,7 +138,7 @@ def _labels(labels: pa.Array, positions: NDArray[np.integer]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(indices, labels.slice(low, high + 1 - low), safe=False)
 
 
-def _numbers(values: Floats, style: OutputOptions) -> pa.Array:
-    if style.filler() is not None or (reached := np.isfinite(values)).all():
+def _numbers(values: Floats, options: OutputOptions) -> pa.Array:
+    if options.fill_value() is not None or (reached := np.isfinite(values)).all():
         return to_arrow(values)
     return to_arrow(values, reached)

@@ -1,4 +1,4 @@
-"""`--plot FILE`, for every command that draws: matplotlib is an extra, and the picture appears whole or not at all."""
+"""Check and save the file of a `--plot` option. matplotlib is an optional dependency."""
 
 import warnings
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 
 
 def check_plot(path: str | PathLike[str], inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before the work, a plot that could not be saved."""
+    """Raise an error if the plot could not be saved. Call this before the work starts."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise UsageError(f"--plot {path}: name a .png, .svg or .pdf file.")
     if find_spec("matplotlib") is None:
@@ -29,5 +29,5 @@ def save_plot(figure: "Figure", path: str | PathLike[str]) -> None:
     import matplotlib
 
     with replacing(path) as file, matplotlib.rc_context({"agg.path.chunksize": 20_000}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # A label's rare script.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # The font lacks a character.
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)

@@ -1,4 +1,4 @@
-"""Streams for writers that end with a footer, which a failed run must never get."""
+"""Output streams for formats that end with a footer. A failed run must not write it, or the output would look valid."""
 
 import bz2
 import gzip
@@ -14,7 +14,7 @@ from odsp_cli.writers.files import Target, replacing
 
 
 class Sink:
-    """Passes bytes on to a file until it is cut off. It can tell its position on a pipe, and never closes the file."""
+    """Forwards bytes to a file until a failure detaches it. Supports `tell` on a pipe, and never closes the file."""
 
     closed = False
 
@@ -26,7 +26,7 @@ class Sink:
         rest = memoryview(data).cast("B")
         size = len(rest)
         while self._file is not None and len(rest):
-            rest = rest[self._file.write(rest) or 0 :]  # An unbuffered stream may take only some.
+            rest = rest[self._file.write(rest) or 0 :]  # An unbuffered stream may write only part.
         self._position += size
         return size
 
@@ -41,7 +41,7 @@ class Sink:
 
     @contextmanager
     def finishing(self, writer: Any) -> Iterator[Any]:
-        """Close `writer` at the end. After a failure its last bytes go nowhere, so half an output cannot look whole."""
+        """Close `writer` on exit. After a failure its final bytes are discarded, so the output is visibly truncated."""
         try:
             yield writer
             writer.close()
@@ -54,16 +54,16 @@ class Sink:
 
 @contextmanager
 def text_output(target: Target) -> Iterator[Sink]:
-    """Like `replacing`, and compressed if the target's name says so."""
-    ending = Path(target).suffix.lower() if isinstance(target, str | os.PathLike) else ""
+    """Like `replacing`, but compresses the output if the name ends in .gz, .bz2 or .zst."""
+    suffix = Path(target).suffix.lower() if isinstance(target, str | os.PathLike) else ""
     with replacing(target) as file:
         sink: Any = Sink(file)
         stream = sink
-        if ending == ".gz":
+        if suffix == ".gz":
             stream = gzip.GzipFile("", "wb", compresslevel=1, fileobj=sink, mtime=0)
-        elif ending == ".bz2":
+        elif suffix == ".bz2":
             stream = bz2.BZ2File(sink, "wb")
-        elif ending == ".zst":
+        elif suffix == ".zst":
             stream = pa.CompressedOutputStream(pa.PythonFile(sink, mode="w"), "zstd")
         with sink.finishing(stream):
             yield stream

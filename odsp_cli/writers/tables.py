@@ -1,4 +1,4 @@
-"""Any stream of Arrow tables, such as routes or changes, as CSV or Parquet."""
+"""Write a stream of Arrow tables, such as routes or changed pairs, as CSV or Parquet."""
 
 import os
 from collections.abc import Iterable
@@ -13,36 +13,36 @@ from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import text_output
 
 
-def table_style(target: Target, style: OutputOptions) -> OutputOptions:
-    """As `Style.for_target`, for an output that is not a matrix."""
+def table_style(target: Target, options: OutputOptions) -> OutputOptions:
+    """Like `OutputOptions.for_target`, for an output that is not a matrix."""
     if isinstance(target, str | os.PathLike) and is_folder(target):
         raise UsageError(f"{os.fspath(target)} is a folder. Name a .csv or .parquet file.")
-    style = style.for_target(target)
-    if style.format == "omx":
+    options = options.for_target(target)
+    if options.format == "omx":
         raise UsageError("OMX holds only matrices. Name a .csv or .parquet file.")
-    return style
+    return options
 
 
-def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], style: OutputOptions) -> None:
-    """A null is an empty cell in CSV. Of the style, only `format`, `decimals` and `raw_labels` count."""
-    style = table_style(target, style)
-    if style.format == "csv":
+def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], options: OutputOptions) -> None:
+    """Nulls become empty cells in CSV. Only the options `format`, `decimals` and `raw_labels` apply."""
+    options = table_style(target, options)
+    if options.format == "csv":
         from odsp_cli.writers.text import write_csv_tables
 
         with text_output(target) as sink:
-            write_csv_tables(sink, schema, tables, style)
+            write_csv_tables(sink, schema, tables, options)
         return
-    from odsp_cli.writers.parquet import RowGroups, parquet_file
+    from odsp_cli.writers.parquet import RowGroupWriter, parquet_file
 
-    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
-    with replacing(target) as file, parquet_file(file, schema, use_dictionary=repeating) as writer:
-        groups = RowGroups(writer)
+    dictionary_columns = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with replacing(target) as file, parquet_file(file, schema, use_dictionary=dictionary_columns) as writer:
+        groups = RowGroupWriter(writer)
         for table in tables:
-            groups.write(pa.Table.from_arrays([_rounded(column, style) for column in table.columns], schema=schema))
+            groups.write(pa.Table.from_arrays([_rounded(column, options) for column in table.columns], schema=schema))
         groups.finish()
 
 
-def _rounded(column: pa.ChunkedArray, style: OutputOptions) -> pa.ChunkedArray | pa.Array:
-    if style.decimals is None or column.type != pa.float64():
+def _rounded(column: pa.ChunkedArray, options: OutputOptions) -> pa.ChunkedArray | pa.Array:
+    if options.decimals is None or column.type != pa.float64():
         return column
-    return to_arrow(rounded(to_numpy(column), style.decimals), to_numpy(column.is_valid()))
+    return to_arrow(rounded(to_numpy(column), options.decimals), to_numpy(column.is_valid()))

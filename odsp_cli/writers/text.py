@@ -1,4 +1,4 @@
-"""Matrices and tables as CSV."""
+"""Write matrices and tables as CSV."""
 
 from collections.abc import Iterable, Sequence
 
@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import single_chunk, text_array, text_buffers, to_numpy
 from odsp_cli.writers.blocks import Block, MatrixHeader
-from odsp_cli.writers.cells import as_rows, long_rows
-from odsp_cli.writers.digits import LONGEST_NUMBER, SCRATCH_DIGITS, Bytes, format_lines, number_text
-from odsp_cli.writers.guard import Guard, quoted
+from odsp_cli.writers.cells import as_rows, long_pairs
+from odsp_cli.writers.digits import MAX_NUMBER_LENGTH, SCRATCH_DIGITS, Bytes, format_lines, number_text
+from odsp_cli.writers.guard import LabelEscaper, quoted
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _BUFFER_BYTES = 1 << 22
-_TABLE_ROWS = 1 << 16
+_ROWS_PER_BATCH = 1 << 16
 
 
-class _Lines:
-    """Makes lines of labels and then numbers. The first of the `pieces` stands for a missing number."""
+class _LineFormatter:
+    """Formats CSV lines of labels followed by numbers. `pieces` holds the text for a missing number, then the labels."""
 
     def __init__(self, pieces: pa.Array, decimals: int | None) -> None:
         self._starts, text = text_buffers(pieces)
@@ -32,7 +32,7 @@ class _Lines:
 
     def __call__(self, keys: NDArray[np.int32], values: Floats) -> list[Bytes]:
         values = np.require(values, np.float64, ["C", "W"])
-        longest_number = max(LONGEST_NUMBER, int(self._widths[0]))
+        longest_number = max(MAX_NUMBER_LENGTH, int(self._widths[0]))
         longest = len(keys) * (self._longest_piece + 1) + values.shape[1] * (longest_number + 1)
         digits = np.zeros(SCRATCH_DIGITS, np.uint8)
         buffers, line = [], 0
@@ -45,33 +45,33 @@ class _Lines:
         return buffers
 
 
-class CsvMatrix:
-    def __init__(self, sink: Sink, header: MatrixHeader, style: OutputOptions) -> None:
-        self._sink, self._style = sink, style
-        guard = Guard(style.raw_labels)
-        origins, destinations = guard.cells(header.origins), guard.cells(header.destinations)
-        if style.layout == "wide":
+class CsvMatrixWriter:
+    def __init__(self, sink: Sink, header: MatrixHeader, options: OutputOptions) -> None:
+        self._sink, self._options = sink, options
+        escaper = LabelEscaper(options.raw_labels)
+        origins, destinations = escaper.escape(header.origins), escaper.escape(header.destinations)
+        if options.layout == "wide":
             names = ["origin", *destinations.to_pylist()]
         else:
-            names = guard.cells(text_array(["origin", "destination", *header.layers])).to_pylist()
+            names = escaper.escape(text_array(["origin", "destination", *header.layers])).to_pylist()
         self._heading = _heading(names)
-        missing = quoted(text_array([_missing_text(style)]))
-        self._lines = _Lines(pa.concat_arrays([missing, origins, destinations]), style.decimals)
+        missing = quoted(text_array([_missing_text(options)]))
+        self._format_lines = _LineFormatter(pa.concat_arrays([missing, origins, destinations]), options.decimals)
         self._first_destination = 1 + len(origins)
 
     def encode(self, block: Block) -> list[Bytes]:
-        if self._style.layout == "wide":
+        if self._options.layout == "wide":
             first, values = as_rows(block)
-            return self._lines(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
-        pairs = long_rows(block, self._style)
+            return self._format_lines(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
+        pairs = long_pairs(block, self._options)
         keys = np.empty((2, len(pairs.origin)), np.int32)
         keys[0], keys[1] = pairs.origin, pairs.destination
         keys[0] += 1
         keys[1] += self._first_destination
-        return self._lines(keys, pairs.values.T)
+        return self._format_lines(keys, pairs.values.T)
 
     def write(self, payload: list[Bytes]) -> None:
-        # The heading waits for the first block, so that a run that fails before then prints nothing.
+        # The heading is written with the first block, so that a run that fails earlier prints nothing.
         heading, self._heading = self._heading, b""
         for buffer in (heading, *payload):
             self._sink.write(buffer)
@@ -80,39 +80,39 @@ class CsvMatrix:
         self.write([])
 
 
-def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], style: OutputOptions) -> None:
-    guard = Guard(style.raw_labels)
-    heading = _heading(guard.cells(text_array(schema.names)).to_pylist())
+def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], options: OutputOptions) -> None:
+    escaper = LabelEscaper(options.raw_labels)
+    heading = _heading(escaper.escape(text_array(schema.names)).to_pylist())
     for table in tables:
         sink.write(heading)
         heading = b""
-        for start in range(0, len(table), _TABLE_ROWS):
-            for buffer in _table_lines(list(map(single_chunk, table.slice(start, _TABLE_ROWS).columns)), guard, style):
+        for start in range(0, len(table), _ROWS_PER_BATCH):
+            for buffer in _table_lines(list(map(single_chunk, table.slice(start, _ROWS_PER_BATCH).columns)), escaper, options):
                 sink.write(buffer)
     sink.write(heading)
 
 
-def _table_lines(columns: list[pa.Array], guard: Guard, style: OutputOptions) -> list[Bytes]:
-    """The numbers that end each line go straight to the formatter, and the columns before them go as labels."""
+def _table_lines(columns: list[pa.Array], escaper: LabelEscaper, options: OutputOptions) -> list[Bytes]:
+    """Format a table's rows. Trailing float columns are formatted directly; the others are encoded as labels."""
     rows, labels = len(columns[0]), len(columns)
     while labels and pa.types.is_floating(columns[labels - 1].type) and not pc.is_inf(columns[labels - 1]).true_count:
         labels -= 1
     keys, values = np.empty((labels, rows), np.int32), np.empty((rows, len(columns) - labels))
     pieces = [text_array([""])]
-    for at, column in enumerate(columns[:labels]):
-        coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-        before = sum(map(len, pieces))
-        keys[at] = to_numpy(coded.indices.cast(pa.int32()), null=-before) + before
-        numbers = pa.types.is_floating(coded.dictionary.type)
-        pieces.append(_number_cells(coded.dictionary, style) if numbers else guard.cells(coded.dictionary))
-    for at, column in enumerate(columns[labels:]):
-        values[:, at] = to_numpy(column, null=np.nan)
-    return _Lines(pa.concat_arrays(pieces), style.decimals)(keys, values)
+    for index, column in enumerate(columns[:labels]):
+        encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+        offset = sum(map(len, pieces))
+        keys[index] = to_numpy(encoded.indices.cast(pa.int32()), null=-offset) + offset
+        numbers = pa.types.is_floating(encoded.dictionary.type)
+        pieces.append(_number_cells(encoded.dictionary, options) if numbers else escaper.escape(encoded.dictionary))
+    for index, column in enumerate(columns[labels:]):
+        values[:, index] = to_numpy(column, null=np.nan)
+    return _LineFormatter(pa.concat_arrays(pieces), options.decimals)(keys, values)
 
 
-def _number_cells(column: pa.Array, style: OutputOptions) -> pa.Array:
+def _number_cells(column: pa.Array, options: OutputOptions) -> pa.Array:
     values = to_numpy(column)
-    lines = _Lines(text_array([""]), style.decimals)
+    lines = _LineFormatter(text_array([""]), options.decimals)
     text = np.concatenate([np.empty(0, np.uint8), *lines(np.empty((0, len(values)), np.int32), values[:, None])])
     ends = text == ord("\n")
     starts = np.zeros(len(values) + 1, np.int32)
@@ -121,10 +121,10 @@ def _number_cells(column: pa.Array, style: OutputOptions) -> pa.Array:
     return pc.if_else(pc.is_inf(column), column.cast(pa.string()), cells) if np.isinf(values).any() else cells
 
 
-def _missing_text(style: OutputOptions) -> str:
-    if style.unreachable is None or style.drops:
+def _missing_text(options: OutputOptions) -> str:
+    if options.unreachable is None or options.drops_unreachable:
         return ""
-    return style.unreachable if isinstance(style.unreachable, str) else number_text(style.unreachable)
+    return options.unreachable if isinstance(options.unreachable, str) else number_text(options.unreachable)
 
 
 def _heading(names: Sequence[str]) -> bytes:

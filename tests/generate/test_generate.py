@@ -15,7 +15,7 @@ KINDS = ("random", "complete", "road")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("format", ["csv", "parquet", "graphml"])
 def test_a_seed_gives_the_same_bytes(odsp, kind, format):
-    def made(seed):
+    def generated(seed):
         assert (
             odsp(
                 "generate", kind, "--nodes", 40, "--seed", seed, "-o", f"n.{format}", "--origins", "o.csv", "--zones", 9
@@ -24,13 +24,13 @@ def test_a_seed_gives_the_same_bytes(odsp, kind, format):
         )
         return Path(f"n.{format}").read_bytes(), Path("o.csv").read_bytes()
 
-    first, again, other = made(1), made(1), made(2)
+    first, again, other = generated(1), generated(1), generated(2)
     assert first == again
     assert first[0] != other[0] and first[1] != other[1]
 
 
 @pytest.mark.parametrize("kind", [["random", "--degree", 1.2], ["complete", "--costs", "uniform"], ["road"]])
-def test_every_format_is_solved_alike_with_its_zone_lists(odsp, kind):
+def test_every_format_gives_the_same_matrix(odsp, kind):
     lists, matrices = ["--origins", "o.csv", "--dest", "d.parquet"], []
     for name in ("n.csv", "n.csv.gz", "n.parquet", "n.graphml"):
         assert odsp("generate", *kind, "--nodes", 60, "-o", name, *lists, "--zones", 30).status == 0
@@ -52,7 +52,7 @@ def test_stdout_holds_only_the_network(odsp):
     assert nx.parse_graphml(odsp("generate", "complete", "--nodes", 3, "--format", "graphml").out).size() == 6
 
 
-def test_coordinates_let_points_snap(odsp, write):
+def test_points_snap_to_generated_coordinates(odsp, write):
     assert odsp("generate", "road", "--nodes", 50, "-o", "n.csv", "--coordinates", "xy.csv").status == 0
     x, y = pd.read_csv("xy.csv").set_index("node").loc[17]
     points = write("points.csv", f"zone,x,y\nnear,{x + 5},{y}\n")
@@ -74,16 +74,16 @@ def test_random_degrees_are_binomial_around_35_ln_n():
 
 @pytest.mark.parametrize("links", [random_links, complete_links])
 @pytest.mark.parametrize(
-    ("costs", "law", "other"), [("exponential", "expon", "uniform"), ("uniform", "uniform", "expon")]
+    ("costs", "distribution", "other"), [("exponential", "expon", "uniform"), ("uniform", "uniform", "expon")]
 )
-def test_costs_follow_their_distribution(links, costs, law, other):
+def test_costs_follow_their_distribution(links, costs, distribution, other):
     drawn = links(150, costs=costs)["cost"].to_numpy()
-    assert stats.kstest(drawn, law).pvalue > 0.01
+    assert stats.kstest(drawn, distribution).pvalue > 0.01
     assert stats.kstest(drawn, other).pvalue < 1e-9
 
 
 @pytest.mark.parametrize("nodes", [2, 3, 10, 101, 3000])
-def test_every_road_node_reaches_every_other(nodes):
+def test_road_networks_are_strongly_connected(nodes):
     links = road_network(nodes, seed=nodes).links.to_pandas()
     graph = nx.from_pandas_edgelist(links, "from", "to", create_using=nx.DiGraph)
     assert len(graph) == nodes and nx.is_strongly_connected(graph)
@@ -118,7 +118,7 @@ def test_roads_are_sparse_with_a_hierarchy_of_speeds():
         ("road --nodes 10 -o n.csv --origins nowhere/o.csv", 1, "does not exist"),
     ],
 )
-def test_a_refusal_says_why_and_writes_nothing(odsp, arguments, status, words):
+def test_invalid_arguments_are_explained_and_write_nothing(odsp, arguments, status, words):
     done = odsp("generate", *arguments.split())
     assert (done.status, done.out) == (status, "")
     assert words in done.err

@@ -1,4 +1,4 @@
-"""The compiled formatter and the rounding of binary formats, against Python's own."""
+"""Compare the compiled formatter, and the rounding for binary formats, with Python's."""
 
 import io
 import math
@@ -21,7 +21,7 @@ def compiled(values, decimals):
     return out.getvalue().decode().split("\n")[1:-1]
 
 
-def hard_values():
+def edge_cases():
     rng = np.random.default_rng(0)
     powers = np.array([float(f"1e{exponent}") for exponent in range(-323, 309)])
     halves = (rng.integers(0, 10**6, 4000) + 0.5) / 10.0 ** rng.integers(0, 8, 4000)
@@ -56,14 +56,14 @@ def hard_values():
         (-1.26, 1, "-1.3"),
     ],
 )
-def test_known_texts(value, decimals, text):
+def test_known_values(value, decimals, text):
     assert number_text(value, decimals) == text
     assert compiled([value], decimals) == [text]
 
 
 @pytest.mark.parametrize("decimals", [None, 0, 1, 2, 3, 6, 12, 17])
-def test_hard_values_match_python(decimals):
-    values = hard_values()
+def test_edge_cases_match_python(decimals):
+    values = edge_cases()
     assert compiled(values, decimals) == [number_text(value, decimals) for value in values.tolist()]
     if decimals is not None:
         assert rounded(values, decimals).tolist() == [round(value, decimals) for value in values.tolist()]

@@ -1,4 +1,4 @@
-"""An output appears whole or not at all, whatever the target is and however the run ends."""
+"""An output appears complete or not at all, for every kind of target and however the run ends."""
 
 import errno
 import io
@@ -25,9 +25,9 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and de
 NAMES = ["m.csv", "m.csv.gz", "m.csv.zst", "m.parquet", "m.omx"]
 
 
-def save(target, form=None, fail=False):
+def save(target, format=None, fail=False):
     zones, values = pa.array(range(200)), np.random.default_rng(0).random((1, 200, 200))
-    with open_matrix(target, MatrixHeader(zones, zones, ("cost",)), OutputOptions(form)) as writer:
+    with open_matrix(target, MatrixHeader(zones, zones, ("cost",)), OutputOptions(format)) as writer:
         writer.write(writer.encode(RowBlock(0, values[:, :100])))
         if fail:
             raise KeyboardInterrupt
@@ -67,43 +67,43 @@ def test_full_disk_keeps_the_older_file(write, monkeypatch, name, share):
     assert (os.listdir(), Path(name).read_bytes()) == ([name], b"old")
 
 
-def test_broken_parquet_stream_gets_no_footer():
+def test_interrupted_parquet_stream_has_no_footer():
     with pytest.raises(KeyboardInterrupt):
         save(stream := io.BytesIO(), "parquet", fail=True)
     assert b"cost" not in stream.getvalue()
 
 
-@pytest.mark.parametrize("form", ["csv", "parquet", "omx"])
-def test_pipes(form):
-    class Trickle(io.RawIOBase):
+@pytest.mark.parametrize("format", ["csv", "parquet", "omx"])
+def test_pipes(format):
+    class PartialWrites(io.RawIOBase):
         taken = b""
 
         def write(self, data):
             self.taken += bytes(data[:50_000])
             return min(len(data), 50_000)
 
-    class Closed(io.RawIOBase):
+    class ClosedPipe(io.RawIOBase):
         def write(self, data):
             raise BrokenPipeError
 
-    save(pipe := Trickle(), form)
-    save(file := io.BytesIO(), form)
+    save(pipe := PartialWrites(), format)
+    save(file := io.BytesIO(), format)
     assert pipe.taken == file.getvalue()
     with pytest.raises(BrokenPipeError):
-        save(Closed(), form)
+        save(ClosedPipe(), format)
 
 
 @pytest.mark.parametrize(
     "target, words",
     [("./in.csv", "also an input"), ("no/m.csv", "does not exist"), ("in.csv/parts/", "not a folder"), ("", "name")],
 )
-def test_refusals(write, target, words):
+def test_unwritable_targets_are_rejected(write, target, words):
     with pytest.raises(OutputError, match=words):
         check_output(target, [Path(write("in.csv", "x")), Path("gone.csv")])
     assert os.listdir() == ["in.csv"]
 
 
-def test_checking_leaves_nothing(write):
+def test_check_output_creates_no_files(write):
     for target in "m.csv", "new/parts/", "x" * 200:
         check_output(target, [])
     assert os.listdir() == []

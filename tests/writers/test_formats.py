@@ -36,20 +36,20 @@ def header(origins=(1, 2), destinations=(1, 2, 30), layers=("cost",)):
     return MatrixHeader(pa.array(origins), pa.array(destinations), layers)
 
 
-def cut(values, *edges):
+def row_blocks(values, *edges):
     edges = [0, *edges, values.shape[1]]
     return [RowBlock(start, values[:, start:stop]) for start, stop in itertools.pairwise(edges)]
 
 
-def save(target, head, blocks, **style):
-    with open_matrix(target, head, OutputOptions(**style)) as writer:
+def save(target, head, blocks, **options):
+    with open_matrix(target, head, OutputOptions(**options)) as writer:
         for payload in reversed([writer.encode(block) for block in reversed(blocks)]):
             writer.write(payload)
     return target
 
 
-def text(head, blocks, **style):
-    return save(io.BytesIO(), head, blocks, **style).getvalue().decode()
+def text(head, blocks, **options):
+    return save(io.BytesIO(), head, blocks, **options).getvalue().decode()
 
 
 def random_matrix(layers, rows, columns):
@@ -60,7 +60,7 @@ def random_matrix(layers, rows, columns):
 
 
 @pytest.mark.parametrize(
-    "style, lines",
+    "options, lines",
     [
         ({}, "origin,destination,cost 1,1,0 1,2,0.3 1,30, 2,1,5 2,2, 2,30,2.675"),
         ({"unreachable": "drop"}, "origin,destination,cost 1,1,0 1,2,0.3 2,1,5 2,30,2.675"),
@@ -69,15 +69,15 @@ def random_matrix(layers, rows, columns):
         ({"layout": "wide", "unreachable": "no,way"}, 'origin,1,2,30 1,0,0.3,"no,way" 2,5,"no,way",2.675'),
     ],
 )
-def test_csv(style, lines):
-    assert text(header(), cut(SMALL, 0, 1, 1), **style) == lines.replace(" ", "\n") + "\n"
+def test_csv(options, lines):
+    assert text(header(), row_blocks(SMALL, 0, 1, 1), **options) == lines.replace(" ", "\n") + "\n"
 
 
 @pytest.mark.parametrize("layout", ["long", "wide"])
-def test_large_csv_is_the_same_however_it_is_cut(layout):
+def test_large_csv_does_not_depend_on_block_sizes(layout):
     values, head = random_matrix(1, 700, 600), header(range(700), range(600))
-    whole = text(head, cut(values), layout=layout)
-    assert whole == text(head, cut(values, 1, 50, 699), layout=layout)
+    whole = text(head, row_blocks(values), layout=layout)
+    assert whole == text(head, row_blocks(values, 1, 50, 699), layout=layout)
     read = pd.read_csv(io.StringIO(whole)).to_numpy(na_value=INF)[:, 2 if layout == "long" else 1 :]
     np.testing.assert_allclose(read.ravel(), values.ravel(), rtol=6e-12)
     assert estimated_bytes(head, OutputOptions("csv", layout), values.size) == pytest.approx(len(whole), rel=0.2)
@@ -85,32 +85,32 @@ def test_large_csv_is_the_same_however_it_is_cut(layout):
 
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, unique=True))
 def test_any_label_survives_csv(labels):
-    blocks = cut(np.zeros((1, len(labels), len(labels))))
+    blocks = row_blocks(np.zeros((1, len(labels), len(labels))))
     rows = list(csv.reader(io.StringIO(text(header(labels, labels), blocks, layout="wide", raw_labels=True), "")))
     assert rows[0][1:] == [row[0] for row in rows[1:]] == labels
 
 
-def test_formulas_are_guarded_with_one_warning():
+def test_formulas_are_escaped_with_one_warning():
     labels = ["=1+1", "+x", "-2+3", "@a", "\tb", " =c", '=a,"b"', "-5", "+1.5e3", "a=b"]
-    guarded = [f"'{label}" for label in labels[:7]] + labels[7:]
+    escaped = [f"'{label}" for label in labels[:7]] + labels[7:]
     warnings, values = [], np.zeros((2, 10, 10))
     with events.recording(warnings):
-        long = list(csv.reader(io.StringIO(text(header(labels, labels, ("cost", "=s")), cut(values)))))
+        long = list(csv.reader(io.StringIO(text(header(labels, labels, ("cost", "=s")), row_blocks(values)))))
     assert long[0] == ["origin", "destination", "cost", "'=s"]
-    assert [row[:2] for row in long[1:]] == [[a, b] for a in guarded for b in guarded]
+    assert [row[:2] for row in long[1:]] == [[a, b] for a in escaped for b in escaped]
     assert len(warnings) == 1 and "--raw-labels" in warnings[0]
-    wide = text(header(labels, labels), cut(values[:1]), layout="wide")
-    assert next(csv.reader(io.StringIO(wide)))[1:] == guarded
+    wide = text(header(labels, labels), row_blocks(values[:1]), layout="wide")
+    assert next(csv.reader(io.StringIO(wide)))[1:] == escaped
 
 
 @pytest.mark.parametrize("ending", ["gz", "bz2", "zst"])
 def test_compressed_csv(tmp_path, ending):
-    packed = save(tmp_path / f"m.csv.{ending}", header(), cut(SMALL)).read_bytes()
+    packed = save(tmp_path / f"m.csv.{ending}", header(), row_blocks(SMALL)).read_bytes()
     unpack = {"gz": gzip.decompress, "bz2": bz2.decompress}.get(
         ending, lambda data: pa.input_stream(pa.py_buffer(data), "zstd").read()
     )
-    assert unpack(packed).decode() == text(header(), cut(SMALL))
-    assert save(tmp_path / f"other.csv.{ending}", header(), cut(SMALL, 1)).read_bytes() == packed
+    assert unpack(packed).decode() == text(header(), row_blocks(SMALL))
+    assert save(tmp_path / f"other.csv.{ending}", header(), row_blocks(SMALL, 1)).read_bytes() == packed
 
 
 @pytest.mark.parametrize("label, kind", [(int, pa.int64()), ("z{}".format, pa.string())])
@@ -118,7 +118,7 @@ def test_compressed_csv(tmp_path, ending):
 def test_long_parquet(tmp_path, label, kind, edges):
     origins, destinations = [label(i) for i in range(900)], [label(2**60 - i) for i in range(600)]
     values = random_matrix(2, 900, 600)
-    path = save(tmp_path / "m.parquet", header(origins, destinations, ("cost", "a.b")), cut(values, *edges))
+    path = save(tmp_path / "m.parquet", header(origins, destinations, ("cost", "a.b")), row_blocks(values, *edges))
     table = pq.read_table(path)
     assert table.schema.types == [kind, kind, pa.float64(), pa.float64()]
     assert table["origin"].equals(pa.chunked_array([np.repeat(origins, 600)], kind))
@@ -130,7 +130,7 @@ def test_long_parquet(tmp_path, label, kind, edges):
 
 def test_wide_parquet_has_few_row_groups(tmp_path):
     values, head = random_matrix(1, 1100, 1200), header(range(5, 1105), range(1200))
-    path = save(tmp_path / "m.parquet", head, cut(values, *range(0, 1100, 7)), layout="wide")
+    path = save(tmp_path / "m.parquet", head, row_blocks(values, *range(0, 1100, 7)), layout="wide")
     frame = pd.read_parquet(path).set_index("origin")
     assert (list(frame.index), list(frame)) == (list(range(5, 1105)), [str(i) for i in range(1200)])
     assert np.array_equal(frame.to_numpy(na_value=INF), values[0])
@@ -138,7 +138,7 @@ def test_wide_parquet_has_few_row_groups(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "style, costs",
+    "options, costs",
     [
         ({"decimals": 2}, [0, 0.3, None, 5, None, 2.67]),
         ({"decimals": 0, "unreachable": "drop"}, [0, 0, 5, 3]),
@@ -146,14 +146,14 @@ def test_wide_parquet_has_few_row_groups(tmp_path):
         ({"decimals": 1, "unreachable": "inf"}, [0, 0.3, INF, 5, INF, 2.7]),
     ],
 )
-def test_parquet_options(style, costs):
-    file = save(io.BytesIO(), header(), cut(SMALL), format="parquet", **style)
+def test_parquet_options(options, costs):
+    file = save(io.BytesIO(), header(), row_blocks(SMALL), format="parquet", **options)
     assert pq.read_table(file)["cost"].to_pylist() == costs
 
 
-@pytest.mark.parametrize("form, read", [("csv", pd.read_csv), ("parquet", pd.read_parquet)])
-def test_chosen_pairs_and_none(tmp_path, form, read):
-    head, path, none = header(["a", "b"], ["x", "y", "z"]), tmp_path / f"m.{form}", np.empty(0, int)
+@pytest.mark.parametrize("format, read", [("csv", pd.read_csv), ("parquet", pd.read_parquet)])
+def test_listed_pairs_and_empty_output(tmp_path, format, read):
+    head, path, none = header(["a", "b"], ["x", "y", "z"]), tmp_path / f"m.{format}", np.empty(0, int)
     empty = PairBlock(none, none, np.empty((1, 0)))
     pairs = PairBlock(np.array([1, 0, 1], np.uint32), np.array([2, 1, 2]), np.array([[1.5, 2.5, 1.5]]))
     rows = read(save(path, head, [empty, pairs, empty])).to_numpy().tolist()
@@ -167,7 +167,7 @@ def test_chosen_pairs_and_none(tmp_path, form, read):
 @pytest.mark.parametrize("edges", [(), (0, 1, 2, 60, 108, 109, 299)])
 def test_square_omx(tmp_path, edges):
     values, zones = random_matrix(2, 300, 300), range(300, 0, -1)
-    path = save(tmp_path / "m.omx", header(zones, zones, ("cost", "length")), cut(values, *edges))
+    path = save(tmp_path / "m.omx", header(zones, zones, ("cost", "length")), row_blocks(values, *edges))
     with openmatrix.open_file(str(path)) as omx:
         assert (omx.version(), tuple(omx.shape())) == (b"0.2", (300, 300))
         assert (omx.list_matrices(), omx.list_mappings()) == (["cost", "length"], ["zone_number"])
@@ -185,7 +185,7 @@ def test_square_omx(tmp_path, edges):
 def test_rectangular_omx(tmp_path, origins, destinations, warning):
     warnings = []
     with events.recording(warnings), open(tmp_path / "m", "wb") as stream:
-        save(stream, header(origins, destinations), cut(SMALL), format="omx", unreachable=9999)
+        save(stream, header(origins, destinations), row_blocks(SMALL), format="omx", unreachable=9999)
     assert [warning in message for message in warnings] == [True] * bool(warning)
     with h5py.File(tmp_path / "m") as omx:
         lookups = {name: item.asstr() if warning == "text" else item for name, item in omx["lookup"].items()}
@@ -199,7 +199,7 @@ def test_rectangular_omx(tmp_path, origins, destinations, warning):
 
 
 @pytest.mark.parametrize(
-    "name, style, layers, words",
+    "name, options, layers, words",
     [
         ("m.csv", {"layout": "tall"}, (), "--layout"),
         ("m.csv", {"decimals": -1}, (), "--decimals"),
@@ -215,9 +215,9 @@ def test_rectangular_omx(tmp_path, origins, destinations, warning):
         ("m.omx", {}, ("km/h",), "NAME=EXPR"),
     ],
 )
-def test_senseless_requests_write_nothing(tmp_path, name, style, layers, words):
+def test_invalid_options_write_nothing(tmp_path, name, options, layers, words):
     with pytest.raises(UsageError, match=words):
-        save(f"{tmp_path}/{name}", header(layers=("cost", *layers)), [], **style)
+        save(f"{tmp_path}/{name}", header(layers=("cost", *layers)), [], **options)
     assert not list(tmp_path.iterdir())
 
 
@@ -258,11 +258,11 @@ for form in "parquet", "omx", "csv":
     assert "numba" not in sys.modules
     for labels in to_arrow(np.arange(2)), text_array(["=a", "b,"]):
         for layout in "long", "wide":
-            header, style = MatrixHeader(labels, labels, ("cost",)), OutputOptions(form, layout)
-            estimated_bytes(header, style, 4)
-            with open_matrix(io.BytesIO(), header, style) as writer:
+            header, options = MatrixHeader(labels, labels, ("cost",)), OutputOptions(form, layout)
+            estimated_bytes(header, options, 4)
+            with open_matrix(io.BytesIO(), header, options) as writer:
                 writer.write(writer.encode(RowBlock(0, np.array([[[0, np.inf], [1, 2]]]))))
-            assert "pandas" not in sys.modules, style
+            assert "pandas" not in sys.modules, options
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
