@@ -1,1 +1,1 @@
-"""Measures odsp's speed and memory targets on real networks. Run `python -m benchmarks.targets --help`."""
+"""Benchmarks for odsp's speed and memory targets on real networks. Run `python -m benchmarks.targets --help`."""

@@ -1,4 +1,4 @@
-"""The networks that the targets name, as link tables in memory."""
+"""The benchmark networks as in-memory link tables, and helpers to solve them and check the answers."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 import odsp_cli as odsp
 from benchmarks.scipy_script import read_tntp
-from benchmarks.timing import Run, python, require
-from odsp_cli.bench.chart import Bar
+from benchmarks.timing import ProcessRun, require, run_python
+from odsp_cli.bench.chart import Timing
 from odsp_cli.generate.networks import random_links, sample_zones
 
 THREADS = 2
@@ -33,8 +33,8 @@ class Case(NamedTuple):
     origins: Nodes
     destinations: Nodes
     path: Path | None = None
-    centroids: int = 0  # Nodes 1 to this are blocked.
-    known_sum: float | None = None  # Of the reachable cells.
+    centroids: int = 0  # Nodes 1 to this number are centroids, which paths may not pass through.
+    known_sum: float | None = None  # The expected sum of all finite costs.
 
     @property
     def title(self) -> str:
@@ -47,7 +47,7 @@ class Case(NamedTuple):
         return odsp.read_network(self.links, weight=self.weight, **options)
 
     def solve(self, network: odsp.Network | None = None, **options: Any) -> odsp.Matrix:
-        """From the link table, unless a network is given."""
+        """Solve on `network`, or else read the link table first."""
         return odsp.solve(network or self.read(), self.origins, self.destinations, threads=THREADS, **options)
 
     def check(self, costs: Floats) -> None:
@@ -55,8 +55,8 @@ class Case(NamedTuple):
             total = float(costs[np.isfinite(costs)].sum())
             require(math.isclose(total, self.known_sum, rel_tol=1e-10), f"{self.title} sums to {total}")
 
-    def shaped(self, origins: int, destinations: int) -> "Case":
-        """Between random nodes."""
+    def with_random_zones(self, origins: int, destinations: int) -> "Case":
+        """A copy with this many random nodes as origins and as destinations."""
         nodes = pc.unique(self.links["from"]).to_numpy()
         sides = sample_zones(nodes, origins, 1), sample_zones(nodes, destinations, 2)
         return self._replace(origins=sides[0], destinations=sides[1], known_sum=None)
@@ -69,9 +69,10 @@ def require_same(ours: Floats, theirs: Floats, what: str) -> None:
 
 def all_layers(matrix: odsp.Matrix) -> Floats:
     """The cost and each skim, from one pass."""
-    if len(matrix._plan.header.layers) == 1:
+    layer_count = len(matrix._plan.header.layers)
+    if layer_count == 1:
         return matrix.to_numpy()[None]
-    values = np.empty((len(matrix._plan.header.layers), *matrix.shape))
+    values = np.empty((layer_count, *matrix.shape))
     for rows, layers in matrix.blocks():
         for whole, part in zip(values, layers.values(), strict=True):
             whole[rows] = part
@@ -79,26 +80,26 @@ def all_layers(matrix: odsp.Matrix) -> Floats:
 
 
 def without_cached_graphs(network: odsp.Network) -> odsp.Network:
-    """The network without what methods have derived from it."""
+    """A copy of the network without the methods' cached preprocessing."""
     return odsp.Network(network._data.without_cached_graphs())
 
 
-def command(*arguments: Any, runs: int = 1, **settings: str) -> Run:
-    return python("-m", "odsp_cli", *arguments, runs=runs, settings=settings)
+def run_odsp(*arguments: Any, runs: int = 1, **environment: str) -> ProcessRun:
+    return run_python("-m", "odsp_cli", *arguments, runs=runs, environment=environment)
 
 
-def solve_command(*arguments: Any, runs: int = 1) -> Run:
-    return command("solve", *arguments, "--threads", THREADS, "-q", runs=runs)
+def run_solve(*arguments: Any, runs: int = 1) -> ProcessRun:
+    return run_odsp("solve", *arguments, "--threads", THREADS, "-q", runs=runs)
 
 
 @dataclass
-class Site:
-    """Where the inputs are, and a folder for files that are not kept."""
+class Workspace:
+    """The input folders, the cases loaded from them, and a scratch folder."""
 
     data: Path
     tile: Path
     scratch: Path
-    chart: dict[str, list[Bar]] = field(default_factory=dict)  # For the picture, by network.
+    chart: dict[str, list[Timing]] = field(default_factory=dict)  # Timings to plot, by network.
 
     @cached_property
     def chicago(self) -> Case:
@@ -120,8 +121,8 @@ class Site:
 
     @cached_property
     def random(self) -> Case:
-        nobody = np.empty(0, np.int64)
-        return Case("Random, n = 20,000", random_links(20_000), "cost", nobody, nobody).shaped(500, 500)
+        no_zones = np.empty(0, np.int64)
+        return Case("Random, n = 20,000", random_links(20_000), "cost", no_zones, no_zones).with_random_zones(500, 500)
 
     @property
     def cities(self) -> list[Case]:
@@ -131,7 +132,7 @@ class Site:
         pd.DataFrame({"node": nodes}).to_csv(self.scratch / name, index=False)
         return self.scratch / name
 
-    def lists(self, case: Case) -> list[Any]:
+    def zone_arguments(self, case: Case) -> list[Any]:
         """The command's options for the case's weight and zones."""
         origins, destinations = self.zone_list("o.csv", case.origins), self.zone_list("d.csv", case.destinations)
         return ["--weight", case.weight, "--origins", origins, "--dest", destinations]

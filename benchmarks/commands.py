@@ -1,4 +1,4 @@
-"""What the user waits for: whole processes, and output."""
+"""Benchmarks of whole commands, start-up and output."""
 
 import math
 from collections.abc import Iterator
@@ -11,37 +11,37 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from benchmarks import scipy_script
-from benchmarks.cases import THREADS, Case, Floats, Site, command, require_same, solve_command
-from benchmarks.figures import Figure, faster, no_slower, within
+from benchmarks.cases import THREADS, Case, Floats, Workspace, require_same, run_odsp, run_solve
 from benchmarks.reading import EXAMPLES
-from benchmarks.timing import best_of, python, require
+from benchmarks.results import Metric, slowdown_target, speedup_target, time_target
+from benchmarks.timing import best_of, require, run_python
 
 _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.console, rich.progress, rich.table"
 
 
-def costs_in(path: Path, case: Case) -> Floats:
-    """The matrix in a file of the long layout."""
+def read_costs(path: Path, case: Case) -> Floats:
+    """Read the cost matrix from a long-layout file."""
     table = pq.read_table(path, columns=["cost"]) if path.suffix == ".parquet" else pyarrow.csv.read_csv(path)
     return table["cost"].cast(pa.float64(), safe=False).fill_null(math.inf).to_numpy().reshape(len(case.origins), -1)
 
 
-def whole_process(site: Site) -> Iterator[Figure]:
+def whole_process(workspace: Workspace) -> Iterator[Metric]:
     """From a TNTP file to Parquet, against a pandas and SciPy script (`benchmarks/scipy_script.py`)"""
-    ours, theirs = site.scratch / "ours.parquet", site.scratch / "theirs.parquet"
-    for case, least in ((site.chicago, 3), (site.sydney, 7)):
-        seconds = solve_command(case.path, "-o", ours, runs=3).seconds
-        script = python(scipy_script.__file__, case.path, case.centroids, theirs).seconds
-        require_same(costs_in(ours, case), costs_in(theirs, case), case.title)
-        yield faster(case.title, least, seconds, script)
+    ours, theirs = workspace.scratch / "ours.parquet", workspace.scratch / "theirs.parquet"
+    for case, minimum in ((workspace.chicago, 3), (workspace.sydney, 7)):
+        seconds = run_solve(case.path, "-o", ours, runs=3).seconds
+        script = run_python(scipy_script.__file__, case.path, case.centroids, theirs).seconds
+        require_same(read_costs(ours, case), read_costs(theirs, case), case.title)
+        yield speedup_target(case.title, minimum, seconds, script)
 
 
-def csv_output(site: Site) -> Iterator[Figure]:
+def csv_output(workspace: Workspace) -> Iterator[Metric]:
     """CSV output, against `pyarrow.csv.write_csv` on the same table. odsp's time includes its queries"""
-    for case in (site.sydney, site.bremen):
-        yield _csv_figure(case, site.scratch / "matrix.csv")
+    for case in (workspace.sydney, workspace.bremen):
+        yield _csv_result(case, workspace.scratch / "matrix.csv")
 
 
-def _csv_figure(case: Case, path: Path) -> Figure:
+def _csv_result(case: Case, path: Path) -> Metric:
     network = case.read()
     costs = case.solve(network).to_numpy()
     origin, destination = np.meshgrid(case.origins, case.destinations, indexing="ij")
@@ -49,42 +49,44 @@ def _csv_figure(case: Case, path: Path) -> Figure:
     table = pa.table({"origin": origin.ravel(), "destination": destination.ravel(), "cost": cost})
 
     def write(ours: bool) -> None:
-        path.unlink(missing_ok=True)  # odsp waits for the disk before it replaces an older file.
+        path.unlink(missing_ok=True)  # odsp syncs to disk when it replaces a file, which would skew the time.
         case.solve(network).write(path) if ours else pyarrow.csv.write_csv(table, path)
 
     theirs, seconds = (best_of(partial(write, ours), 3)[0] for ours in (False, True))
-    require_same(costs_in(path, case), costs, case.title)
-    return no_slower(case.title, 1.5, seconds, theirs)
+    require_same(read_costs(path, case), costs, case.title)
+    return slowdown_target(case.title, 1.5, seconds, theirs)
 
 
-def diff(site: Site) -> Iterator[Figure]:
+def diff(workspace: Workspace) -> Iterator[Metric]:
     """`odsp diff`, the whole process, writing the changed pairs to Parquet"""
-    case = site.sydney
-    before, after, changes = (site.scratch / f"{name}.parquet" for name in ("before", "after", "changes"))
-    solve_command(case.path, "-o", before)
-    solve_command(case.path, "--weight", "free_flow_time * (1.2 if lanes >= 4 else 1)", "-o", after)
-    seconds = command("diff", before, after, "-o", changes, "-q", runs=2).seconds
-    changed = int((~np.isclose(costs_in(before, case), costs_in(after, case), rtol=1e-9, atol=0)).sum())
+    case = workspace.sydney
+    before, after, changes = (workspace.scratch / f"{name}.parquet" for name in ("before", "after", "changes"))
+    run_solve(case.path, "-o", before)
+    run_solve(case.path, "--weight", "free_flow_time * (1.2 if lanes >= 4 else 1)", "-o", after)
+    seconds = run_odsp("diff", before, after, "-o", changes, "-q", runs=2).seconds
+    changed = int((~np.isclose(read_costs(before, case), read_costs(after, case), rtol=1e-9, atol=0)).sum())
     found = pq.read_metadata(changes).num_rows
     require(math.isclose(found, changed, rel_tol=1e-4), f"diff finds {found} changes, not {changed}")
-    yield within(f"{case.title}, {found:,} pairs changed", 10, seconds)
+    yield time_target(f"{case.title}, {found:,} pairs changed", 10, seconds)
 
 
-def start_up(site: Site) -> Iterator[Figure]:
+def start_up(workspace: Workspace) -> Iterator[Metric]:
     """The Helsinki example, the whole process"""
     example = ["solve", EXAMPLES / "network.graphml", "--origins", EXAMPLES / "o.csv", "--dest", EXAMPLES / "d.csv"]
-    cache = str(site.scratch / "kernels")
-    first = command(*example, ODSP_CACHE_DIR=cache)
-    yield within("The first run, which compiles", 15, first.seconds)
-    warm = command(*example, runs=5, ODSP_CACHE_DIR=cache)
+    cache = str(workspace.scratch / "kernels")
+    first = run_odsp(*example, ODSP_CACHE_DIR=cache)
+    yield time_target("The first run, which compiles", 15, first.seconds)
+    warm = run_odsp(*example, runs=5, ODSP_CACHE_DIR=cache)
     require(warm.stdout == first.stdout and warm.stdout.count("\n") > 100, "the example's output changed")
-    yield no_slower(
-        "A later run, against importing its libraries", 2, warm.seconds, python("-c", _LIBRARIES, runs=5).seconds
+    yield slowdown_target(
+        "A later run, against importing its libraries", 2, warm.seconds, run_python("-c", _LIBRARIES, runs=5).seconds
     )
-    first = command("solve", site.sydney.path, "-o", site.scratch / "first.parquet", ODSP_CACHE_DIR=cache + "-sydney")
-    yield within("The first run on Sydney, which compiles `hierarchy`", 15, first.seconds)
+    first = run_odsp(
+        "solve", workspace.sydney.path, "-o", workspace.scratch / "first.parquet", ODSP_CACHE_DIR=cache + "-sydney"
+    )
+    yield time_target("The first run on Sydney, which compiles `hierarchy`", 15, first.seconds)
 
 
-def default_bench(site: Site) -> Iterator[Figure]:
+def default_bench(workspace: Workspace) -> Iterator[Metric]:
     """`odsp bench` with no arguments"""
-    yield within("After compiling", 60, command("bench", "--threads", THREADS, "-q").seconds)
+    yield time_target("After compiling", 60, run_odsp("bench", "--threads", THREADS, "-q").seconds)

@@ -8,74 +8,74 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import odsp_cli as odsp
-from benchmarks.cases import Case, Floats, Site, require_same, without_cached_graphs
-from benchmarks.figures import Figure, against, faster, no_slower
+from benchmarks.cases import Case, Floats, Workspace, require_same, without_cached_graphs
+from benchmarks.results import Metric, slowdown_target, speedup_target, versus
 from benchmarks.scipy_script import scipy_graph
-from benchmarks.timing import best_of, unless_slower
-from odsp_cli.bench.chart import ratio
+from benchmarks.timing import best_of, time_with_limit
+from odsp_cli.bench.chart import format_ratio
 from odsp_cli.engine.choice import METHODS
 
 _SCIPY_SECONDS = 1.5
 _SHAPES = ((1, 1), (10, 10_000), (10_000, 10), (100, 100))
 _AUTO_MARGIN = 1.5
-_RACE_SECONDS = 1.5
+_COMPARISON_SECONDS = 1.5
 
 
-def against_scipy(site: Site) -> Iterator[Figure]:
+def against_scipy(workspace: Workspace) -> Iterator[Metric]:
     """Against `scipy.sparse.csgraph.dijkstra`, from a link table in memory to the matrix"""
-    for case, least in zip([*site.cities, site.tiled], (15, 80, 60, 300), strict=True):
+    for case, minimum in zip([*workspace.cities, workspace.tiled], (15, 80, 60, 300), strict=True):
         seconds, costs = best_of(partial(_from_table, case), budget=6)
         case.check(costs)
-        yield faster(case.title, least, seconds, _scipy_seconds(case, costs), sampled=True)
+        yield speedup_target(case.title, minimum, seconds, _scipy_seconds(case, costs), sampled=True)
 
-    case = site.random
+    case = workspace.random
     seconds, costs = best_of(partial(_from_table, case, method="bidirectional"))
     theirs = _scipy_seconds(case, costs)
-    yield faster(f"{case.title}, `bidirectional`", 15, seconds, theirs, sampled=True)
+    yield speedup_target(f"{case.title}, `bidirectional`", 15, seconds, theirs, sampled=True)
     network = case.read()
     case.solve(network, method="bidirectional").to_numpy()
     seconds, again = best_of(lambda: case.solve(network, method="bidirectional").to_numpy())
     require_same(again, costs, case.title)
-    yield faster("The same, a second solve", 100, seconds, theirs, sampled=True)
+    yield speedup_target("The same, a second solve", 100, seconds, theirs, sampled=True)
 
 
-def bidirectional_on_roads(site: Site) -> Iterator[Figure]:
+def bidirectional_on_roads(workspace: Workspace) -> Iterator[Metric]:
     """`bidirectional` against `dijkstra` on roads"""
-    for case in [*site.cities, site.tiled.shaped(20, 1000)]:
+    for case in [*workspace.cities, workspace.tiled.with_random_zones(20, 1000)]:
         network = case.read()
         plain, expected = best_of(partial(_by_method, case, network, "dijkstra"), budget=1)
         seconds, costs = best_of(partial(_by_method, case, network, "bidirectional"), budget=1)
         require_same(costs, expected, case.title)
-        yield no_slower(case.title, 2, seconds, plain)
+        yield slowdown_target(case.title, 2, seconds, plain)
 
 
-def auto_against_the_best(site: Site) -> Iterator[Figure]:
+def auto_against_the_best(workspace: Workspace) -> Iterator[Metric]:
     """`auto` against the best method, from a network that has been read"""
-    for whole in [*site.cities, site.tiled, site.random]:
+    for whole in [*workspace.cities, workspace.tiled, workspace.random]:
         network = whole.read()
-        for case in [*(whole.shaped(*shape) for shape in _SHAPES), whole]:
-            yield _auto_figure(case, network)
+        for case in [*(whole.with_random_zones(*shape) for shape in _SHAPES), whole]:
+            yield _auto_result(case, network)
 
 
-def _auto_figure(case: Case, network: odsp.Network) -> Figure:
+def _auto_result(case: Case, network: odsp.Network) -> Metric:
     matrix = case.solve(without_cached_graphs(network))
-    first, expected = best_of(matrix.to_numpy, most=1)
+    first, expected = best_of(matrix.to_numpy, max_runs=1)
     chosen = matrix.report["method"]
     times: dict[str, list[float]] = {"auto": []}
-    for method in METHODS:  # One that takes much longer than auto is not the best.
-        _, costs = unless_slower(partial(_by_method, case, network, method), 1.3 * first + 0.02)
+    for method in METHODS:  # Skip a method that takes much longer than auto: it cannot be the best.
+        _, costs = time_with_limit(partial(_by_method, case, network, method), 1.3 * first + 0.02)
         if costs is not None:
             require_same(costs, expected, f"{case.title}, {method}")
         if costs is not None or method == chosen:
             times[method] = []
-    for _ in range(int(np.clip(_RACE_SECONDS / first, 2, 15))):  # In turns, so that noise falls on all alike.
+    for _ in range(int(np.clip(_COMPARISON_SECONDS / first, 2, 15))):  # Interleave, to spread the noise.
         for method, runs in times.items():
-            runs.append(best_of(partial(_by_method, case, network, method), most=1)[0])
+            runs.append(best_of(partial(_by_method, case, network, method), max_runs=1)[0])
     auto = min(times.pop("auto"))
     seconds, best = min((min(runs), method) for method, runs in times.items())
-    measured = f"{ratio(auto / seconds)}: `{chosen}`" + (f", against `{best}`" if best != chosen else "")
+    measured = f"{format_ratio(auto / seconds)}: `{chosen}`" + (f", against `{best}`" if best != chosen else "")
     target = f"at most {_AUTO_MARGIN}× the time"
-    return Figure(case.title, target, measured, auto / seconds <= _AUTO_MARGIN, against(auto, seconds))
+    return Metric(case.title, target, measured, auto / seconds <= _AUTO_MARGIN, versus(auto, seconds))
 
 
 def _from_table(case: Case, method: str = "auto") -> Floats:
@@ -87,17 +87,17 @@ def _by_method(case: Case, network: odsp.Network, method: str) -> Floats:
 
 
 def _scipy_seconds(case: Case, ours: Floats) -> float:
-    """Scaled up from a sample of origins, whose rows must be ours."""
+    """SciPy's time, extrapolated from a sample of origins. Its costs for those must match `ours`."""
     links = case.links.to_pandas()
-    building, (graph, ends) = best_of(lambda: scipy_graph(links, case.weight, case.destinations, case.centroids), 3, 1)
+    setup, (graph, ends) = best_of(lambda: scipy_graph(links, case.weight, case.destinations, case.centroids), 3, 1)
     shuffled = np.random.default_rng(0).permutation(len(case.origins))
 
     def search(rows: np.ndarray) -> Floats:
         return csgraph.dijkstra(graph, indices=case.origins[rows])[:, ends]
 
-    each = best_of(partial(search, shuffled[:2]), most=1)[0] / 2
-    rows = shuffled[: max(8, math.ceil(_SCIPY_SECONDS / each))]
-    seconds, theirs = best_of(partial(search, rows), most=2, budget=2 * _SCIPY_SECONDS)
+    seconds_per_origin = best_of(partial(search, shuffled[:2]), max_runs=1)[0] / 2
+    rows = shuffled[: max(8, math.ceil(_SCIPY_SECONDS / seconds_per_origin))]
+    seconds, theirs = best_of(partial(search, rows), max_runs=2, budget=2 * _SCIPY_SECONDS)
     theirs[case.origins[rows, None] == case.destinations] = 0
     require_same(ours[rows], theirs, f"{case.title}, SciPy")
-    return building + seconds * len(case.origins) / len(rows)
+    return setup + seconds * len(case.origins) / len(rows)

@@ -1,4 +1,4 @@
-"""Reading networks, and checking them."""
+"""Benchmarks of reading and checking networks."""
 
 import json
 import re
@@ -8,17 +8,17 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from benchmarks.cases import Site, command
-from benchmarks.figures import Figure, against, faster, megabytes, within
-from benchmarks.timing import Run, python, require
-from odsp_cli.bench.chart import ratio
+from benchmarks.cases import Workspace, run_odsp
+from benchmarks.results import Metric, megabytes, speedup_target, time_target, versus
+from benchmarks.timing import ProcessRun, require, run_python
+from odsp_cli.bench.chart import format_ratio
 from odsp_cli.generate.saving import OutputFile, save_network
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 _GRAPHML_BYTES = 100_000_000
 _COPIES = 10
 
-# The first file loads whatever the reader imports late. Memory is counted from the peak after it.
+# Reading the small file first triggers the reader's lazy imports. Memory growth is measured from the peak after that.
 _READER = """
 import json, sys, time
 from odsp_cli.bench.machine import peak_memory
@@ -31,48 +31,50 @@ print(json.dumps([seconds, grown, peak_memory(), len(network.nodes)]))
 """
 
 
-class _Reading:
+class _ReadMeasurement:
     def __init__(self, module: str, reader: str, small: Path, large: Path, runs: int, options: str = "") -> None:
         code = _READER.format(module=module, reader=reader, options=options)
-        outcomes: list[Run] = [python("-c", code, small, large) for _ in range(runs)]
+        outcomes: list[ProcessRun] = [run_python("-c", code, small, large) for _ in range(runs)]
         self.seconds, self.growth, self.peak, self.nodes = min(json.loads(run.stdout) for run in outcomes)
 
 
-def graphml(site: Site) -> Iterator[Figure]:
+def graphml(workspace: Workspace) -> Iterator[Metric]:
     """A 100 MB OSMnx file (copies of the Helsinki example), against `networkx.read_graphml`"""
-    small, large = EXAMPLES / "network.graphml", site.scratch / "large.graphml"
+    small, large = EXAMPLES / "network.graphml", workspace.scratch / "large.graphml"
     _repeat_graphml(small, large)
-    ours = _Reading("odsp_cli", "read_network", small, large, runs=2)
-    theirs = _Reading("networkx", "read_graphml", small, large, runs=1)
+    ours = _ReadMeasurement("odsp_cli", "read_network", small, large, runs=2)
+    theirs = _ReadMeasurement("networkx", "read_graphml", small, large, runs=1)
     require(ours.nodes == theirs.nodes, f"GraphML: {ours.nodes} nodes, not {theirs.nodes}")
-    yield faster("Time", 2, ours.seconds, theirs.seconds)
+    yield speedup_target("Time", 2, ours.seconds, theirs.seconds)
     share = ours.peak / theirs.peak
-    measured = f"{ratio(share)}: {megabytes(ours.peak)} against {megabytes(theirs.peak)}"
-    yield Figure("The process's peak memory", "at most 0.2×", measured, share <= 0.2, "")
+    measured = f"{format_ratio(share)}: {megabytes(ours.peak)} against {megabytes(theirs.peak)}"
+    yield Metric("The process's peak memory", "at most 0.2×", measured, share <= 0.2, "")
 
 
-def growth(site: Site) -> Iterator[Figure]:
+def growth(workspace: Workspace) -> Iterator[Metric]:
     """Reading ten copies of Sydney, against reading one"""
-    sydney = site.sydney.links.to_pandas()
+    sydney = workspace.sydney.links.to_pandas()
     size = int(sydney[["from", "to"]].max().max())
     copies = [sydney + [copy * size, copy * size, 0, 0] for copy in range(_COPIES)]  # noqa: RUF005
     for suffix in ("csv", "tntp", "graphml"):
         tables = {"small": sydney[:100], "once": sydney, "ten": pd.concat(copies)}
-        small, *paths = (_save(links, site.scratch / f"{name}.{suffix}") for name, links in tables.items())
-        once, ten = (_Reading("odsp_cli", "read_network", small, path, runs=1) for path in paths)
+        small, *paths = (_save(links, workspace.scratch / f"{name}.{suffix}") for name, links in tables.items())
+        once, ten = (_ReadMeasurement("odsp_cli", "read_network", small, path, runs=1) for path in paths)
         require(ten.nodes == _COPIES * once.nodes, f"{suffix}: {ten.nodes} nodes")
         time, memory = ten.seconds / once.seconds, ten.growth / max(once.growth, 1)
-        measured = f"{ratio(time)} the time; {megabytes(ten.growth)} against {megabytes(once.growth)}"
+        measured = f"{format_ratio(time)} the time; {megabytes(ten.growth)} against {megabytes(once.growth)}"
         met = max(time, memory) <= 1.5 * _COPIES
-        yield Figure(f"As .{suffix}", "in step: at most 15×", measured, met, against(ten.seconds, once.seconds))
+        yield Metric(f"As .{suffix}", "linear: at most 15×", measured, met, versus(ten.seconds, once.seconds))
 
 
-def check(site: Site) -> Iterator[Figure]:
+def check(workspace: Workspace) -> Iterator[Metric]:
     """`odsp check`, the whole process"""
-    case = site.tiled
-    run = command("check", case.path, "--weight", case.weight, "--origins", site.tile / "zones.csv", "--json", runs=2)
+    case = workspace.tiled
+    run = run_odsp(
+        "check", case.path, "--weight", case.weight, "--origins", workspace.tile / "zones.csv", "--json", runs=2
+    )
     json.loads(run.stdout)
-    yield within(f"{case.name}, a million nodes", 10, run.seconds)
+    yield time_target(f"{case.name}, a million nodes", 10, run.seconds)
 
 
 def _repeat_graphml(source: Path, target: Path) -> None:

@@ -17,9 +17,10 @@ def read_tntp(path: str) -> pd.DataFrame:
 def scipy_graph(
     links: pd.DataFrame, weight: str, destinations: np.ndarray, centroids: int
 ) -> tuple[csr_matrix, np.ndarray]:
-    """The graph, and the node at which paths to each destination end.
+    """Return the graph, and the node at which paths to each destination end.
 
-    Nodes are small integers. Those up to `centroids` get a copy that nothing leaves, so no path passes through one.
+    Node ids must be small integers. Each centroid (ids 1 to `centroids`) gets a copy that takes its incoming links and
+    has no outgoing ones, so that no path passes through it.
     """
     repeated = links.duplicated(["from", "to"], keep=False)  # SciPy would add parallel links up.
     links = pd.concat([links[~repeated], links[repeated].sort_values(weight).drop_duplicates(["from", "to"])])

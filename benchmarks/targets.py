@@ -1,4 +1,4 @@
-"""Measures every target, and prints Markdown tables: `python -m benchmarks.targets DATA TILE`."""
+"""Measure every target and print Markdown tables: `python -m benchmarks.targets DATA TILE`."""
 
 import json
 import sys
@@ -11,18 +11,18 @@ from typing import Any
 
 import click
 
-from benchmarks import commands, methods, modelling, reading, rivals, scale
-from benchmarks.cases import THREADS, Site, all_layers, solve_command
-from benchmarks.figures import Figure, markdown
+from benchmarks import commands, methods, modelling, peers, reading, scale
+from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
+from benchmarks.results import Metric, markdown
 from odsp_cli.bench.chart import draw_times
 from odsp_cli.bench.machine import hardware, versions
 from odsp_cli.bench.peers import PEERS
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.writers.plots import save_plot
 
-GROUPS: dict[str, Callable[[Site], Iterator[Figure]]] = {
+GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "scipy": methods.against_scipy,
-    "peers": rivals.peers,
+    "peers": peers.against_peers,
     "process": commands.whole_process,
     "csv": commands.csv_output,
     "bidirectional": methods.bidirectional_on_roads,
@@ -45,51 +45,51 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @click.command()
 @click.argument("data", type=_FOLDER)
 @click.argument("tile", type=_FOLDER)
-@click.option("--only", type=click.Choice(list(GROUPS)), multiple=True, help="Only this group. Repeatable.")
-@click.option("--json", "json_file", type=_FILE, help="Save the figures, versions and hardware.")
-@click.option("--plot", type=_FILE, help="Draw the group `peers`, as for docs/speed.png.")
+@click.option("--only", type=click.Choice(list(GROUPS)), multiple=True, help="Run only this group. Repeatable.")
+@click.option("--json", "json_file", type=_FILE, help="Save the results, versions and hardware.")
+@click.option("--plot", type=_FILE, help="Plot the `peers` group, as in docs/speed.png.")
 def main(data: Path, tile: Path, only: tuple[str, ...], json_file: Path | None, plot: Path | None) -> None:
     """Measure the speed and memory targets on two threads, checking the answers. For Linux and macOS.
 
     DATA holds tntp/ChicagoRegional_*, tntp/Sydney_* and bremen/{links,zones}.csv. TILE holds links.parquet and
     zones.csv of the million-node network. Each time is the best of a few, or one run if that takes seconds;
-    ~ marks one that is scaled up from a sample of origins.
+    ~ marks one that is extrapolated from a sample of origins.
     """
     packages = versions(["pandas", *(peer.package for peer in PEERS.values())])
     record = {"hardware": hardware(), "threads": THREADS, "versions": packages, "groups": (groups := {})}
-    wrong = []
+    failures = []
     with tempfile.TemporaryDirectory(prefix="odsp-targets-") as scratch:
-        site = Site(data, tile, Path(scratch))
-        _compile(site)
+        workspace = Workspace(data, tile, Path(scratch))
+        _compile(workspace)
         for name in only or GROUPS:
-            started, figures = perf_counter(), []
+            started, results = perf_counter(), []
             try:
-                for figure in GROUPS[name](site):
-                    figures.append(figure)
-            except Exception as error:  # The other groups are still worth their minutes.
+                for result in GROUPS[name](workspace):
+                    results.append(result)
+            except Exception as error:  # Carry on with the other groups.
                 traceback.print_exc()
-                wrong.append(f"{name}: {error!r}")
-                figures.append(Figure("The rest of this group", "", "it failed", False, ""))
-            groups[name] = [figure._asdict() for figure in figures]
-            print(markdown(str(GROUPS[name].__doc__).splitlines()[0], figures), flush=True)
+                failures.append(f"{name}: {error!r}")
+                results.append(Metric("The rest of this group", "", "it failed", False, ""))
+            groups[name] = [result._asdict() for result in results]
+            print(markdown(str(GROUPS[name].__doc__).splitlines()[0], results), flush=True)
             print(f"{name} took {perf_counter() - started:.0f} s", file=sys.stderr)
             if json_file:
-                json_file.write_text(json.dumps({**record, "peers": site.chart}, indent=2), encoding="utf-8")
-            if plot and name == "peers" and site.chart:
-                save_plot(draw_times(site.chart, THREADS), plot)
-    if wrong:
-        raise click.ClickException("\n".join(wrong))
+                json_file.write_text(json.dumps({**record, "peers": workspace.chart}, indent=2), encoding="utf-8")
+            if plot and name == "peers" and workspace.chart:
+                save_plot(draw_times(workspace.chart, THREADS), plot)
+    if failures:
+        raise click.ClickException("\n".join(failures))
 
 
-def _compile(site: Site) -> None:
+def _compile(workspace: Workspace) -> None:
     """Compile the kernels, or load them, before any clock starts."""
-    case = site.chicago.shaped(40, 40)
+    case = workspace.chicago.with_random_zones(40, 40)
     for method in METHODS:
         sizes: dict[str, Any] = {"tree_size": 100} if method in ("bidirectional", "rounds") else {}
         for shape in ((40, 40), (200, 2)):
-            all_layers(case.shaped(*shape).solve(method=method, skim="length", **sizes))
-            case.shaped(*shape).solve(method=method, **sizes).write(site.scratch / "small.csv")
-    solve_command(site.chicago.path, "-o", site.scratch / "small.parquet")
+            all_layers(case.with_random_zones(*shape).solve(method=method, skim="length", **sizes))
+            case.with_random_zones(*shape).solve(method=method, **sizes).write(workspace.scratch / "small.csv")
+    run_solve(workspace.chicago.path, "-o", workspace.scratch / "small.parquet")
 
 
 if __name__ == "__main__":

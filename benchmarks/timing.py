@@ -1,4 +1,4 @@
-"""Clocks for calls and for whole processes."""
+"""Time function calls and whole processes."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-# A child's peak memory starts at its parent's, so the parent must be small.
+# A child's peak memory starts at its parent's, so commands are started from this small launcher.
 _LAUNCHER = """
 import json, resource, subprocess, sys, time
 start = time.perf_counter()
@@ -24,20 +24,20 @@ sys.exit(done.returncode)
 """
 
 
-class WrongAnswer(Exception):
+class WrongAnswerError(Exception):
     pass
 
 
 def require(condition: object, what: str) -> None:
     if not condition:
-        raise WrongAnswer(what)
+        raise WrongAnswerError(what)
 
 
-def best_of(call: Callable[[], T], most: int = 7, budget: float = 2.0) -> tuple[float, T]:
-    """The shortest time and the last result. No run starts once `budget` seconds are spent."""
+def best_of(call: Callable[[], T], max_runs: int = 7, budget: float = 2.0) -> tuple[float, T]:
+    """Return the shortest time and the last result. No further run starts after `budget` seconds."""
     times: list[float] = []
     results: list[T] = []
-    while not times or (len(times) < most and sum(times) < budget):
+    while not times or (len(times) < max_runs and sum(times) < budget):
         results.clear()
         start = perf_counter()
         results.append(call())
@@ -49,16 +49,16 @@ class _TooSlow(BaseException):
     pass
 
 
-def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]:
-    """One run. If it takes over `limit` seconds it is stopped, and counts as endless."""
+def time_with_limit(call: Callable[[], T], limit: float) -> tuple[float, T | None]:
+    """Time one run. If it exceeds `limit` seconds, stop it and return an infinite time and no result."""
 
-    def ring(*_: object) -> None:
+    def on_alarm(*_: object) -> None:
         raise _TooSlow
 
-    signal.signal(signal.SIGALRM, ring)
+    signal.signal(signal.SIGALRM, on_alarm)
     try:
         signal.setitimer(signal.ITIMER_REAL, limit)
-        first = best_of(call, most=1)
+        first = best_of(call, max_runs=1)
         signal.setitimer(signal.ITIMER_REAL, 0)
     except _TooSlow:
         return math.inf, None
@@ -67,18 +67,18 @@ def unless_slower(call: Callable[[], T], limit: float) -> tuple[float, T | None]
     return first
 
 
-class Run(NamedTuple):
+class ProcessRun(NamedTuple):
     seconds: float
     peak_memory: int
     stdout: str
 
 
-def python(*arguments: Any, runs: int = 1, settings: Mapping[str, str] | None = None) -> Run:
-    """The fastest of so many new Python processes."""
+def run_python(*arguments: Any, runs: int = 1, environment: Mapping[str, str] | None = None) -> ProcessRun:
+    """Run Python with these arguments `runs` times, and return the fastest run."""
     command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    found = []
+    results = []
     for _ in range(runs):
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", env={**environ, **(settings or {})})
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", env={**environ, **(environment or {})})
         require(done.returncode == 0, f"{' '.join(command[4:])} failed: {done.stderr}")
-        found.append(Run(*json.loads(done.stdout)))
-    return min(found)
+        results.append(ProcessRun(*json.loads(done.stdout)))
+    return min(results)

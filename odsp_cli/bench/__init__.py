@@ -1,1 +1,1 @@
-"""`odsp bench`: timings beside other tools, and tests of Kodialam and Orlin's claims."""
+"""`odsp bench`: time odsp's methods and other libraries ("peers"), and test the claims of Kodialam and Orlin."""

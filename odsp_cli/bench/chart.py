@@ -1,4 +1,4 @@
-"""Times side by side, as a picture."""
+"""Format timings, and plot them for comparison."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,19 +11,19 @@ if TYPE_CHECKING:
 _OURS, _THEIRS = "#0b6bcb", "#a3acb5"
 
 
-class Bar(NamedTuple):
+class Timing(NamedTuple):
     name: str
     seconds: float
     ours: bool
     sampled: bool = False
 
 
-def duration(seconds: float) -> str:
-    """In seconds, to three digits or the millisecond."""
+def format_seconds(seconds: float) -> str:
+    """Three significant digits, but no finer than a millisecond."""
     return f"{seconds:,.{0 if seconds >= 99.95 else 1 if seconds >= 9.995 else 2 if seconds >= 0.9995 else 3}f}"
 
 
-def ratio(value: float) -> str:
+def format_ratio(value: float) -> str:
     return (
         f"{value:,.0f}×"
         if value >= 19.95
@@ -33,35 +33,35 @@ def ratio(value: float) -> str:
     )
 
 
-def draw_times(panels: Mapping[str, Sequence[Bar]], threads: int) -> "Figure":
-    """A panel for each title, fastest first. The scale is logarithmic, so a dot marks each time, and no bar."""
+def draw_times(panels: Mapping[str, Sequence[Timing]], threads: int) -> "Figure":
+    """Draw one panel per title, fastest first. Times are dots rather than bars, because the scale is logarithmic."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     columns = min(len(panels), 2)
-    rows, most = -(-len(panels) // columns), max(map(len, panels.values()))
-    figure = Figure(figsize=(max(6.4, 4.4 * columns), 0.4 + rows * (0.8 + 0.22 * most)), layout="constrained")
+    rows, max_timings = -(-len(panels) // columns), max(map(len, panels.values()))
+    figure = Figure(figsize=(max(6.4, 4.4 * columns), 0.4 + rows * (0.8 + 0.22 * max_timings)), layout="constrained")
     for index, (title, unsorted) in enumerate(panels.items()):
-        bars = sorted(unsorted, key=lambda bar: bar.seconds)
+        timings = sorted(unsorted, key=lambda timing: timing.seconds)
         axes = figure.add_subplot(rows, columns, index + 1, xscale="log")
         axes.set_title(title, fontsize=10, loc="left", parse_math=False)
-        low, high = bars[0].seconds, bars[-1].seconds
+        low, high = timings[0].seconds, timings[-1].seconds
         margin = max(high / low, 10) ** 0.1
-        axes.set(xlim=(low / margin, max(high, 10 * low) * margin**3), ylim=(len(bars) - 0.4, -0.6))
-        for place, bar in enumerate(bars):
-            colour, weight = (_OURS, "bold") if bar.ours else (_THEIRS, "normal")
-            axes.hlines(place, low / margin, bar.seconds, colour, linewidth=1)
-            axes.plot(bar.seconds, place, "o", color=colour, markerfacecolor="white" if bar.sampled else colour)
-            label = f"{'~' * bar.sampled}{duration(bar.seconds)} s"
-            axes.annotate(label, (bar.seconds, place), (7, -3), textcoords="offset points", size=9, weight=weight)
-        axes.set_yticks(range(len(bars)), [bar.name for bar in bars])
+        axes.set(xlim=(low / margin, max(high, 10 * low) * margin**3), ylim=(len(timings) - 0.4, -0.6))
+        for row, timing in enumerate(timings):
+            colour, weight = (_OURS, "bold") if timing.ours else (_THEIRS, "normal")
+            axes.hlines(row, low / margin, timing.seconds, colour, linewidth=1)
+            axes.plot(timing.seconds, row, "o", color=colour, markerfacecolor="white" if timing.sampled else colour)
+            label = f"{'~' * timing.sampled}{format_seconds(timing.seconds)} s"
+            axes.annotate(label, (timing.seconds, row), (7, -3), textcoords="offset points", size=9, weight=weight)
+        axes.set_yticks(range(len(timings)), [timing.name for timing in timings])
         axes.xaxis.set_major_locator(LogLocator(numticks=10))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:,g}"))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.tick_params(labelsize=9, left=False)
         axes.spines[["top", "right"]].set_visible(False)
-    sampled = any(bar.sampled for bars in panels.values() for bar in bars)
+    sampled = any(timing.sampled for timings in panels.values() for timing in timings)
     caption = f"Seconds with {plural(threads, 'thread')} allowed, preparation included. Logarithmic scale."
-    caption += " ~ Scaled up from a sample." * sampled
+    caption += " ~ Extrapolated from a sample." * sampled
     figure.supxlabel(caption, fontsize=9, color="#555555")
     return figure

@@ -1,4 +1,4 @@
-"""What the operating system knows of this machine and this process."""
+"""Hardware, package versions and peak memory, for benchmark reports."""
 
 import platform
 import sys
@@ -22,7 +22,7 @@ def _proc_field(file: str, name: str) -> str | None:
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has had resident."""
+    """The peak resident memory of this process, in bytes."""
     if sys.platform == "win32":
         return int(psutil.Process().memory_info().peak_wset)
     import resource
@@ -42,7 +42,7 @@ def hardware() -> dict[str, str | int]:
 
 
 def versions(peers: Iterable[str] = ()) -> dict[str, str]:
-    """Python's, ours, and those of the `peers` that are installed."""
+    """The versions of Python, odsp, its main dependencies, and any of `peers` that are installed."""
     found = {"python": platform.python_version()}
     for package in ("odsp-cli", "numba", "numpy", "pyarrow", *peers):
         with suppress(metadata.PackageNotFoundError):

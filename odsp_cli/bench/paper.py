@@ -1,4 +1,4 @@
-"""The paper's claims, each beside what was measured. Only counters are used, so a seed always gives the same result."""
+"""Test the claims of Kodialam and Orlin's paper. Operations are counted, not timed, so a seed fixes the result."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsp_cli.bench.paper_trial import ROOTS, Counts, Family, run_trial
+from odsp_cli.bench.paper_counts import ROOTS, GraphFamily, OperationCounts, count_operations
 from odsp_cli.core import events
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import OdspError
@@ -15,26 +15,26 @@ from odsp_cli.writers.plots import save_plot
 
 SIZES = {"complete": (500, 800, 1250, 2000), "sparse": (750, 1900, 4800, 12_000)}
 SEEDS = 3
-_LEEWAY = 0.05  # How far an exponent fitted to a few noisy sizes may pass that of its bound.
+_TOLERANCE = 0.05  # How far a fitted exponent may exceed its bound's, since the fit is noisy.
 
 
-class Growth(NamedTuple):
-    """A counter against n, on each family of graphs, with its fit to c × n^exponent."""
+class GrowthFit(NamedTuple):
+    """How a counter grows with n on each family of graphs, fitted to c × n^exponent."""
 
     counter: str
-    nodes: dict[str, list[int]]  # All three are by family.
+    nodes: dict[str, list[int]]  # The dictionaries are keyed by graph family.
     values: dict[str, list[float]]  # The mean over the seeds.
     exponent: dict[str, float]
-    bound: str  # The function of n that the paper gives, up to a constant...
-    bound_exponent: dict[str, float]  # ...and its exponent over the same sizes.
+    bound: str  # The paper's bound as a function of n, up to a constant.
+    bound_exponent: dict[str, float]  # The exponent fitted to that bound over the same sizes.
 
     def within_bound(self) -> bool:
-        return all(self.exponent[family] <= self.bound_exponent[family] + _LEEWAY for family in self.exponent)
+        return all(self.exponent[family] <= self.bound_exponent[family] + _TOLERANCE for family in self.exponent)
 
     def __str__(self) -> str:
         return f"n^{_range(self.exponent)}"
 
-    def beside_bound(self) -> str:
+    def versus_bound(self) -> str:
         return f"{self}; {self.bound} is n^{_range(self.bound_exponent)}"
 
 
@@ -43,7 +43,7 @@ class Claim(NamedTuple):
     where: str
     measured: str
     holds: bool
-    growth: tuple[Growth, ...] = ()
+    growth: tuple[GrowthFit, ...] = ()
 
 
 _BOUNDS: dict[str, Callable[[int], float]] = {
@@ -56,21 +56,21 @@ _BOUNDS: dict[str, Callable[[int], float]] = {
 
 
 def measure_claims(threads: int, seed: int = 0, sizes: Mapping[str, Sequence[int]] = SIZES) -> list[Claim]:
-    plan = [(Family(shape, costs), nodes) for shape in sizes for costs in COSTS for nodes in sizes[shape]]
-    trials: list[Counts] = []
+    plan = [(GraphFamily(shape, costs), nodes) for shape in sizes for costs in COSTS for nodes in sizes[shape]]
+    runs: list[OperationCounts] = []
     with Workers(threads) as workers, events.task("Testing the paper's claims", SEEDS * len(plan)) as advance:
         for family, nodes in plan:
             for _ in range(SEEDS):
-                trials.append(run_trial(family, nodes, seed * SEEDS * len(plan) + len(trials), workers))
+                runs.append(count_operations(family, nodes, seed * SEEDS * len(plan) + len(runs), workers))
                 advance(1)
-    return judge(trials)
+    return evaluate_claims(runs)
 
 
-def judge(trials: Sequence[Counts]) -> list[Claim]:
-    wrong = sum(trial.wrong for trial in trials)
+def evaluate_claims(runs: Sequence[OperationCounts]) -> list[Claim]:
+    wrong = sum(run.wrong_costs for run in runs)
     if wrong:
-        raise OdspError(f"{wrong:,} verified costs differ from Dijkstra's. This is a fault in odsp: please report it.")
-    return [claim(trials) for claim in (_meeting, _revealed, _depth, _patching, _verification, _rounds, _work)]
+        raise OdspError(f"{wrong:,} verified costs differ from Dijkstra's. This is a bug in odsp: please report it.")
+    return [claim(runs) for claim in (_meeting, _revealed, _depth, _patching, _verification, _rounds, _work)]
 
 
 def claims_json(claims: Sequence[Claim]) -> list[dict[str, Any]]:
@@ -78,7 +78,7 @@ def claims_json(claims: Sequence[Claim]) -> list[dict[str, Any]]:
 
 
 def plot_claims(claims: Sequence[Claim], path: Any) -> None:
-    """A panel for each counter. `path` is a file's name, whose ending gives the format."""
+    """Draw one panel per counter. The extension of `path` selects the format."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, NullLocator
 
@@ -102,72 +102,74 @@ def plot_claims(claims: Sequence[Claim], path: Any) -> None:
     save_plot(figure, path)
 
 
-def _meeting(trials: Sequence[Counts]) -> Claim:
-    apart, pairs = sum(trial.apart for trial in trials), len(trials) * ROOTS**2
-    measured = f"{pairs - apart:,} of {pairs:,} pairs met, on {len(trials)} graphs"
-    return Claim("Trees of 4√(n ln n) nodes meet", "Lemmas 6, 13, 23", measured, apart == 0)
+def _meeting(runs: Sequence[OperationCounts]) -> Claim:
+    disjoint_pairs, pairs = sum(run.disjoint_pairs for run in runs), len(runs) * ROOTS**2
+    measured = f"{pairs - disjoint_pairs:,} of {pairs:,} pairs met, on {len(runs)} graphs"
+    return Claim("Trees of 4√(n ln n) nodes meet", "Lemmas 6, 13, 23", measured, disjoint_pairs == 0)
 
 
-def _revealed(trials: Sequence[Counts]) -> Claim:
-    growth = _fit(trials, "Arcs revealed a tree", lambda trial: trial.revealed, "√(n ln n)")
-    return Claim("Arcs revealed grow as √(n ln n)", "Lemma 7", growth.beside_bound(), growth.within_bound(), (growth,))
+def _revealed(runs: Sequence[OperationCounts]) -> Claim:
+    growth = _fit(runs, "Arcs revealed per tree", lambda run: run.revealed, "√(n ln n)")
+    return Claim("Arcs revealed grow as √(n ln n)", "Lemma 7", growth.versus_bound(), growth.within_bound(), (growth,))
 
 
-def _depth(trials: Sequence[Counts]) -> Claim:
-    growth = _fit(trials, "Depth of the deepest tree", lambda trial: trial.depth, "ln n")
-    deepest = max(trial.depth / math.log(trial.nodes) for trial in trials)
-    holds = all(trial.depth <= (3 * trial.family.c_b + 3) * math.log(trial.nodes) for trial in trials)
+def _depth(runs: Sequence[OperationCounts]) -> Claim:
+    growth = _fit(runs, "Depth of the deepest tree", lambda run: run.depth, "ln n")
+    deepest = max(run.depth / math.log(run.nodes) for run in runs)
+    holds = all(run.depth <= (3 * run.family.c_b + 3) * math.log(run.nodes) for run in runs)
     return Claim(
         "Tree depth is at most 6 ln n", "Lemmas 12, 27", f"at most {deepest:.1f} ln n; {growth}", holds, (growth,)
     )
 
 
-def _patching(trials: Sequence[Counts]) -> Claim:
-    shared = _fit(trials, "Shared nodes a pair", lambda trial: trial.shared, "ln² n")
-    updates = _fit(trials, "Patch updates a pair", lambda trial: trial.patches, "ln² n")
+def _patching(runs: Sequence[OperationCounts]) -> Claim:
+    shared = _fit(runs, "Shared nodes per pair", lambda run: run.shared, "ln² n")
+    updates = _fit(runs, "Patch updates per pair", lambda run: run.patches, "ln² n")
     return Claim(
-        "Shared nodes and patch updates a pair are O(log² n)",
+        "Shared nodes and patch updates per pair are O(log² n)",
         "Theorems 16, 17, 28",
-        f"nodes {shared}; updates {updates.beside_bound()}",
+        f"nodes {shared}; updates {updates.versus_bound()}",
         shared.within_bound() and updates.within_bound(),
         (shared, updates),
     )
 
 
-def _verification(trials: Sequence[Counts]) -> Claim:
-    failed, pairs = sum(trial.whole_test_failed for trial in trials), sum(trial.unverified for trial in trials)
-    expected = sum(1 / trial.nodes for trial in trials)  # The paper's O(1/n), with a constant of 1.
-    measured = f"failed for {failed} of {len(trials)} matrices and {pairs:,} of {len(trials) * ROOTS**2:,} pairs"
+def _verification(runs: Sequence[OperationCounts]) -> Claim:
+    failed, pairs = sum(run.matrix_test_failed for run in runs), sum(run.unverified for run in runs)
+    expected = sum(1 / run.nodes for run in runs)  # The paper's O(1/n), with a constant of 1.
+    measured = f"failed for {failed} of {len(runs)} matrices and {pairs:,} of {len(runs) * ROOTS**2:,} pairs"
     return Claim("Verification almost never fails", "Theorem 18, section 4.2", measured, failed <= math.ceil(expected))
 
 
-def _rounds(trials: Sequence[Counts]) -> Claim:
-    growth = _fit(trials, "Rounds a tree", lambda trial: trial.rounds, "ln n")
-    most = max(trial.rounds / math.log(trial.nodes) for trial in trials)
-    measured = f"at most {most:.1f} ln n on average; {growth.beside_bound()}"
+def _rounds(runs: Sequence[OperationCounts]) -> Claim:
+    growth = _fit(runs, "Rounds per tree", lambda run: run.rounds, "ln n")
+    max_rounds = max(run.rounds / math.log(run.nodes) for run in runs)
+    measured = f"at most {max_rounds:.1f} ln n on average; {growth.versus_bound()}"
     return Claim("Rounds are O(log n)", "Lemma 34", measured, growth.within_bound(), (growth,))
 
 
-def _work(trials: Sequence[Counts]) -> Claim:
-    pair = _fit(trials, "Steps for one pair", lambda trial: trial.pair_steps, "√(n ln³ n)")
-    title = f"Steps for {ROOTS} × {ROOTS}, over Dijkstra's"
-    matrix = _fit(trials, title, lambda trial: trial.matrix_steps / trial.dijkstra_steps, "a constant")
+def _work(runs: Sequence[OperationCounts]) -> Claim:
+    pair = _fit(runs, "Steps for one pair", lambda run: run.pair_steps, "√(n ln³ n)")
+    title = f"Steps for {ROOTS} × {ROOTS}, relative to Dijkstra"
+    matrix = _fit(runs, title, lambda run: run.matrix_steps / run.dijkstra_steps, "a constant")
     smallest, largest = ({family: values[end] for family, values in matrix.values.items()} for end in (0, -1))
     return Claim(
         "With arcs sorted, one pair costs less than linear time, and a matrix less than repeated Dijkstra",
         "Sections 3, 4",
-        f"a pair's steps {pair}; a {ROOTS} × {ROOTS} matrix takes {_range(smallest)} of Dijkstra's steps "
+        f"steps per pair {pair}; a {ROOTS} × {ROOTS} matrix takes {_range(smallest)} of Dijkstra's steps "
         f"at the smallest n, {_range(largest)} at the largest",
         max(pair.exponent.values()) < 1 and max(largest.values()) < 1 and max(matrix.exponent.values()) < 0,
         (pair, matrix),
     )
 
 
-def _fit(trials: Sequence[Counts], counter: str, read: Callable[[Counts], float], bound: str) -> Growth:
+def _fit(
+    runs: Sequence[OperationCounts], counter: str, read: Callable[[OperationCounts], float], bound: str
+) -> GrowthFit:
     samples: dict[str, dict[int, list[float]]] = {}
-    for trial in trials:
-        samples.setdefault(str(trial.family), {}).setdefault(trial.nodes, []).append(read(trial))
-    growth = Growth(counter, {}, {}, {}, bound, {})
+    for run in runs:
+        samples.setdefault(str(run.family), {}).setdefault(run.nodes, []).append(read(run))
+    growth = GrowthFit(counter, {}, {}, {}, bound, {})
     for family, by_size in samples.items():
         nodes = growth.nodes[family] = sorted(by_size)
         growth.values[family] = [float(np.mean(by_size[n])) for n in nodes]

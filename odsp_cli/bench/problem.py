@@ -1,4 +1,4 @@
-"""The plain arrays that every contender is given, and odsp's own methods as contenders."""
+"""A benchmark problem as the plain arrays that every solver receives, and an adapter for odsp's own methods."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from odsp_cli.engine.method import Cutoff, Query
 
 
 class Problem(NamedTuple):
-    """A matrix to find, on a graph that already holds the blocked centroids and the turns."""
+    """A matrix to compute. Blocked centroids and turns are already built into the graph."""
 
     node_count: int
     tail: Ids
@@ -22,12 +22,12 @@ class Problem(NamedTuple):
     skims: Floats  # Arcs × skims.
     sources: Ids
     targets: Ids
-    own_zone: Positions  # For each source, the position of the target that is the same zone, or -1.
-    places: Floats | None = None  # Nodes × (x, y).
+    same_zone: Positions  # For each source, the position of the target that is the same zone, or -1.
+    coordinates: Floats | None = None  # Nodes × (x, y).
     tree_size: int | None = None
     active_arcs: int | None = None
     limit: float = INF  # A pair that costs more may be answered with infinity.
-    pairs: tuple[Positions, Positions] | None = None  # Only these, as positions among the sources and the targets.
+    pairs: tuple[Positions, Positions] | None = None  # Listed pairs, as positions in `sources` and `targets`.
 
     @property
     def layers(self) -> int:
@@ -38,30 +38,30 @@ class Problem(NamedTuple):
         return len(self.pairs[0]) if self.pairs else len(self.sources) * len(self.targets)
 
     def cells(self, rows: Positions) -> tuple[Positions, Positions]:
-        """Which rows and columns of the whole answer these sources fill. Listed pairs make one long row."""
+        """The rows and columns of the full answer that these sources fill. Listed pairs form a single row."""
         if self.pairs:
             return np.zeros(1, np.int64), np.flatnonzero(np.isin(self.pairs[0], rows))
         return rows, np.arange(len(self.targets))
 
     def ends(self, rows: Positions) -> tuple[Ids, Ids]:
-        """The source and the target of each of those cells."""
+        """The source node and target node of each cell in `cells(rows)`."""
         if self.pairs:
             listed = self.cells(rows)[1]
             return self.sources[self.pairs[0][listed]], self.targets[self.pairs[1][listed]]
         return np.repeat(self.sources[rows], len(self.targets)), np.tile(self.targets, len(rows))
 
     def query(self) -> Query:
-        """On a graph from which nothing has been derived."""
+        """A query on a new graph, so that no cached preprocessing is reused."""
         graph = Graph(self.node_count, self.tail, self.head, self.weight)
         return Query(graph, self.skims, Cutoff(self.limit), tree_size=self.tree_size, active_arcs=self.active_arcs)
 
-    def flipped(self) -> "Problem":
+    def transposed(self) -> "Problem":
         """The problem whose answer is this one's transpose."""
-        own_zone = np.full(len(self.targets), -1, np.int64)
-        own_zone[self.own_zone[self.own_zone >= 0]] = np.flatnonzero(self.own_zone >= 0)
+        same_zone = np.full(len(self.targets), -1, np.int64)
+        same_zone[self.same_zone[self.same_zone >= 0]] = np.flatnonzero(self.same_zone >= 0)
         pairs = (self.pairs[1], self.pairs[0]) if self.pairs else None
         return self._replace(
-            tail=self.head, head=self.tail, sources=self.targets, targets=self.sources, own_zone=own_zone, pairs=pairs
+            tail=self.head, head=self.tail, sources=self.targets, targets=self.sources, same_zone=same_zone, pairs=pairs
         )
 
     def best_method(self) -> str:
@@ -73,14 +73,14 @@ class Answer(NamedTuple):
     fallback_pairs: int = 0
 
 
-class Contender(NamedTuple):
-    """A contender that is prepared."""
+class PreparedSolver(NamedTuple):
+    """An odsp method or a peer that has finished its preprocessing."""
 
     answer: Callable[[Positions], Answer]  # Takes positions among the problem's sources.
-    band: int = 1  # A sample of sources is a fair one only if it holds a multiple of this many.
+    batch_size: int = 1  # Sources solved together. A sample extrapolates fairly only if it is a multiple of this.
 
 
-def prepare_method(name: str, problem: Problem, threads: int) -> Contender:
+def prepare_method(name: str, problem: Problem, threads: int) -> PreparedSolver:
     with Workers(threads) as workers:
         method = METHODS[name](problem.query(), workers)
         prepared = None if problem.pairs else method.rows(problem.sources, problem.targets, workers)
@@ -94,4 +94,4 @@ def prepare_method(name: str, problem: Problem, threads: int) -> Contender:
         with Workers(threads) as workers:
             return Answer(values, sum(workers.each(lambda task: task(), tasks)))
 
-    return Contender(answer, prepared.band if prepared else 1)
+    return PreparedSolver(answer, prepared.band if prepared else 1)

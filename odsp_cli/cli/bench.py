@@ -1,12 +1,12 @@
 """`odsp bench`."""
 
 import json
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
+import odsp_cli as odsp
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, InputPath, Topic, option
 from odsp_cli.errors import OdspError, UsageError
@@ -22,39 +22,39 @@ if TYPE_CHECKING:
 _METHODS = ("dijkstra", "bidirectional", "rounds", "hierarchy")
 _COSTS = options.COSTS.only("skim", "max_cost")
 _SIZES = options.METHOD.only("tree_size", "active_arcs")
-_CONTEST = Topic(
+_SELECTION = Topic(
     "What to run",
     option(
         "--method",
         type=click.Choice(_METHODS),
         multiple=True,
-        help="Only this method, beside dijkstra. Repeatable. Default: all.",
+        help="Run only this method, with dijkstra as the baseline. Repeatable. Default: all.",
     ),
     option(
         "--peers",
         is_flag=True,
-        help="Add SciPy, NetworkX, and those of igraph, Pandana, AequilibraE and routingkit-cch that are installed.",
+        help="Also time SciPy, NetworkX and, if installed, igraph, Pandana, AequilibraE and routingkit-cch.",
     ),
-    option("--repeats", type=options.COUNT, default=3, metavar="N", help="Slow runs repeat less. Default: 3."),
+    option("--repeats", type=options.COUNT, default=3, metavar="N", help="Runs per method, at most. Default: 3."),
     option(
         "--time-limit",
         type=click.IntRange(1, 1_000_000),
         default=120,
         metavar="SECONDS",
-        help="Give up on a peer after so long. Default: 120.",
+        help="Stop another library after this many seconds. Default: 120.",
     ),
-    option("--paper", is_flag=True, help="Instead, test the paper's claims with its own constants."),
+    option("--paper", is_flag=True, help="Test the claims of Kodialam and Orlin's paper instead of timing."),
 )
 _OUTPUT = Topic(
     "Output",
-    options.output_file("--json", "json_file", help="Save the figures, versions and hardware."),
-    options.output_file("--plot", help="Draw the figures: .png, .svg or .pdf."),
+    options.output_file("--json", "json_file", help="Save the results, versions and hardware as JSON."),
+    options.output_file("--plot", help="Plot the results as .png, .svg or .pdf."),
 )
 
 
 @click.command(
     cls=Command,
-    short_help="Methods side by side, their answers compared.",
+    short_help="Time the methods and check that they agree.",
     examples=[
         "odsp bench --peers --plot speed.png",
         "odsp bench links.csv --origins zones.csv --weight time --skim length",
@@ -62,7 +62,7 @@ _OUTPUT = Topic(
     ],
 )
 @click.argument("network", type=InputPath(), required=False)
-@_CONTEST
+@_SELECTION
 @_OUTPUT
 @options.METHOD.only("tree_size", "active_arcs", "threads")
 @options.NETWORK
@@ -72,9 +72,9 @@ _OUTPUT = Topic(
 @options.READING
 @options.QUIET
 def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) -> None:
-    """Time the methods side by side, and compare their answers. A mismatch fails the run.
+    """Time the methods and compare their answers. The command fails if they disagree.
 
-    Without a NETWORK they run on a random graph and on a road-like one. Reading and compiling are not timed.
+    Without a NETWORK, it uses a random graph and a road-like network. Reading and compiling are not timed.
     """
     from odsp_cli.bench.machine import hardware
     from odsp_cli.cli.console import data_target, new_console, showing
@@ -82,7 +82,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
     from odsp_cli.writers.files import replacing
     from odsp_cli.writers.plots import check_plot
 
-    _require_meaning(given)
+    _check_option_combinations(given)
     if plot is not None:
         check_plot(plot)
     options.check_outputs(given, json_file, plot)
@@ -93,7 +93,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
         if given["paper"]:
             record, mismatches = _test_claims(threads, plot, console), list[str]()
         else:
-            record, mismatches = _hold_contests(
+            record, mismatches = _run_benchmarks(
                 _problems(given, [json_file, plot], screen), given, threads, plot, console
             )
     if json_file is not None:
@@ -103,7 +103,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
         raise OdspError("\n".join(f"{mismatch}." for mismatch in mismatches))
 
 
-def _require_meaning(given: dict[str, Any]) -> None:
+def _check_option_combinations(given: dict[str, Any]) -> None:
     context = click.get_current_context()
     typed = {
         str(parameter.name): max(parameter.opts, key=len) if isinstance(parameter, click.Option) else "a NETWORK"
@@ -112,53 +112,53 @@ def _require_meaning(given: dict[str, Any]) -> None:
     }
     for name, flag in typed.items():
         if given["paper"] and name not in ("paper", "threads"):
-            raise UsageError(f"--paper uses the paper's own graphs and constants, so it does not go with {flag}.")
-        if "network" not in typed and name not in (*_CONTEST.pick(given), *_SIZES.pick(given), "threads"):
-            raise UsageError(f"{flag} concerns a network of your own, so name one: odsp bench NETWORK.")
+            raise UsageError(f"--paper uses the paper's own graphs and constants, so it cannot take {flag}.")
+        if "network" not in typed and name not in (*_SELECTION.pick(given), *_SIZES.pick(given), "threads"):
+            raise UsageError(f"{flag} needs a network of your own. Name one: odsp bench NETWORK.")
 
 
 def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen") -> "Iterator[tuple[str, Problem]]":
-    from odsp_cli.bench.posing import generated_problems, problem_of
-    from odsp_cli.skims.result import solve
+    from odsp_cli.bench.workloads import describe_inputs, generated_problems, problem_from_matrix
     from odsp_cli.writers.files import check_output
 
     if given["network"] is None:
         yield from generated_problems(**_SIZES.pick(given))
         return
     network = options.read_given_network(given)
-    matrix = solve(network, **options.given_lists(given), **_COSTS.pick(given), **_SIZES.pick(given))
+    matrix = odsp.solve(network, **options.given_lists(given), **_COSTS.pick(given), **_SIZES.pick(given))
+    title, files, summary = describe_inputs(matrix)
     for output in outputs:
         if output not in (None, "-"):
-            check_output(str(output), matrix._request.files)
-    screen.summary({title: text for title, text in matrix._plan.summary_lines.items() if title != "Method"})
-    yield PurePath(matrix._plan.network.name).name, problem_of(matrix)
+            check_output(str(output), files)
+    screen.summary(summary)
+    yield title, problem_from_matrix(matrix)
 
 
-def _hold_contests(
+def _run_benchmarks(
     problems: "Iterator[tuple[str, Problem]]", given: dict[str, Any], threads: int, plot: str | None, console: "Console"
 ) -> tuple[dict[str, Any], list[str]]:
+    from odsp_cli.bench.benchmark import BASELINE, run_benchmark
     from odsp_cli.bench.chart import draw_times
-    from odsp_cli.bench.contest import BASELINE, hold_contest
     from odsp_cli.bench.machine import versions
     from odsp_cli.bench.peers import PEERS
-    from odsp_cli.bench.trial import Effort
-    from odsp_cli.cli.bench_tables import show_contest, show_legend
+    from odsp_cli.bench.runner import RunSettings
+    from odsp_cli.cli.bench_tables import show_benchmark, show_legend
     from odsp_cli.writers.plots import save_plot
 
     peers = PEERS if given["peers"] else {}
     names = list(dict.fromkeys([BASELINE, *(given["method"] or _METHODS), *peers]))
-    effort, contests = Effort(threads, given["repeats"], time_limit=given["time_limit"]), []
+    settings, benchmarks = RunSettings(threads, given["repeats"], time_limit=given["time_limit"]), []
     for title, problem in problems:
-        contests.append(hold_contest(title, problem, names, effort))
-        show_contest(console, contests[-1])
-    show_legend(console, contests, threads)
+        benchmarks.append(run_benchmark(title, problem, names, settings))
+        show_benchmark(console, benchmarks[-1])
+    show_legend(console, benchmarks, threads)
     if plot is not None:
-        save_plot(draw_times({contest.heading: contest.bars() for contest in contests}, threads), plot)
+        save_plot(draw_times({benchmark.heading: benchmark.timings() for benchmark in benchmarks}, threads), plot)
     record = {
         "versions": versions(peer.package for peer in peers.values()),
-        "networks": [contest.as_json() for contest in contests],
+        "networks": [benchmark.as_json() for benchmark in benchmarks],
     }
-    return record, [mismatch for contest in contests for mismatch in contest.mismatches()]
+    return record, [mismatch for benchmark in benchmarks for mismatch in benchmark.mismatches()]
 
 
 def _test_claims(threads: int, plot: str | None, console: "Console") -> dict[str, Any]:

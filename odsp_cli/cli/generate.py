@@ -19,7 +19,7 @@ _NETWORK = Topic(
     "Network",
     option("--nodes", type=int, required=True, metavar="N", help="Number of nodes. Their ids start at 0."),
     option("--seed", type=click.IntRange(min=0), default=0, metavar="S", help="Random seed. Default: 0."),
-    option("--degree", type=float, metavar="D", help="For random: mean number of links out of a node. Default: 35 ln N."),
+    option("--degree", type=float, metavar="D", help="For random: mean links out of each node. Default: 35 ln N."),
     option(
         "--costs",
         type=click.Choice(["exponential", "uniform"]),
@@ -35,9 +35,9 @@ _OUTPUT = Topic(
         help="Default: from the extension of -o, otherwise csv.",
     ),
     options.output_file("--coordinates", help="For road: save node,x,y in metres. GraphML already includes them."),
-    options.output_file("--origins", help="Save a list of random nodes to use as origins."),
-    options.output_file("--dest", "--destinations", "destinations", help="Save a list of random nodes to use as destinations."),
-    option("--zones", type=options.COUNT, metavar="K", help=f"Number of nodes in each list. Default: {_DEFAULT_ZONES}."),
+    options.output_file("--origins", help="Save a list of random origins."),
+    options.output_file("--dest", "--destinations", "destinations", help="Save a list of random destinations."),
+    option("--zones", type=options.COUNT, metavar="K", help=f"Nodes in each list. Default: {_DEFAULT_ZONES}."),
 )
 
 

@@ -117,7 +117,9 @@ def _prepare_folder(folder: Path, manifest: Manifest, resume: bool) -> dict[int,
         (folder / RECORDS).unlink(missing_ok=True)
         return {}
     _save(folder / RECORDS, b"".join(record.encoded() for record in records.values()))  # Drops a half-written line.
-    return _intact_parts(folder, manifest, [records[index] for index in records if manifest.part_name(index) in written])
+    return _intact_parts(
+        folder, manifest, [records[index] for index in records if manifest.part_name(index) in written]
+    )
 
 
 def _check_other_files(folder: Path, names: set[str]) -> None:

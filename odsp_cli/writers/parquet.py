@@ -48,7 +48,7 @@ class RowGroupWriter:
         self._pending, self._rows = [], 0
 
 
-class _LongParquetWriter(RowGroupWriter):
+class _LongWriter(RowGroupWriter):
     def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
         super().__init__(writer)
         self._header, self._options = header, options
@@ -60,7 +60,7 @@ class _LongParquetWriter(RowGroupWriter):
         return pa.Table.from_arrays(columns, schema=self._writer.schema)
 
 
-class _WideParquetWriter:
+class _WideWriter:
     """Buffers one row group at a time. The group's height minimises the memory of this buffer plus Arrow's footer."""
 
     def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
@@ -106,7 +106,9 @@ def parquet_file(file: IO[bytes], schema: pa.Schema, **options: Any) -> Iterator
 
 
 @contextmanager
-def parquet_matrix(file: IO[bytes], header: MatrixHeader, options: OutputOptions) -> Iterator[_LongParquetWriter | _WideParquetWriter]:
+def parquet_matrix(
+    file: IO[bytes], header: MatrixHeader, options: OutputOptions
+) -> Iterator[_LongWriter | _WideWriter]:
     wide, integer_labels = options.layout == "wide", pa.types.is_integer(header.origins.type)
     if wide:
         labels, numbers = ["origin"], header.destinations.cast(pa.string()).to_pylist()
@@ -127,7 +129,7 @@ def parquet_matrix(file: IO[bytes], header: MatrixHeader, options: OutputOptions
         write_statistics=["origin"] if integer_labels else False,  # String statistics would dominate the time.
         write_batch_size=1 << 14,
     ) as writer:
-        yield (_WideParquetWriter if wide else _LongParquetWriter)(writer, header, options)
+        yield (_WideWriter if wide else _LongWriter)(writer, header, options)
 
 
 def _labels(labels: pa.Array, positions: NDArray[np.integer]) -> pa.Array:

@@ -21,7 +21,7 @@ _ROWS_PER_BATCH = 1 << 16
 
 
 class _LineFormatter:
-    """Formats CSV lines of labels followed by numbers. `pieces` holds the text for a missing number, then the labels."""
+    """Formats CSV lines of labels followed by numbers. `pieces` is the text for a missing number, then the labels."""
 
     def __init__(self, pieces: pa.Array, decimals: int | None) -> None:
         self._starts, text = text_buffers(pieces)
@@ -56,19 +56,19 @@ class CsvMatrixWriter:
             names = escaper.escape(text_array(["origin", "destination", *header.layers])).to_pylist()
         self._heading = _heading(names)
         missing = quoted(text_array([_missing_text(options)]))
-        self._format_lines = _LineFormatter(pa.concat_arrays([missing, origins, destinations]), options.decimals)
+        self._formatter = _LineFormatter(pa.concat_arrays([missing, origins, destinations]), options.decimals)
         self._first_destination = 1 + len(origins)
 
     def encode(self, block: Block) -> list[Bytes]:
         if self._options.layout == "wide":
             first, values = as_rows(block)
-            return self._format_lines(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
+            return self._formatter(np.arange(1 + first, 1 + first + values.shape[1], dtype=np.int32)[None], values[0])
         pairs = long_pairs(block, self._options)
         keys = np.empty((2, len(pairs.origin)), np.int32)
         keys[0], keys[1] = pairs.origin, pairs.destination
         keys[0] += 1
         keys[1] += self._first_destination
-        return self._format_lines(keys, pairs.values.T)
+        return self._formatter(keys, pairs.values.T)
 
     def write(self, payload: list[Bytes]) -> None:
         # The heading is written with the first block, so that a run that fails earlier prints nothing.
@@ -87,7 +87,9 @@ def write_csv_tables(sink: Sink, schema: pa.Schema, tables: Iterable[pa.Table], 
         sink.write(heading)
         heading = b""
         for start in range(0, len(table), _ROWS_PER_BATCH):
-            for buffer in _table_lines(list(map(single_chunk, table.slice(start, _ROWS_PER_BATCH).columns)), escaper, options):
+            for buffer in _table_lines(
+                list(map(single_chunk, table.slice(start, _ROWS_PER_BATCH).columns)), escaper, options
+            ):
                 sink.write(buffer)
     sink.write(heading)
 

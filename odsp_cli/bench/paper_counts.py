@@ -1,4 +1,4 @@
-"""One run of the paper's algorithm with the paper's own constants, and what its kernels counted."""
+"""Run the paper's algorithm once, with the paper's constants, and count its operations."""
 
 import math
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import TIE, Query, no_skims
 from odsp_cli.generate.networks import complete_links, random_links, sample_zones
 
-ROOTS = 16  # Origins, and as many destinations.
+ROOTS = 16  # The number of origins, and of destinations.
 
 
-class Family(NamedTuple):
+class GraphFamily(NamedTuple):
     shape: str  # "complete", or "sparse" for section 6's graphs of degree 35 ln n.
     costs: str
 
@@ -27,57 +27,57 @@ class Family(NamedTuple):
 
     @property
     def c_b(self) -> int:
-        """Lemmas 19 and 20."""
+        """The paper's constant c_b for this cost distribution (Lemmas 19 and 20)."""
         return 1 if self.costs == "exponential" else 2
 
 
-class Counts(NamedTuple):
-    """A step is one arc looked at, or one potential update."""
+class OperationCounts(NamedTuple):
+    """The counts from one graph. A step is one arc scanned, or one potential update."""
 
-    family: Family
+    family: GraphFamily
     nodes: int
     seed: int
-    apart: int  # Pairs whose trees share no node.
-    revealed: float  # Arcs a tree.
+    disjoint_pairs: int  # Pairs whose trees share no node.
+    revealed: float  # Arcs revealed per tree.
     depth: int  # Of the deepest tree.
-    shared: float  # Nodes a pair: the potential updates to λ₁.
-    patches: float  # The potential updates to λ₂, a pair.
-    unverified: int  # Pairs that fail their own test.
-    whole_test_failed: bool  # Section 4.2's single test of the whole matrix.
-    wrong: int  # Verified pairs that differ from Dijkstra.
-    rounds: float  # A tree.
+    shared: float  # Shared nodes per pair: the potential updates to λ₁.
+    patches: float  # Potential updates to λ₂ per pair.
+    unverified: int  # Pairs that fail the per-pair verification test.
+    matrix_test_failed: bool  # Section 4.2's single test of the whole matrix.
+    wrong_costs: int  # Verified pairs that differ from Dijkstra.
+    rounds: float  # Rounds per tree.
     pair_steps: float
     matrix_steps: int
     dijkstra_steps: int
 
 
-def run_trial(family: Family, nodes: int, seed: int, workers: Workers) -> Counts:
+def count_operations(family: GraphFamily, nodes: int, seed: int, workers: Workers) -> OperationCounts:
     graph = _graph(family, nodes, seed)
     sources, targets = np.split(ids(sample_zones(np.arange(nodes), 2 * ROOTS, seed)), 2)
     size = min(nodes, math.ceil(4 * math.sqrt(family.c_b * nodes * math.log(nodes))))
     query = Query(graph, no_skims(graph), active_arcs=math.ceil(20 * math.log(nodes)))
     method = Bidirectional(query, workers)
-    grown, sinks, _, patches = method.join(sources, targets, TreeSizes(size, size), to_the_letter=True)
+    source_trees, sink_trees, _, patches = method.join(sources, targets, TreeSizes(size, size), to_the_letter=True)
     found, unverified = patches.values[0], method.unproven(patches)
     exact, dijkstra_steps = _by_dijkstra(query, sources, targets, workers)
 
-    in_source, in_sink = _members(grown, nodes), _members(sinks, nodes)
+    in_source, in_sink = _membership(source_trees, nodes), _membership(sink_trees, nodes)
     arcs = method.out_of
-    revealed = int(grown.work.sum() + sinks.work.sum())
+    revealed = int(source_trees.work.sum() + sink_trees.work.sum())
     tree_steps = revealed + int((in_source @ (arcs.end - arcs.first[:-1])).sum())
     updates = int(patches.updates.sum())
-    return Counts(
+    return OperationCounts(
         family,
         nodes,
         seed,
-        apart=int((in_source @ in_sink.T == 0).sum()),
+        disjoint_pairs=int((in_source @ in_sink.T == 0).sum()),
         revealed=revealed / (2 * ROOTS),
-        depth=max(_depth(grown), _depth(sinks)),
+        depth=max(_max_depth(source_trees), _max_depth(sink_trees)),
         shared=int(patches.updates[0]) / found.size,
         patches=int(patches.updates[1]) / found.size,
         unverified=int(unverified.sum()),
-        whole_test_failed=bool(found.max() > arcs.gamma[in_source.any(axis=0)].min()),
-        wrong=int((~np.isclose(found, exact, rtol=TIE, atol=0) & ~unverified).sum()),
+        matrix_test_failed=bool(found.max() > arcs.gamma[in_source.any(axis=0)].min()),
+        wrong_costs=int((~np.isclose(found, exact, rtol=TIE, atol=0) & ~unverified).sum()),
         rounds=float(Rounds(query, workers).grow(arcs, sources, size).work.mean()),
         pair_steps=tree_steps / ROOTS + updates / found.size,
         matrix_steps=tree_steps + updates,
@@ -85,14 +85,14 @@ def run_trial(family: Family, nodes: int, seed: int, workers: Workers) -> Counts
     )
 
 
-def _graph(family: Family, nodes: int, seed: int) -> Graph:
+def _graph(family: GraphFamily, nodes: int, seed: int) -> Graph:
     make = complete_links if family.shape == "complete" else random_links
     links = make(nodes, costs=family.costs, seed=seed)
     return Graph(nodes, *(to_numpy(links[name]) for name in ("from", "to", "cost")))
 
 
 def _by_dijkstra(query: Query, sources: Ids, targets: Ids, workers: Workers) -> tuple[Floats, int]:
-    """The true costs, and the arcs that searches scan before they settle their last target."""
+    """Return the exact costs, and the number of arcs that the searches scan before settling their last target."""
     graph = query.graph
     costs = np.empty((1, len(sources), graph.node_count))
     rows = Dijkstra(query).rows(sources, ids(np.arange(graph.node_count)))
@@ -102,15 +102,15 @@ def _by_dijkstra(query: Query, sources: Ids, targets: Ids, workers: Workers) -> 
     return exact, int(scanned.sum(axis=0) @ np.diff(graph.forward().first_out))
 
 
-def _members(trees: Trees, nodes: int) -> Floats:
+def _membership(trees: Trees, nodes: int) -> Floats:
     """Trees × nodes: 1 where the tree holds the node."""
-    held = np.zeros((len(trees.size), nodes))
+    member = np.zeros((len(trees.size), nodes))
     for tree, size in enumerate(trees.size):
-        held[tree, trees.node[tree, :size]] = 1
-    return held
+        member[tree, trees.node[tree, :size]] = 1
+    return member
 
 
-def _depth(trees: Trees) -> int:
+def _max_depth(trees: Trees) -> int:
     deepest = 0
     for parent, size in zip(trees.parent, trees.size, strict=True):
         entries, depth = np.arange(1, size), 0
