@@ -1,7 +1,7 @@
-"""Expressions, evaluated on whole columns.
+"""Evaluate expressions on whole columns.
 
-Each step is told which arcs need its value. So `60*km/speed if speed > 0 else 99` divides by no zero, and a
-cell that decides nothing may be empty.
+Each step gets a mask, `needed`, of the arcs that use its value, and reports errors only for those. So
+`60*km/speed if speed > 0 else 99` never divides by zero, and a cell that does not affect the result may be empty.
 """
 
 import ast
@@ -20,7 +20,7 @@ from odsp_cli.core.arrow import to_numpy
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError
 from odsp_cli.expressions.syntax import names_in, parse
-from odsp_cli.expressions.text import Words, doubt_of_equality, doubt_of_listing, items
+from odsp_cli.expressions.text import EncodedText, cell_items, equality_warning, membership_warning
 from odsp_cli.readers.names import key
 
 _ARITHMETIC: dict[type, Any] = {
@@ -50,7 +50,7 @@ class ColumnSource(Protocol):
 
 
 class Expression:
-    """One evaluation. Afterwards `empty` holds the arcs that lacked an operand, by its column."""
+    """An expression, for one evaluation. It records the empty cells that it needed, for the caller to handle."""
 
     def __init__(self, text: str, option: str, columns: ColumnSource) -> None:
         self.text, self._option, self._columns = text, option, columns
@@ -58,22 +58,23 @@ class Expression:
         self._tree = ast.Name(self.column, ast.Load()) if self.column else parse(text, option)
         names = [name for name in names_in(self._tree) if name != "inf" or columns.find(name)]
         columns.load([columns.require(name, option) for name in names])
-        self.empty: list[tuple[str, Mask]] = []
+        self._empty_cells: list[tuple[str, Mask]] = []  # A column, and the arcs that needed an empty cell of it.
 
     def numbers(self, needed: Mask) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
             values = self._number(self._tree, needed)
         return values if np.ndim(values) else np.full(len(needed), values)
 
-    def truths(self, needed: Mask) -> Mask:
+    def booleans(self, needed: Mask) -> Mask:
         with np.errstate(all="ignore"):
-            return self._truth(self._tree, needed) & needed
+            return self._boolean(self._tree, needed) & needed
 
-    def lacking(self) -> Mask:
-        return _any_of(self.empty, len(self._columns))
+    def empty_arcs(self) -> Mask:
+        """The arcs whose value depends on an empty cell."""
+        return _union(self._empty_cells, len(self._columns))
 
     def refuse_empty_cells(self, other_remedy: str = "") -> None:
-        for column, arcs in self.empty:
+        for column, arcs in self._empty_cells:
             name = column if column.isidentifier() else f"`{column}`"
             remedy = f"Fill it in, or give {self._option} a default, as in coalesce({name}, 30){other_remedy}."
             self._columns.refuse(column, arcs, "is empty", remedy)
@@ -84,13 +85,13 @@ class Expression:
                 return np.float64(value)
             case ast.Name(id=name):
                 column = self._columns.find(name)
-                return np.float64(np.inf) if column is None else self._cells(column, needed)
+                return np.float64(np.inf) if column is None else self._column_numbers(column, needed)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return self._number(operand, needed) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.BinOp(left=left, op=operator, right=right):
                 return self._arithmetic(operator, self._number(left, needed), self._number(right, needed), needed)
             case ast.IfExp(test=test, body=body, orelse=other):
-                chosen, needed = self._decide(test, needed)
+                chosen, needed = self._condition(test, needed)
                 return np.where(chosen, self._number(body, needed & chosen), self._number(other, needed & ~chosen))
             case ast.Call(func=ast.Name(id="coalesce"), args=operands):
                 return self._coalesce(operands, needed)
@@ -100,17 +101,17 @@ class Expression:
                     np.abs(values[0]) if name == "abs" else reduce(np.minimum if name == "min" else np.maximum, values)
                 )
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp():
-                return self._truth(node, needed).astype(np.float64)
-        raise self._misuse(node, "a number")
+                return self._boolean(node, needed).astype(np.float64)
+        raise self._type_error(node, "a number")
 
-    def _cells(self, column: str, needed: Mask) -> NDArray[np.float64]:
+    def _column_numbers(self, column: str, needed: Mask) -> NDArray[np.float64]:
         values = self._columns.numbers(column, needed)
         self._note_empty(column, np.isnan(values) & needed)
         return values
 
     def _note_empty(self, column: str, arcs: Mask) -> None:
         if arcs.any():
-            self.empty.append((column, arcs))
+            self._empty_cells.append((column, arcs))
 
     def _arithmetic(self, operator: ast.operator, left: Any, right: Any, needed: Mask) -> Any:
         result = _ARITHMETIC[type(operator)](left, right)
@@ -121,35 +122,35 @@ class Expression:
             undefined = suspect & (np.isnan(result) | (np.isfinite(left) & np.isfinite(right)))
             for arcs, fault in ((by_zero, "divides by zero"), (undefined, "has no value")):
                 if arcs.any():
-                    remedy = "Mend the link, leave it out with --where, or choose a value: a/b if b > 0 else inf."
+                    remedy = "Correct the link, leave it out with --where, or choose a value: a/b if b > 0 else inf."
                     self._columns.refuse(None, arcs, f"{self._option} {quote(self.text)} {fault}", remedy)
         return result
 
     def _coalesce(self, operands: list[ast.expr], needed: Mask) -> Any:
-        before = len(self.empty)
+        before = len(self._empty_cells)
         values = self._number(operands[0], needed)
         if len(operands) == 1:
             return values
-        lacking = _any_of(self.empty[before:], len(needed))
-        del self.empty[before:]
-        return np.where(lacking, self._coalesce(operands[1:], lacking), values)
+        missing = _union(self._empty_cells[before:], len(needed))
+        del self._empty_cells[before:]
+        return np.where(missing, self._coalesce(operands[1:], missing), values)
 
-    def _decide(self, test: ast.expr, needed: Mask) -> tuple[Mask, Mask]:
-        """A test's outcome, and the needed arcs for which it has one."""
-        before = len(self.empty)
-        outcome = self._truth(test, needed)
-        return outcome, needed & ~_any_of(self.empty[before:], len(needed))
+    def _condition(self, test: ast.expr, needed: Mask) -> tuple[Mask, Mask]:
+        """Evaluate a condition. Also return the needed arcs for which it met no empty cell."""
+        before = len(self._empty_cells)
+        outcome = self._boolean(test, needed)
+        return outcome, needed & ~_union(self._empty_cells[before:], len(needed))
 
-    def _truth(self, node: ast.expr, needed: Mask) -> Mask:
+    def _boolean(self, node: ast.expr, needed: Mask) -> Mask:
         match node:
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return ~self._truth(operand, needed)
+                return ~self._boolean(operand, needed)
             case ast.BoolOp(op=operator, values=operands):
-                decisive = isinstance(operator, ast.Or)
+                short_circuit = isinstance(operator, ast.Or)
                 for operand in operands:
-                    outcome, needed = self._decide(operand, needed)
-                    needed = needed & (outcome != decisive)
-                return needed != decisive
+                    outcome, needed = self._condition(operand, needed)
+                    needed = needed & (outcome != short_circuit)
+                return needed != short_circuit
             case ast.Compare(left=left, ops=operators, comparators=rights):
                 steps = zip([left, *rights], operators, rights, strict=False)
                 return reduce(np.logical_and, [self._compare(*step, needed) for step in steps], needed)
@@ -166,13 +167,13 @@ class Expression:
         compare = _COMPARISONS[type(operator)]
         if isinstance(operator, ast.Eq | ast.NotEq):
             if any(isinstance(getattr(side, "value", None), bool) for side in (left, right)):
-                return compare(self._truth(left, needed), self._truth(right, needed))
-            if self._are_text(left, right):
+                return compare(self._boolean(left, needed), self._boolean(right, needed))
+            if self._compare_as_text(left, right):
                 return self._equal_text(left, right) == isinstance(operator, ast.Eq)
         return compare(self._number(left, needed), self._number(right, needed))
 
-    def _are_text(self, *sides: ast.expr) -> bool:
-        """Whether to compare as text. So is a whole number that a float would not hold, being an id."""
+    def _compare_as_text(self, *sides: ast.expr) -> bool:
+        """Whether to compare as text. An integer too large for a float to hold exactly is an id, so counts as text."""
         constants = [side.value for side in sides if isinstance(side, ast.Constant)]
         if constants:
             return any(isinstance(value, str) or (isinstance(value, int) and value >= 2**53) for value in constants)
@@ -185,49 +186,51 @@ class Expression:
     def _equal_text(self, left: ast.expr, right: ast.expr) -> Mask:
         if isinstance(left, ast.Constant):
             left, right = right, left
-        ours, theirs = self._words(left), self._words(right)
+        left_text, right_text = self._text(left), self._text(right)
         if isinstance(left, ast.Name) and isinstance(right, ast.Constant):
-            self._warn(doubt_of_equality(theirs.distinct[0], left.id, ours.distinct))
-        return ours.equal(theirs)
+            self._warn(equality_warning(right_text.distinct[0], left.id, left_text.distinct))
+        return left_text.equal(right_text)
 
-    def _contains(self, item: ast.expr, holder: ast.expr, needed: Mask) -> Any:
-        if isinstance(holder, ast.Tuple | ast.List):
-            return reduce(np.logical_or, [self._compare(item, ast.Eq(), one, needed) for one in holder.elts], ~needed)
-        if isinstance(holder, ast.Constant):  # As in kind in ('toll'), which has no comma.
-            return self._compare(item, ast.Eq(), holder, needed)
+    def _contains(self, item: ast.expr, container: ast.expr, needed: Mask) -> Any:
+        if isinstance(container, ast.Tuple | ast.List):
+            return reduce(
+                np.logical_or, [self._compare(item, ast.Eq(), one, needed) for one in container.elts], ~needed
+            )
+        if isinstance(container, ast.Constant):  # `kind in ('toll')` has no comma, so it is not a tuple.
+            return self._compare(item, ast.Eq(), container, needed)
         if not isinstance(item, ast.Constant):
-            raise self._misuse(item, "a single value before `in`")
-        wanted, cells, column = str(item.value).strip(), self._words(holder), getattr(holder, "id", "")
+            raise self._type_error(item, "a single value before `in`")
+        wanted, cells, column = str(item.value).strip(), self._text(container), getattr(container, "id", "")
         if key(column) == "modes" and len(wanted) == 1:  # AequilibraE writes a letter for each mode.
-            found = cells.test(lambda cell: wanted in cell if cell.isalpha() else wanted.lower() in items(cell))
+            found = cells.matches(lambda cell: wanted in cell if cell.isalpha() else wanted.lower() in cell_items(cell))
         else:
-            found = cells.listing(
+            found = cells.contains(
                 wanted.lower(), self._columns.use_groups if key(column).startswith("allowedus") else {}
             )
         if column:
-            self._warn(doubt_of_listing(wanted.lower(), column, cells.distinct, bool(found.any())))
+            self._warn(membership_warning(wanted.lower(), column, cells.distinct, bool(found.any())))
         return found
 
-    def _words(self, node: ast.expr) -> Words:
-        """Text by arc, in which an empty cell is ''."""
+    def _text(self, node: ast.expr) -> EncodedText:
+        """Evaluate as text. An empty cell is ''."""
         match node:
             case ast.Constant(value=value):
-                return Words([str(value)], np.zeros(len(self._columns), np.int8))
+                return EncodedText([str(value)], np.zeros(len(self._columns), np.int8))
             case ast.Name(id=name):
                 encoded = pc.dictionary_encode(self._columns.text(self._columns.require(name, self._option)))
                 distinct = [*encoded.dictionary.to_pylist(), ""]
-                return Words(distinct, to_numpy(encoded.indices, len(distinct) - 1))
+                return EncodedText(distinct, to_numpy(encoded.indices, len(distinct) - 1))
             case ast.Call(func=ast.Name(id="coalesce"), args=operands):
-                return reduce(Words.or_else, map(self._words, operands))
-        raise self._misuse(node, "text")
+                return reduce(EncodedText.coalesce, map(self._text, operands))
+        raise self._type_error(node, "text")
 
-    def _warn(self, doubt: str | None) -> None:
-        if doubt:
-            events.warn(f"{self._option}: {doubt}")
+    def _warn(self, message: str | None) -> None:
+        if message:
+            events.warn(f"{self._option}: {message}")
 
-    def _misuse(self, node: ast.expr, kind: str) -> UsageError:
+    def _type_error(self, node: ast.expr, kind: str) -> UsageError:
         return UsageError(f"{self._option} {quote(self.text)} needs {kind} where it has {ast.unparse(node)[:80]}.")
 
 
-def _any_of(cells: list[tuple[str, Mask]], count: int) -> Mask:
+def _union(cells: list[tuple[str, Mask]], count: int) -> Mask:
     return reduce(np.logical_or, [arcs for _, arcs in cells], np.zeros(count, np.bool_))

@@ -1,4 +1,4 @@
-"""The grammar of `--weight`, `--skim` and `--where`: a short whitelist of Python's. Nothing here runs code."""
+"""The grammar of `--weight`, `--skim` and `--where`: a small subset of Python's. It is parsed, never executed."""
 
 import ast
 import keyword
@@ -11,48 +11,53 @@ from odsp_cli.errors import UsageError
 MAX_CHARACTERS = 4000
 MAX_DEPTH = 100
 
-_ARGUMENTS = {"abs": (1, 1), "min": (2, MAX_CHARACTERS), "max": (2, MAX_CHARACTERS), "coalesce": (2, MAX_CHARACTERS)}
+_ARGUMENT_COUNTS = {
+    "abs": (1, 1),
+    "min": (2, MAX_CHARACTERS),
+    "max": (2, MAX_CHARACTERS),
+    "coalesce": (2, MAX_CHARACTERS),
+}
 _ALLOWED = (
     *(ast.Constant, ast.Name, ast.Load, ast.Call, ast.IfExp, ast.Tuple, ast.List, ast.BoolOp, ast.And, ast.Or),
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
     *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not),
     *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
 )
-_GRAMMAR = (
-    "It may hold columns, numbers, 'text', arithmetic, comparisons (== for equal), in, and, or, not, "
-    "if and else, min, max, abs and coalesce. Write an awkward column name in `backticks`."
+_GRAMMAR_HINT = (
+    "An expression may use columns, numbers, 'text', arithmetic, comparisons (== for equal), in, and, or, not, "
+    "if and else, min, max, abs and coalesce. Put a column name with spaces or symbols in `backticks`."
 )
 _RESERVED = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "in", "if", "else", "is", "True", "False"}))
 _QUOTED = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|\b({_RESERVED})\b|[#\n\r]""")
-_STAND_IN = "_backticked_"
+_PLACEHOLDER = "_backticked_"
 
 
 def parse(text: str, option: str) -> ast.expr:
-    """The expression's tree, in which a backticked column is a plain name, and so is one called `class` or `from`."""
+    """Parse and check an expression. Backticked columns, and those named like keywords (`class`), become names."""
     if len(text) > MAX_CHARACTERS:
         raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
     backticked: dict[str, str] = {}
 
-    def stand_in(match: re.Match[str]) -> str:
+    def substitute(match: re.Match[str]) -> str:
         if match.lastindex is None:
-            return {"#": "?", "\n": " ", "\r": " "}.get(match[0], match[0])  # Python would skip all after a #.
-        name = f"{_STAND_IN}{len(backticked)}"
+            return {"#": "?", "\n": " ", "\r": " "}.get(match[0], match[0])  # A # must not start a comment.
+        name = f"{_PLACEHOLDER}{len(backticked)}"
         backticked[name] = match[match.lastindex]
         return f" {name} "
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(_QUOTED.sub(stand_in, text).strip(), mode="eval").body
+            tree = ast.parse(_QUOTED.sub(substitute, text).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise UsageError(f"{option} {quote(text)} is neither a column nor an expression. {_GRAMMAR}") from None
+        raise UsageError(f"{option} {quote(text)} is neither a column nor an expression. {_GRAMMAR_HINT}") from None
     pending: list[tuple[ast.AST, int]] = [(tree, 1)]
     while pending:
         node, depth = pending.pop()
         if depth > MAX_DEPTH:
             raise UsageError(f"{option} is nested more than {MAX_DEPTH} deep. Simplify it.")
         if not _is_allowed(node):
-            raise UsageError(f"{option} {quote(text)} holds something that an expression cannot. {_GRAMMAR}")
+            raise UsageError(f"{option} {quote(text)} uses unsupported syntax. {_GRAMMAR_HINT}")
         if isinstance(node, ast.Name):
             node.id = backticked.get(node.id, node.id)
         pending += [(child, depth + 1) for child in ast.iter_child_nodes(node)]
@@ -61,7 +66,7 @@ def parse(text: str, option: str) -> ast.expr:
 
 def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):
-        fewest, most = _ARGUMENTS.get(getattr(node.func, "id", ""), (1, 0))
+        fewest, most = _ARGUMENT_COUNTS.get(getattr(node.func, "id", ""), (1, 0))
         return fewest <= len(node.args) <= most
     if isinstance(node, ast.Constant):
         return isinstance(node.value, str | float) or (isinstance(node.value, int) and node.value < 10**300)
@@ -69,6 +74,7 @@ def _is_allowed(node: ast.AST) -> bool:
 
 
 def names_in(tree: ast.expr) -> list[str]:
+    """The names that the expression uses, other than functions."""
     functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     return [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions]
 
@@ -76,7 +82,7 @@ def names_in(tree: ast.expr) -> list[str]:
 def same_expression(first: str, second: str) -> bool:
     """Whether two texts differ only in spacing, brackets or the case of a name."""
 
-    def shape(text: str) -> str:
+    def normalised(text: str) -> str:
         try:
             tree = parse(text, "")
         except UsageError:
@@ -86,4 +92,4 @@ def same_expression(first: str, second: str) -> bool:
                 node.id = node.id.lower()
         return ast.dump(tree)
 
-    return shape(first) == shape(second)
+    return normalised(first) == normalised(second)

@@ -1,4 +1,4 @@
-"""Text in expressions: a column's words, the items of a list in one cell, and tests that may not do what was meant."""
+"""Text in expressions: comparisons, cells that hold lists, and warnings about filters that are probably mistakes."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -13,37 +13,40 @@ from odsp_cli.core.wording import did_you_mean, quote
 _LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s\[\]]+)""")
 
 
-class Words(NamedTuple):
-    """Text by arc: the distinct values, and which one each arc has."""
+class EncodedText(NamedTuple):
+    """Dictionary-encoded text: the distinct values, and each arc's index among them."""
 
     distinct: list[str]
     code: NDArray[np.integer]
 
-    def test(self, holds: Callable[[str], bool]) -> Mask:
-        return np.array([holds(word) for word in self.distinct], np.bool_)[self.code]
+    def matches(self, predicate: Callable[[str], bool]) -> Mask:
+        return np.array([predicate(word) for word in self.distinct], np.bool_)[self.code]
 
-    def or_else(self, other: "Words") -> "Words":
-        code = np.where(self.test(bool), self.code, other.code.astype(np.int64) + len(self.distinct))
-        return Words(self.distinct + other.distinct, code)
+    def coalesce(self, other: "EncodedText") -> "EncodedText":
+        """This text, or the other's where this is empty."""
+        code = np.where(self.matches(bool), self.code, other.code.astype(np.int64) + len(self.distinct))
+        return EncodedText(self.distinct + other.distinct, code)
 
-    def equal(self, other: "Words") -> Mask:
+    def equal(self, other: "EncodedText") -> Mask:
         position = {word: index for index, word in enumerate(dict.fromkeys(self.distinct))}
         ours, theirs = (np.array([position.get(word, -1) for word in side.distinct]) for side in (self, other))
         return ours[self.code] == theirs[other.code]
 
-    def listing(self, item: str, groups: Mapping[str, set[str]]) -> Mask:
-        """Where a cell lists the item, or a group that holds it; or all its members, if it is a group."""
+    def contains(self, item: str, groups: Mapping[str, set[str]]) -> Mask:
+        """The arcs whose cell lists the item, directly or through a group. If the item is itself a group, a cell
+        that lists all its members matches too.
+        """
         members = groups.get(item, set()) - groups.keys()
 
-        def holds(cell: str) -> bool:
-            listed = items(cell)
+        def has_item(cell: str) -> bool:
+            listed = cell_items(cell)
             listed = listed.union(*(groups.get(name, ()) for name in listed))
             return item in listed or (bool(members) and members <= listed)
 
-        return self.test(holds)
+        return self.matches(has_item)
 
 
-def items(cell: str) -> set[str]:
+def cell_items(cell: str) -> set[str]:
     """The items of `walk;bike`, `WALK, BIKE` or OSMnx's `['30', '50']`, in lower case."""
     cell = cell.lower()
     if cell.startswith("[") and cell.endswith("]"):
@@ -51,26 +54,32 @@ def items(cell: str) -> set[str]:
     return {item.strip() for item in re.split("[,;|]", cell)}
 
 
-def doubt_of_equality(word: str, column: str, cells: list[str]) -> str | None:
+def equality_warning(word: str, column: str, cells: list[str]) -> str | None:
+    """A warning if `column == word` matches nothing, or misses cells that list the word or differ in case."""
     lower = word.lower()
     for cell in cells:
-        if word and cell != word and lower in cell.lower() and lower in items(cell):
+        if word and cell != word and lower in cell.lower() and lower in cell_items(cell):
             return (
                 f"{quote(word)} does not equal {quote(cell)} in column {quote(column)}. "
                 f"To match such cells too, write {quote(word)} in {column}, or not in."
             )
-    return None if word in cells else no_match(word, column, cells)
+    return None if word in cells else _no_match_warning(word, column, cells)
 
 
-def doubt_of_listing(item: str, column: str, cells: list[str], found: bool) -> str | None:
+def membership_warning(item: str, column: str, cells: list[str], found: bool) -> str | None:
+    """A warning if `item in column` matches nothing, or misses cells that use another separator."""
     for cell in cells:
-        if item in cell.lower() and item not in items(cell) and item in re.split(r"[\s/+&]+", cell.lower()):
+        if item in cell.lower() and item not in cell_items(cell) and item in re.split(r"[\s/+&]+", cell.lower()):
             return (
-                f"{quote(item)} is not a whole item of {quote(cell)} in column {quote(column)}, so that does not "
+                f"{quote(item)} is not a whole item of {quote(cell)} in column {quote(column)}, so that cell does not "
                 "match. Items are separated by commas, semicolons or pipes."
             )
-    return None if found else no_match(item, column, (listed for cell in cells[:5000] for listed in items(cell)))
+    return (
+        None
+        if found
+        else _no_match_warning(item, column, (listed for cell in cells[:5000] for listed in cell_items(cell)))
+    )
 
 
-def no_match(word: str, column: str, known: Iterable[str]) -> str:
+def _no_match_warning(word: str, column: str, known: Iterable[str]) -> str:
     return f"no link has {quote(word)} in column {quote(column)}.{did_you_mean(word, list(known)[:5000])}"

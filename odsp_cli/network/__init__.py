@@ -1,1 +1,1 @@
-"""Tables to arrays: labels, direction, expressions, centroids, turns and snapping."""
+"""The network model, built from a reader's tables: direction, costs, centroids, turns and the routing graph."""

@@ -1,4 +1,4 @@
-"""A network's strong components."""
+"""A network's strongly connected components."""
 
 import numpy as np
 
@@ -9,26 +9,29 @@ from odsp_cli.network.routing_graph import RoutingGraph
 
 
 class Components:
-    """A graph's strong components, and the arcs between them."""
+    """A routing graph's strongly connected components, and the condensed graph of the arcs between them."""
 
     def __init__(self, routing: RoutingGraph, node_count: int) -> None:
         graph = routing.graph
         component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
-        self.at = component[:node_count], component[routing.end]  # Where paths from a node start, and paths to it end.
+        # By node: the component in which paths from it start, and the one in which paths to it end.
+        self.at = component[:node_count], component[routing.end]
         tail, head = component[graph.tail], component[graph.head]
-        between = distinct(pair_keys(tail, head)[tail != head])
-        self._graph = Graph(len(self.sizes), between >> 32, between & 0xFFFFFFFF, np.zeros(len(between)))
-        ways = np.minimum(
-            *(np.bincount(ends, minlength=len(self.sizes)) for ends in (self._graph.tail, self._graph.head))
+        crossing = distinct(pair_keys(tail, head)[tail != head])
+        self._condensed = Graph(len(self.sizes), crossing >> 32, crossing & 0xFFFFFFFF, np.zeros(len(crossing)))
+        degree = np.minimum(
+            *(np.bincount(ends, minlength=len(self.sizes)) for ends in (self._condensed.tail, self._condensed.head))
         )
-        self.main = int(np.where(self.sizes == self.sizes.max(), ways, -1).argmax())  # Of equals, the best joined.
-        self.leaves, self.arrives = self.spread(1, self.main)[self.at[0]], self.spread(0, self.main)[self.at[1]]
+        # The main component is the largest. A tie goes to the best connected: the greatest min(in-degree, out-degree).
+        self.main = int(np.where(self.sizes == self.sizes.max(), degree, -1).argmax())
+        self.reaches_main = self.search(self.main, backward=True)[self.at[0]]
+        self.reached_from_main = self.search(self.main, backward=False)[self.at[1]]
 
-    def spread(self, side: int, component: int) -> Mask:
-        """The components that this one leads to (side 0), or that lead to it (side 1)."""
+    def search(self, component: int, backward: bool) -> Mask:
+        """The components that this one reaches or, searching backward, those that reach it."""
         found = np.zeros(len(self.sizes), np.bool_)
-        found[reachable(self._graph.backward() if side else self._graph.forward(), ids([component]))] = True
+        found[reachable(self._condensed.backward() if backward else self._condensed.forward(), ids([component]))] = True
         return found
 
 
@@ -36,9 +39,9 @@ ONE_WAY_HINT = "The links look as if each was listed one way only. If they run b
 
 
 def looks_one_way(network: NetworkData) -> bool:
-    """Whether hardly any link has a reverse. On real streets most do."""
+    """Whether almost no arc in a sample has a reverse arc. In a real street network most do."""
     tail, head, _ = network.arcs
     sample = slice(None, None, len(tail) // 2000 + 1)
-    near = np.isin(tail, head[sample])
-    reversed_too = np.isin(pair_keys(head[sample], tail[sample]), pair_keys(tail[near], head[near]))
-    return len(tail) > 0 and float(reversed_too.mean()) < 0.05
+    candidates = np.isin(tail, head[sample])
+    has_reverse = np.isin(pair_keys(head[sample], tail[sample]), pair_keys(tail[candidates], head[candidates]))
+    return len(tail) > 0 and float(has_reverse.mean()) < 0.05

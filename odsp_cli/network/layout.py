@@ -1,4 +1,4 @@
-"""Which columns of a link table are its ends, and which ways each link runs."""
+"""Recognise a link table's layout: which columns hold the end nodes, the link id and the direction."""
 
 import re
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from odsp_cli.core.arrays import Mask
 from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.network.direction import (
-    Sides,
-    fixed_ways,
-    side_columns,
-    table_ways,
+    DirectionalColumns,
+    directional_columns,
+    directions_from_columns,
+    directions_from_format,
 )
-from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_total
+from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_totals_row
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.tables.cells import looks_numeric, one_type
@@ -28,33 +28,35 @@ class LinkLayout:
     name: str
     tail: pa.Array
     head: pa.Array
-    ends: tuple[str, str]
-    forward: Mask  # Whether each row has an arc from tail to head,
-    backward: Mask  # and one from head to tail.
-    sides: Sides  # The forward and backward columns that make one.
+    end_columns: tuple[str, str]
+    forward: Mask  # By row: whether it has an arc from tail to head.
+    backward: Mask  # By row: whether it has an arc from head to tail.
+    directional: DirectionalColumns
     link_id: str | None
-    structural: frozenset[str]  # Columns that are never the default weight.
-    direction: str
+    structural: frozenset[str]  # Ids, ends and direction flags, which are never the default weight.
+    direction_summary: str
 
 
 def link_layout(source: NetworkTables, from_col: str | None = None, to_col: str | None = None) -> LinkLayout:
     links = source.links
-    ends = _ends(source, from_col, to_col)
+    ends = _end_columns(source, from_col, to_col)
     if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
         raise InputError(f"{links.name} has no links.")
     check_header(links, ends, named=from_col is not None or to_col is not None)
     links.load(ends)
     tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
-    warn_of_total(links, tail, head)
+    warn_of_totals_row(links, tail, head)
     warn_of_spelling_variants(links, tail, head)
-    sides = {} if source.ends else side_columns(links)
-    ways = fixed_ways(source) if source.ends else table_ways(links, ends, tail, head, sides)
-    spare = [column for column in links.columns if column not in ends]
-    link_id = next((column for name in LINK_IDS for column in spare if key(column) == key(name)), None)
+    directional = {} if source.ends else directional_columns(links)
+    found = (
+        directions_from_format(source) if source.ends else directions_from_columns(links, ends, tail, head, directional)
+    )
+    others = [column for column in links.columns if column not in ends]
+    link_id = next((column for name in LINK_IDS for column in others if key(column) == key(name)), None)
     keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
-    structural = frozenset([*ends, *(column for column in spare if key(column) in keys or _is_id(column))])
+    structural = frozenset([*ends, *(column for column in others if key(column) in keys or _is_id(column))])
     return LinkLayout(
-        ways.layout, tail, head, ends, ways.forward, ways.backward, sides, link_id, structural, ways.phrase
+        found.layout, tail, head, ends, found.forward, found.backward, directional, link_id, structural, found.summary
     )
 
 
@@ -62,27 +64,27 @@ def _is_id(column: str) -> bool:
     return re.search(r"(?i:[_ ]id)$|[a-z]I[dD]$", column) is not None
 
 
-def _ends(source: NetworkTables, from_col: str | None, to_col: str | None) -> tuple[str, str]:
+def _end_columns(source: NetworkTables, from_col: str | None, to_col: str | None) -> tuple[str, str]:
     links = source.links
     tail = None if from_col is None else links.require(from_col, "--from-col")
     head = None if to_col is None else links.require(to_col, "--to-col")
     if tail is None or head is None:
-        tail, head = _usual_ends(links, [source.ends] if source.ends else None, tail, head)
+        tail, head = _detect_end_columns(links, [source.ends] if source.ends else None, tail, head)
     if tail == head:
         raise UsageError(f"--from-col and --to-col are both the column {quote(tail)}. Name one column for each end.")
     return tail, head
 
 
-def _usual_ends(
+def _detect_end_columns(
     links: Table, fixed: list[tuple[str, str]] | None, tail: str | None, head: str | None
 ) -> tuple[str, str]:
     pairs = fixed or present_pairs(links, USUAL_ENDS) or present_pairs(links, RARER_ENDS)
     if tail is not None or head is not None:
         return _other_end(links, pairs, tail, head)
     if not pairs:
-        headless = " Its first row must name the columns." if all(map(looks_numeric, links.columns[:2])) else ""
+        header_hint = " Its first row must name the columns." if all(map(looks_numeric, links.columns[:2])) else ""
         raise InputError(
-            f"{links.name} has no usual pair of columns for the ends of a link, such as from and to.{headless} "
+            f"{links.name} has no recognised columns for the ends of a link, such as from and to.{header_hint} "
             f"Name them with --from-col and --to-col. Its columns are: {comma_list(links.columns)}."
         )
     for pair in pairs[1:]:
@@ -95,11 +97,11 @@ def _usual_ends(
 
 
 def _other_end(links: Table, pairs: list[tuple[str, str]], tail: str | None, head: str | None) -> tuple[str, str]:
-    """The end that the user did not name: the partner of the one named, or the only usual name for it."""
+    """Given one end column, find the other: its usual partner, or else the only column with a usual name."""
     given, side = (tail, 1) if head is None else (head, 0)
     partners = [pair[side] for pair in pairs if pair[1 - side] == given]
-    alone = [links.require(pair[side], "") for pair in USUAL_ENDS if links.has(pair[side])]
-    found = set(partners or alone) - {given}
+    usual = [links.require(pair[side], "") for pair in USUAL_ENDS if links.has(pair[side])]
+    found = set(partners or usual) - {given}
     if len(found) != 1:
         raise InputError(
             f"{links.name}: name the other end of a link too, with {'--to-col' if side else '--from-col'}. "

@@ -31,40 +31,42 @@ class Nodes(NamedTuple):
 
 
 class Zones(NamedTuple):
+    """A list of origins or destinations, each with a label and a node."""
+
     labels: pa.Array
     node: Positions
-    snap: Floats | None = None  # For points, the distance to the node,
-    xy: Floats | None = None  # and where they are.
+    snap: Floats | None = None  # Zones given as points: the distance to the node.
+    xy: Floats | None = None  # Zones given as points: their coordinates.
 
     @classmethod
     def at(cls, nodes: Nodes, positions: Positions) -> "Zones":
         return cls(take(nodes.labels, positions), positions)
 
-    def pick(self, positions: Positions) -> "Zones":
+    def subset(self, positions: Positions) -> "Zones":
         snap, xy = (None if values is None else values[positions] for values in (self.snap, self.xy))
         return Zones(take(self.labels, positions), self.node[positions], snap, xy)
 
 
 class Centroids(NamedTuple):
-    blocked: Positions  # Unless the user says otherwise.
-    declared: Positions  # Those that --block-centroids blocks. If there are none, it blocks the zones.
-    fixed: bool = False  # A prepared network allows only the blocking that it was prepared with.
+    blocked: Positions  # Blocked by default.
+    declared: Positions  # Blocked by --block-centroids. If there are none, it blocks the zones' nodes.
+    prepared: bool = False  # A prepared network allows only the blocking that it was prepared with.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkData:
-    """All that odsp knows of a network."""
+    """A network's arrays and metadata. `Network` is its public wrapper."""
 
     name: str
     nodes: Nodes
-    link_count: int  # In the file, whether or not paths may use them.
+    link_count: int  # All the links in the file, including those left out.
     arcs: Arcs
     attributes: Attributes
     turns: Turns | None
     centroids: Centroids
     zones: tuple[Zones, Zones] | None  # The default origins and destinations.
-    options: Mapping[str, Any]  # How it was read.
-    summary_lines: Mapping[str, str]  # The same in words, for the summary.
+    options: Mapping[str, Any]  # The options that it was read with.
+    summary_lines: Mapping[str, str]  # For display: the text under each title.
     left_out: Mapping[Exclusion, int]
     files: tuple[Path, ...]
     routing_graphs: dict[bytes, "RoutingGraph"] = field(default_factory=dict)
@@ -74,13 +76,13 @@ class NetworkData:
     def node_count(self) -> int:
         return len(self.nodes.labels)
 
-    def to_block(self, block_centroids: bool | None, zone_nodes: Positions) -> Positions:
-        """The nodes that no path may pass through."""
-        blocked, declared, fixed = self.centroids
+    def blocked_nodes(self, block_centroids: bool | None, zone_nodes: Positions) -> Positions:
+        """The nodes that no path may pass through, given --block-centroids (None if it was not given)."""
+        blocked, declared, prepared = self.centroids
         if block_centroids is None:
             return blocked
         wanted = NO_NODES if not block_centroids else declared if len(declared) else distinct(zone_nodes)
-        if fixed and not np.array_equal(wanted, blocked):
+        if prepared and not np.array_equal(wanted, blocked):
             flag = "--block-centroids" if block_centroids else "--no-block-centroids"
             raise InputError(
                 f"{self.name} was prepared with {len(blocked):,} centroids blocked, and {flag} would block "
@@ -90,7 +92,7 @@ class NetworkData:
         return wanted
 
     def routing_graph(self, blocked: Positions) -> "RoutingGraph":
-        """The graph with these centroids blocked. The latest few are kept, with all that methods derive from them."""
+        """The graph with these centroids blocked. The last few are cached, with their hierarchies and other indexes."""
         from odsp_cli.network.routing_graph import build_routing_graph
 
         key = routing_graph_key(blocked)
@@ -108,7 +110,7 @@ class NetworkData:
 
 
 def paths_among(*sources: Any) -> tuple[Path, ...]:
-    """The files that some inputs name, so that no output overwrites one."""
+    """The paths of those inputs that are files, so that no output overwrites one."""
     names = [split_sheet(source)[0] for source in sources if isinstance(source, str | os.PathLike)]
     return tuple(Path(name) for name in names if name != "-")
 
@@ -118,25 +120,26 @@ def routing_graph_key(blocked: Positions) -> bytes:
 
 
 class Network:
-    """A network, from `read_network`. It never changes, and keeps what a method derives from it."""
+    """A network, from `read_network`. It is immutable, and caches preprocessing such as its hierarchy."""
 
     __slots__ = ("_data", "_seconds", "_warnings")
 
-    def __init__(self, parts: NetworkData, warnings: tuple[str, ...] = (), seconds: float = 0.0) -> None:
-        self._data, self._warnings, self._seconds = parts, warnings, seconds
+    def __init__(self, data: NetworkData, warnings: tuple[str, ...] = (), seconds: float = 0.0) -> None:
+        self._data, self._warnings, self._seconds = data, warnings, seconds
 
     @property
     def nodes(self) -> list[int] | list[str]:
-        """The ids of its nodes."""
+        """The node ids."""
         return self._data.nodes.labels.to_pylist()
 
     @property
     def summary(self) -> dict[str, str]:
-        """What was read and how, in words that may change between releases."""
+        """What was read and how, for display. The wording may change between releases."""
         return dict(self._data.summary_lines)
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings given while the network was read."""
         return list(self._warnings)
 
     def __repr__(self) -> str:

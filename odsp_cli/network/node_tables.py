@@ -20,18 +20,18 @@ from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
 
 
-class Listing(NamedTuple):
+class NodeTable(NamedTuple):
     nodes: NodeList
     crs: str | None
-    given: bool  # By --nodes. Otherwise it came with the network.
+    from_option: bool  # Given by --nodes, rather than read with the network.
 
 
-Placed = list[tuple[Listing, Any]]  # Each with the positions of its nodes.
+NumberedNodeTables = list[tuple[NodeTable, Any]]  # Each table, with its nodes' positions in the network.
 
 
-def read_listings(source: NetworkTables, given: Any, file_options: FileOptions) -> list[Listing]:
-    """The table that --nodes names, and then the network's own, which supplies whatever that one does not."""
-    listings = []
+def read_node_tables(source: NetworkTables, given: Any, file_options: FileOptions) -> list[NodeTable]:
+    """The node tables in order of precedence: the one from --nodes, and then the network's own."""
+    tables = []
     if given is not None:
         nodes = read_nodes(read_table(given, file_options))
         if not len(nodes.ids):
@@ -41,38 +41,39 @@ def read_listings(source: NetworkTables, given: Any, file_options: FileOptions) 
                 f"{nodes.table.name} has neither coordinates (x and y, or lon and lat) nor is_centroid, "
                 f"so --nodes has nothing to add. Its columns are: {comma_list(nodes.table.columns)}."
             )
-        listings.append(Listing(nodes, None, True))
+        tables.append(NodeTable(nodes, None, True))
     if source.nodes is not None:
-        listings.append(Listing(read_nodes(source.nodes), source.crs, False))
-    return listings
+        tables.append(NodeTable(read_nodes(source.nodes), source.crs, False))
+    return tables
 
 
-def check_ids(placed: Placed, labels: pa.Array, tail: Any, head: Any, links: str) -> None:
-    """A table whose ids are spelt unlike the links' would flag and place nodes that no link touches."""
-    if not placed or not len(tail):
+def check_node_ids(tables: NumberedNodeTables, labels: pa.Array, tail: Any, head: Any, links_name: str) -> None:
+    """Report node ids that are spelt differently from the links', as they would describe nodes on no link."""
+    if not tables or not len(tail):
         return
     linked = np.zeros(len(labels), np.bool_)
     linked[tail] = linked[head] = True
-    for (listed, _, given), positions in placed:
+    for (listed, _, from_option), positions in tables:
         if linked[positions].all():
             continue
-        twins = spelling_variants(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
+        variants = spelling_variants(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
         if not linked[positions].any():
-            ours, theirs = twins or (listed.ids[0].as_py(), labels[tail[0]].as_py())
-            fault = f"No node of {listed.table.name} is on a link of {links}"
-            fault += f": one has {quote(ours)}, the other {quote(theirs)}."
-            if given:
-                raise InputError(f"{fault} Write the ids the same way in both.")
-            events.warn(fault)
-        elif twins:
+            table_id, link_end = variants or (listed.ids[0].as_py(), labels[tail[0]].as_py())
+            problem = f"No node of {listed.table.name} is on a link of {links_name}"
+            problem += f": one has {quote(table_id)}, the other {quote(link_end)}."
+            if from_option:
+                raise InputError(f"{problem} Write the ids the same way in both.")
+            events.warn(problem)
+        elif variants:
             events.warn(
-                f"{listed.table.name} has the node {quote(twins[0])} and {links} has {quote(twins[1])}, which are two "
-                "nodes. If they are meant to be one, write all ids the same way."
+                f"{listed.table.name} has the node {quote(variants[0])} and {links_name} has {quote(variants[1])}, "
+                "which are different nodes. If they are meant to be one, write all ids the same way."
             )
 
 
-def placed_nodes(labels: pa.Array, placed: Placed, arcs: Arcs) -> Nodes:
-    for (listed, crs, _), positions in placed:
+def nodes_with_coordinates(labels: pa.Array, tables: NumberedNodeTables, arcs: Arcs) -> Nodes:
+    """The nodes, with coordinates from the first table that has any."""
+    for (listed, crs, _), positions in tables:
         if listed.x is not None and listed.y is not None:
             known = np.isfinite(listed.x) & np.isfinite(listed.y)
             if known.any():
@@ -82,9 +83,9 @@ def placed_nodes(labels: pa.Array, placed: Placed, arcs: Arcs) -> Nodes:
     return Nodes(labels, None, False)
 
 
-def flagged_centroids(placed: Placed) -> Positions:
-    """In the table's order."""
-    for (listed, _, _), positions in placed:
+def flagged_centroids(tables: NumberedNodeTables) -> Positions:
+    """The centroids of the first table that has an is_centroid column, in that table's order."""
+    for (listed, _, _), positions in tables:
         if listed.is_centroid is not None:
             flagged = positions[listed.is_centroid].astype(np.int64)
             return flagged[np.sort(np.unique(flagged, return_index=True)[1])]
@@ -92,6 +93,7 @@ def flagged_centroids(placed: Placed) -> Positions:
 
 
 def below_first_thru(labels: pa.Array, first_thru: int) -> Positions:
+    """The nodes numbered below TNTP's <FIRST THRU NODE>, which paths may not pass through."""
     if first_thru <= 1:
         return NO_NODES
     if labels.type == pa.int64():

@@ -1,4 +1,4 @@
-"""Rows and ids of a link table that can be read, but are unlikely to mean what they say."""
+"""Checks for rows and ids in a link table that are readable but probably mistakes."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,11 +12,11 @@ from odsp_cli.readers.names import is_heading
 from odsp_cli.readers.tables.cells import looks_numeric, matches
 from odsp_cli.readers.tables.table import Table
 
-_DECORATED = r"^(0\d+|\d{1,3}([,.' \x{a0}\x{202f}]\d{3})+)$"
+_FORMATTED_NUMBER = r"^(0\d+|\d{1,3}([,.' \x{a0}\x{202f}]\d{3})+)$"
 
 
 def check_header(links: Table, ends: tuple[str, str], named: bool) -> None:
-    """`A,B,5` may be a header, or the first link of a table that has none."""
+    """Catch a first row such as `A,B,5`, which could be a header or a link. `named`: the user named an end column."""
     if links.headerless is None or any(map(is_heading, links.columns)):
         return
     row = quote(",".join(links.columns))
@@ -29,7 +29,8 @@ def check_header(links: Table, ends: tuple[str, str], named: bool) -> None:
         )
 
 
-def warn_of_total(links: Table, tail: pa.Array, head: pa.Array) -> None:
+def warn_of_totals_row(links: Table, tail: pa.Array, head: pa.Array) -> None:
+    """Warn if the last row's node ids are the sums of those above, as in a spreadsheet's row of totals."""
     if links.headerless is None or tail.type != pa.int64() or len(tail) < 5:
         return
     if all(ids[-1] == ids[:-1].sum() > ids[:-1].max() for ids in map(to_numpy, (tail, head))):
@@ -39,25 +40,26 @@ def warn_of_total(links: Table, tail: pa.Array, head: pa.Array) -> None:
 
 
 def warn_of_spelling_variants(links: Table, tail: pa.Array, head: pa.Array) -> None:
-    """007 and 7 are two nodes, and so are 1,001 and 1001; but more often one column was formatted and one not."""
-    if tail.type == pa.string() and (twins := _decorated_twin(ids := pa.concat_arrays([tail, head]), ids)):
+    """Warn of ids such as 007 and 7, or 1,001 and 1001: different nodes, but usually an accident of formatting."""
+    if tail.type == pa.string() and (variants := _formatted_and_plain(ids := pa.concat_arrays([tail, head]), ids)):
         events.warn(
-            f"{links.name} has the ids {quote(twins[0])} and {quote(twins[1])}, which are two nodes. "
+            f"{links.name} has the ids {quote(variants[0])} and {quote(variants[1])}, which are different nodes. "
             "If they are meant to be one, write all ids the same way."
         )
 
 
 def spelling_variants(first: pa.Array, second: pa.Array) -> tuple[str, ...]:
-    """An id from each that differ only by leading zeros or thousands separators; or nothing."""
+    """An id from each array such that the two differ only by leading zeros or thousands separators, or ()."""
     if first.type != pa.string():
         return ()
-    return _decorated_twin(first, second) or _decorated_twin(second, first)[::-1]
+    return _formatted_and_plain(first, second) or _formatted_and_plain(second, first)[::-1]
 
 
-def _decorated_twin(ids: pa.Array, others: pa.Array) -> tuple[str, ...]:
-    decorated = ids.filter(to_arrow(matches(ids, _DECORATED))).unique()
-    if len(decorated) == 0:
+def _formatted_and_plain(ids: pa.Array, others: pa.Array) -> tuple[str, ...]:
+    """The first formatted number in `ids` whose plain form is in `others`, with that form, or ()."""
+    formatted = ids.filter(to_arrow(matches(ids, _FORMATTED_NUMBER))).unique()
+    if len(formatted) == 0:
         return ()
-    bare = pc.replace_substring_regex(decorated, r"^0+|\D", "")
-    found = np.flatnonzero(to_numpy(pc.is_in(bare, value_set=others)))
-    return tuple(array[int(found[0])].as_py() for array in (decorated, bare)) if len(found) else ()
+    plain = pc.replace_substring_regex(formatted, r"^0+|\D", "")
+    found = np.flatnonzero(to_numpy(pc.is_in(plain, value_set=others)))
+    return tuple(array[int(found[0])].as_py() for array in (formatted, plain)) if len(found) else ()

@@ -1,4 +1,4 @@
-"""From a turn table to rules between arcs."""
+"""Match the rows of a turn table to pairs of arcs."""
 
 from typing import NamedTuple
 
@@ -16,20 +16,20 @@ from odsp_cli.readers.lists.turns import TurnList
 
 
 class Turns(NamedTuple):
-    """Coming in by arc `into` and leaving by arc `onto` costs `penalty`. Infinity is a ban."""
+    """Turn rules: arriving by arc `into` and leaving by arc `onto` costs `penalty`. Infinity is a ban."""
 
     into: Positions
     onto: Positions
     penalty: NDArray[np.float64]
-    listed_only: Positions  # Nodes at which every other turn is banned.
+    listed_only: Positions  # The nodes at which every unlisted turn is banned.
     ban_u_turns: bool
 
     @classmethod
-    def none(cls, ban_u_turns: bool) -> "Turns":
+    def empty(cls, ban_u_turns: bool) -> "Turns":
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64), ban_u_turns)
 
 
-class FileArcs(NamedTuple):
+class UnfilteredArcs(NamedTuple):
     """All the arcs of the link table, including those that are closed or filtered out."""
 
     columns: ArcColumns
@@ -39,25 +39,32 @@ class FileArcs(NamedTuple):
     kept: Mask
 
 
-def match_turns(listed: TurnList, arcs: FileArcs, scale: float | None, ban_unlisted: bool, ban_u_turns: bool) -> Turns:
-    via, (rule_in, into), (rule_out, onto) = _by_nodes(listed, arcs) if listed.nodes else _by_links(listed, arcs)
-    which, other = Groups(rule_out).join(rule_in)
-    rule, into, onto = rule_in[which], into[which], onto[other]
-    _report_unknown(listed, arcs, np.setdiff1d(np.arange(len(via)), rule))
-    if listed.links and scale is None and (np.isfinite(listed.penalty) & (listed.penalty > 0)).any():
+def match_turns(
+    turn_list: TurnList, arcs: UnfilteredArcs, scale: float | None, ban_unlisted: bool, ban_u_turns: bool
+) -> Turns:
+    """Match against all arcs, so that a turn onto a closed or filtered link is dropped without a warning."""
+    via, (rule_in, into), (rule_out, onto) = (
+        _match_by_nodes(turn_list, arcs) if turn_list.nodes else _match_by_links(turn_list, arcs)
+    )
+    inbound, outbound = Groups(rule_out).join(rule_in)
+    rule, into, onto = rule_in[inbound], into[inbound], onto[outbound]
+    _warn_of_unmatched(turn_list, arcs, np.setdiff1d(np.arange(len(via)), rule))
+    if turn_list.links and scale is None and (np.isfinite(turn_list.penalty) & (turn_list.penalty > 0)).any():
         events.warn(
-            f"The penalties of {listed.table.name} are seconds, and are added to the cost as they stand. "
+            f"The penalties of {turn_list.table.name} are seconds, and are added to the cost unconverted. "
             "Convert them with --turn-scale (1/60 for minutes), or confirm them with --turn-scale 1."
         )
 
     keys = pair_keys(into, onto)
-    order = np.lexsort((listed.penalty[rule], keys))
+    order = np.lexsort((turn_list.penalty[rule], keys))
     first = np.diff(keys[order], prepend=-1) != 0
-    penalty = listed.penalty[rule[order]]
+    penalty = turn_list.penalty[rule[order]]
     differs = ~first & (penalty != np.roll(penalty, 1))
-    if listed.nodes and differs.any():  # GMNS lists a turn once for each range of lanes, and the cheapest counts.
+    if turn_list.nodes and differs.any():  # GMNS lists a turn once for each range of lanes, and the cheapest counts.
         rows = distinct(rule[order][differs])
-        listed.table.refuse(None, rows, "this turn is also listed with another penalty", "Keep one row for each turn.")
+        turn_list.table.refuse(
+            None, rows, "this turn is also listed with another penalty", "Keep one row for each turn."
+        )
     into, onto, penalty = into[order][first], onto[order][first], penalty[first]
     if scale is not None:
         penalty[np.isfinite(penalty)] *= scale
@@ -67,37 +74,38 @@ def match_turns(listed: TurnList, arcs: FileArcs, scale: float | None, ban_unlis
     return Turns(position[into[usable]], position[onto[usable]], penalty[usable], listed_only, ban_u_turns)
 
 
+# Each rule's via node, then the (rule, inbound arc) matches and the (rule, outbound arc) matches.
 _Matches = tuple[Positions, tuple[Positions, Positions], tuple[Positions, Positions]]
 
 
-def _by_nodes(listed: TurnList, arcs: FileArcs) -> _Matches:
-    assert listed.nodes
-    before, via, after = (locate(labels, arcs.nodes) for labels in listed.nodes)
+def _match_by_nodes(turn_list: TurnList, arcs: UnfilteredArcs) -> _Matches:
+    assert turn_list.nodes
+    before, via, after = (locate(labels, arcs.nodes) for labels in turn_list.nodes)
     by_ends = Groups(pair_keys(arcs.tail, arcs.head))
     return via, by_ends.join(pair_keys(before, via)), by_ends.join(pair_keys(via, after))
 
 
-def _by_links(listed: TurnList, arcs: FileArcs) -> _Matches:
-    assert listed.links
+def _match_by_links(turn_list: TurnList, arcs: UnfilteredArcs) -> _Matches:
+    assert turn_list.links
     table, column = arcs.columns.table, arcs.columns.layout.link_id
     if column is None:
-        raise InputError(f"{listed.table.name} names links by their ids, but {table.name} has no link_id column.")
-    inbound, node, outbound = listed.links
+        raise InputError(f"{turn_list.table.name} names links by their ids, but {table.name} has no link_id column.")
+    inbound, node, outbound = turn_list.links
     _, (link, inbound_link, outbound_link) = number([table.labels(column), inbound, outbound])
     link, via = arcs.columns.by_arc(link), locate(node, arcs.nodes)
     arriving, leaving = Groups(pair_keys(link, arcs.head)), Groups(pair_keys(link, arcs.tail))
     return via, arriving.join(pair_keys(inbound_link, via)), leaving.join(pair_keys(outbound_link, via))
 
 
-def _report_unknown(listed: TurnList, arcs: FileArcs, rows: Positions) -> None:
+def _warn_of_unmatched(turn_list: TurnList, arcs: UnfilteredArcs, rows: Positions) -> None:
     if len(rows):
-        ids = listed.nodes or listed.links or ()
+        ids = turn_list.nodes or turn_list.links or ()
         shown = [
-            f"{listed.table.place(row)} ({' -> '.join(str(part[row].as_py()) for part in ids)})"
+            f"{turn_list.table.place(row)} ({' -> '.join(str(part[row].as_py()) for part in ids)})"
             for row in rows[:5].tolist()
         ]
         events.warn(
-            f"{listed.table.name}: ignored {plural(len(rows), 'turn')} between links that "
+            f"{turn_list.table.name}: ignored {plural(len(rows), 'turn')} between links that "
             f"{arcs.columns.table.name} does not have, or that do not meet in that direction: "
             f"{', '.join(shown)}{', ...' if len(rows) > len(shown) else ''}."
         )

@@ -1,4 +1,4 @@
-"""The bytes of an `.odsp` file: a JSON header and plain arrays, each with a checksum. See docs/outputs.md."""
+"""The `.odsp` container: a JSON header and plain arrays, each with a checksum. See docs/outputs.md."""
 
 import json
 import struct
@@ -23,12 +23,12 @@ _TYPES = ("|u1", "<i4", "<u4", "<i8", "<f8")
 Arrays = Mapping[str, NDArray[Any]]
 
 
-class Damage(Exception):
+class DamagedFileError(Exception):
     """The file is not as odsp wrote it. The message says what is wrong."""
 
 
-def pack(about: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryview]:
-    """The file's bytes, in pieces. An array that goes by two names is stored once."""
+def pack(metadata: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryview]:
+    """Yield the file's bytes in pieces. An array that appears under two names is stored once."""
     entries: dict[int, dict[str, Any]] = {}
     pieces: list[bytes | memoryview] = []
     offset = 0
@@ -40,19 +40,20 @@ def pack(about: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryview]:
             pieces += [data, bytes(-len(data) % _ALIGNMENT)]
             offset += len(data) + len(pieces[-1])
     listing = {name: entries[id(array)] for name, array in arrays.items()}
-    header = json.dumps({**about, "odsp": __version__, "bytes": offset, "arrays": listing}).encode()
+    header = json.dumps({**metadata, "odsp": __version__, "bytes": offset, "arrays": listing}).encode()
     header += b" " * (-(_PREAMBLE.size + len(header)) % _ALIGNMENT)
     yield _PREAMBLE.pack(MAGIC, VERSION, len(header), zlib.crc32(header)) + header
     yield from pieces
 
 
 def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
+    """Return the metadata and the arrays by name, after verifying every checksum."""
     contents = np.require(np.frombuffer(data, np.uint8), requirements="W")  # Kernels are compiled for writable arrays.
     if len(contents) < _PREAMBLE.size:
-        raise Damage("it is cut off")
+        raise DamagedFileError("it is cut off")
     magic, version, length, crc = _PREAMBLE.unpack(contents[: _PREAMBLE.size].tobytes())
     if magic != MAGIC or version == 0:
-        raise Damage("it does not begin as an .odsp file does")
+        raise DamagedFileError("it lacks the .odsp signature")
     if version > VERSION:
         raise InputError(
             f"{name} has format version {version}, and odsp {__version__} reads up to version {VERSION}. "
@@ -60,23 +61,23 @@ def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
         )
     header, body = contents[_PREAMBLE.size :][:length], contents[_PREAMBLE.size + length :]
     if zlib.crc32(header.data) != crc:
-        raise Damage("it is cut off" if len(header) < length else "its header fails its checksum")
-    about = json.loads(header.tobytes())
-    if len(body) != about["bytes"]:
-        raise Damage("it is cut off" if len(body) < about["bytes"] else "it has bytes after its end")
+        raise DamagedFileError("it is cut off" if len(header) < length else "its header fails its checksum")
+    metadata = json.loads(header.tobytes())
+    if len(body) != metadata["bytes"]:
+        raise DamagedFileError("it is cut off" if len(body) < metadata["bytes"] else "it has bytes after its end")
 
-    def checked(place: tuple[str, int, int, int]) -> NDArray[Any]:
-        kind, count, offset, crc = place
-        if kind not in _TYPES or count < 0 or offset % _ALIGNMENT:
-            raise Damage("its list of arrays is unsound")
-        array = np.frombuffer(body, kind, count, offset)
+    def checked(location: tuple[str, int, int, int]) -> NDArray[Any]:
+        dtype, count, offset, crc = location
+        if dtype not in _TYPES or count < 0 or offset % _ALIGNMENT:
+            raise DamagedFileError("its list of arrays is invalid")
+        array = np.frombuffer(body, dtype, count, offset)
         padding = body[offset + array.nbytes :][: -array.nbytes % _ALIGNMENT]
         if zlib.crc32(array.data) != crc or padding.any():
-            raise Damage("it fails its checksum")
+            raise DamagedFileError("it fails its checksum")
         return np.require(array, array.dtype.newbyteorder("="), "A")
 
-    places = {key: (e["type"], e["count"], e["offset"], e["crc"]) for key, e in about["arrays"].items()}
-    distinct = list(dict.fromkeys(places.values()))
+    locations = {key: (e["type"], e["count"], e["offset"], e["crc"]) for key, e in metadata["arrays"].items()}
+    distinct = list(dict.fromkeys(locations.values()))
     with Workers(min(4, usable_cores())) as workers:
         found = dict(zip(distinct, workers.each(checked, distinct), strict=True))
-    return about, {key: found[place] for key, place in places.items()}
+    return metadata, {key: found[location] for key, location in locations.items()}

@@ -1,4 +1,4 @@
-"""What an `.odsp` file stores of a network, and the checks that it passes before any kernel sees it."""
+"""What an `.odsp` file stores, and its validation on loading: kernels do not check bounds, so bad arrays stop here."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -20,21 +20,24 @@ from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names
 from odsp_cli.network.model import Centroids, NetworkData, Nodes, Zones, routing_graph_key
 from odsp_cli.network.routing_graph import RoutingGraph
 from odsp_cli.network.turns import Turns
-from odsp_cli.prepared.container import Arrays, Damage, pack, unpack
-from odsp_cli.prepared.options import portable_options, require_agreement
+from odsp_cli.prepared.container import Arrays, DamagedFileError, pack, unpack
+from odsp_cli.prepared.options import portable_options, require_same_options
 from odsp_cli.readers.networks.source import PreparedFile
 
 _ZONE_SIDES = ("origins", "destinations")
 
-# The names of each record's arrays in the file, in the order of its fields. They belong to the format: renaming a
+# The arrays in the file are named GROUP.NAME, and skims are skims.0, skims.1 and so on. Records are stored by position,
+# so each group lists its names in the order of the record's fields. These names belong to the format: renaming a
 # field in the code must not change them.
 _ZONE_ARRAYS = ("labels", "node", "snap", "xy")
 _HIERARCHY_ARRAYS = ("first_out", "head", "weight", "left", "right")
-_ARRAY_NAMES = {
-    "arcs": ("tail", "head", "weight"),
+ARRAY_NAMES = {
+    "nodes": ("labels", "xy"),
+    "arcs": ("tail", "head", "weight", "id", "shape", "against"),
     "graph": ("tail", "head", "weight", "end", "link"),
     "centroids": ("blocked", "declared"),
     "turns": ("into", "onto", "penalty", "listed_only"),
+    "hierarchy": ("rank",),
     "up": _HIERARCHY_ARRAYS,
     "down": _HIERARCHY_ARRAYS,
     "origins": _ZONE_ARRAYS,
@@ -43,27 +46,24 @@ _ARRAY_NAMES = {
 
 
 def stored_bytes(network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
-    """`hierarchy` belongs to the network's graph with its usual centroids blocked."""
+    """The file's bytes, in pieces. `hierarchy` must be that of the graph with the default centroids blocked."""
     routing, shapes = network.routing_graph(network.centroids.blocked), network.attributes.shapes()
+    geometry = (shapes[0], shapes[1].astype(np.uint8)) if shapes else ()
     named: dict[str, Any] = {
-        "nodes.labels": network.nodes.labels,
-        "nodes.xy": network.nodes.xy,
-        **_fields("arcs", network.arcs),
-        "arcs.id": network.attributes.link_ids(),
-        "arcs.shape": shapes and shapes[0],
-        "arcs.against": shapes and shapes[1].astype(np.uint8),
+        **_named("nodes", network.nodes),
+        **_named("arcs", (*network.arcs, network.attributes.link_ids(), *geometry)),
         **{f"skims.{index}": skim.values for index, skim in enumerate(skims)},
-        **_fields("centroids", network.centroids),
-        **_fields("turns", network.turns),
-        **_fields("graph", (routing.graph.tail, routing.graph.head, routing.graph.weight, routing.end, routing.link)),
-        "hierarchy.rank": hierarchy.rank,
-        **_fields("up", hierarchy.up),
-        **_fields("down", hierarchy.down),
+        **_named("centroids", network.centroids),
+        **_named("turns", network.turns),
+        **_named("graph", (routing.graph.tail, routing.graph.head, routing.graph.weight, routing.end, routing.link)),
+        **_named("hierarchy", (hierarchy.rank,)),
+        **_named("up", hierarchy.up),
+        **_named("down", hierarchy.down),
     }
     one_list = network.zones is not None and network.zones[0] is network.zones[1]
     for side, zones in zip(_ZONE_SIDES[: 2 - one_list], network.zones or (), strict=False):
-        named |= _fields(side, zones)
-    about = {
+        named |= _named(side, zones)
+    metadata = {
         "options": portable_options(network.options),
         "facts": dict(network.summary_lines),
         "left_out": {reason.value: count for reason, count in network.left_out.items()},
@@ -74,14 +74,15 @@ def stored_bytes(network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarc
         "graph_nodes": routing.graph.node_count,
         "core": int(hierarchy.core),
     }
-    return pack(about, dict(entry for name, array in named.items() for entry in _plain(name, array)))
+    return pack(metadata, dict(entry for name, array in named.items() for entry in _to_numpy_arrays(name, array)))
 
 
-def _fields(prefix: str, record: Any) -> dict[str, Any]:
-    return {f"{prefix}.{name}": array for name, array in zip(_ARRAY_NAMES[prefix], record or (), strict=False)}
+def _named(prefix: str, record: Any) -> dict[str, Any]:
+    return {f"{prefix}.{name}": array for name, array in zip(ARRAY_NAMES[prefix], record or (), strict=False)}
 
 
-def _plain(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+def _to_numpy_arrays(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The plain arrays that store a value. Text takes offsets, bytes and perhaps a validity mask; None takes none."""
     if isinstance(array, np.ndarray):
         yield name, array
     elif isinstance(array, pa.Array) and array.type == pa.int64():
@@ -93,18 +94,19 @@ def _plain(name: str, array: Any) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 def open_prepared(file: PreparedFile, given: dict[str, Any], files: tuple[Path, ...]) -> NetworkData:
+    """Load a prepared network, and check that the `given` options agree with those that it was prepared with."""
     try:
-        about, arrays = unpack(file.name, file.data)
-        network = _network(file.name, about, _Checked(arrays), files)
-    except (Damage, KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
-        reason = error if isinstance(error, Damage) else "its contents do not fit together"
+        metadata, arrays = unpack(file.name, file.data)
+        network = _load_network(file.name, metadata, _CheckedArrays(arrays), files)
+    except (DamagedFileError, KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        reason = error if isinstance(error, DamagedFileError) else "its contents are inconsistent"
         raise InputError(f"{file.name} is damaged: {reason}. Copy it again, or run odsp prepare again.") from None
-    require_agreement(file.name, network.options, given)
+    require_same_options(file.name, network.options, given)
     return network
 
 
-class _Checked:
-    """Hands an array over only if it has the type, length and range that its user relies on."""
+class _CheckedArrays:
+    """Returns a stored array only if it has the type, length and range that the caller relies on."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays = arrays
@@ -112,17 +114,17 @@ class _Checked:
     def __contains__(self, name: str) -> bool:
         return name in self._arrays or f"{name}.text" in self._arrays
 
-    def get(self, name: str, kind: Any, count: int | None = None, within: tuple[float, float] | None = None) -> Any:
-        """`within` is a half-open range."""
+    def get(self, name: str, dtype: Any, count: int | None = None, within: tuple[float, float] | None = None) -> Any:
+        """The array, with `count` values in the half-open range `within`, where those are given."""
         array = self._arrays[name]
-        sound = array.dtype == kind and count in (None, len(array))
-        if sound and within and len(array):
-            sound = array.max() < within[1] and (array.dtype.kind == "u" or array.min() >= within[0])
-        if not sound:
-            raise Damage(f"its array {name} is unsound")
+        valid = array.dtype == dtype and count in (None, len(array))
+        if valid and within and len(array):
+            valid = array.max() < within[1] and (array.dtype.kind == "u" or array.min() >= within[0])
+        if not valid:
+            raise DamagedFileError(f"its array {name} is invalid")
         return array
 
-    def maybe(self, name: str, *checks: Any) -> Any:
+    def optional(self, name: str, *checks: Any) -> Any:
         return self.get(name, *checks) if name in self else None
 
     def labels(self, name: str, count: int | None = None) -> pa.Array:
@@ -130,24 +132,24 @@ class _Checked:
             return to_arrow(self.get(name, np.int64, count))
         text = self.get(f"{name}.text", np.uint8)
         offsets = self.get(f"{name}.offsets", np.int64, None if count is None else count + 1, (0, len(text) + 1))
-        valid = self.maybe(f"{name}.valid", np.uint8, len(offsets) - 1) if name.startswith("arcs") else None
+        valid = self.optional(f"{name}.valid", np.uint8, len(offsets) - 1) if name.startswith("arcs") else None
         mask = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
         if not len(offsets):
-            raise Damage(f"its array {name} is unsound")
+            raise DamagedFileError(f"its array {name} is invalid")
         buffers = [mask, pa.py_buffer(offsets), pa.py_buffer(text)]
         array = pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
         array.validate(full=True)
         return array.cast(pa.string())
 
-    def arcs(self, prefix: str, nodes: int) -> Arcs:
+    def arcs(self, prefix: str, node_count: int) -> Arcs:
         weight = self.get(f"{prefix}.weight", np.float64, None, (0, np.inf))
-        tail, head = (self.get(f"{prefix}.{end}", np.uint32, len(weight), (0, nodes)) for end in ("tail", "head"))
+        tail, head = (self.get(f"{prefix}.{end}", np.uint32, len(weight), (0, node_count)) for end in ("tail", "head"))
         return Arcs(tail, head, weight)
 
 
-def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Path, ...]) -> NetworkData:
+def _load_network(name: str, metadata: dict[str, Any], stored: _CheckedArrays, files: tuple[Path, ...]) -> NetworkData:
     labels = stored.labels("nodes.labels")
-    xy, any_node = stored.maybe("nodes.xy", np.float64, 2 * len(labels)), (0, len(labels))
+    xy, any_node = stored.optional("nodes.xy", np.float64, 2 * len(labels)), (0, len(labels))
     arcs = stored.arcs("arcs", len(labels))
     blocked, declared = (stored.get(f"centroids.{kind}", np.int64, None, any_node) for kind in ("blocked", "declared"))
     turns = None
@@ -155,72 +157,72 @@ def _network(name: str, about: dict[str, Any], stored: _Checked, files: tuple[Pa
         penalty = stored.get("turns.penalty", np.float64)
         into, onto = (stored.get(f"turns.{e}", np.int64, len(penalty), (0, len(arcs.tail))) for e in ("into", "onto"))
         listed_only = stored.get("turns.listed_only", np.int64, None, any_node)
-        turns = Turns(into, onto, penalty, listed_only, bool(about["ban_u_turns"]))
-    zones = [_zones(side, stored, len(labels)) for side in _ZONE_SIDES if f"{side}.node" in stored]
-    summary_lines = {str(title): str(text) for title, text in about["facts"].items()}
+        turns = Turns(into, onto, penalty, listed_only, bool(metadata["ban_u_turns"]))
+    zones = [_load_zones(side, stored, len(labels)) for side in _ZONE_SIDES if f"{side}.node" in stored]
+    summary_lines = {str(title): str(text) for title, text in metadata["facts"].items()}
     return NetworkData(
         name=name,
-        nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(about["lonlat"])),
-        link_count=int(about["links"]),
+        nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(metadata["lonlat"])),
+        link_count=int(metadata["links"]),
         arcs=arcs,
-        attributes=_StoredAttributes(name, about["skims"], stored, len(arcs.tail)),
+        attributes=_StoredAttributes(name, metadata["skims"], stored, len(arcs.tail)),
         turns=turns,
-        centroids=Centroids(blocked, declared, fixed=True),
+        centroids=Centroids(blocked, declared, prepared=True),
         zones=(zones[0], zones[-1]) if zones else None,
-        options=dict(about["options"]),
+        options=dict(metadata["options"]),
         summary_lines={**summary_lines, "Network": f"{name}, prepared from {summary_lines['Network']}"},
-        left_out={Exclusion(reason): int(count) for reason, count in about["left_out"].items()},
+        left_out={Exclusion(reason): int(count) for reason, count in metadata["left_out"].items()},
         files=files,
-        routing_graphs={routing_graph_key(blocked): _view(about, stored, len(labels), arcs)},
+        routing_graphs={routing_graph_key(blocked): _load_routing_graph(metadata, stored, len(labels), arcs)},
     )
 
 
-def _zones(side: str, stored: _Checked, nodes: int) -> Zones:
-    node = stored.get(f"{side}.node", np.int64, None, (0, nodes))
+def _load_zones(side: str, stored: _CheckedArrays, node_count: int) -> Zones:
+    node = stored.get(f"{side}.node", np.int64, None, (0, node_count))
     if not len(node):
-        raise Damage("a list of zones is empty")
-    snap = stored.maybe(f"{side}.snap", np.float64, len(node), (0, np.inf))
+        raise DamagedFileError("a list of zones is empty")
+    snap = stored.optional(f"{side}.snap", np.float64, len(node), (0, np.inf))
     xy = None if snap is None else stored.get(f"{side}.xy", np.float64, 2 * len(node)).reshape(-1, 2)
     return Zones(stored.labels(f"{side}.labels", len(node)), node, snap, xy)
 
 
-def _view(about: dict[str, Any], stored: _Checked, nodes: int, arcs: Arcs) -> RoutingGraph:
-    rank = stored.get("hierarchy.rank", np.uint32, about["graph_nodes"])
+def _load_routing_graph(metadata: dict[str, Any], stored: _CheckedArrays, node_count: int, arcs: Arcs) -> RoutingGraph:
+    rank = stored.get("hierarchy.rank", np.uint32, metadata["graph_nodes"])
     graph = Graph(len(rank), *stored.arcs("graph", len(rank)))
-    link = stored.maybe("graph.link", np.int32, graph.arc_count, (-1, len(arcs.tail)))
+    link = stored.optional("graph.link", np.int32, graph.arc_count, (-1, len(arcs.tail)))
     up, down = (
         HierarchyArcs(
             *(
                 stored.get(f"{side}.{field}", np.float64 if field == "weight" else np.uint32)
-                for field in _ARRAY_NAMES[side]
+                for field in ARRAY_NAMES[side]
             )
         )
         for side in ("up", "down")
     )
-    hierarchy = graph.derived[HIERARCHY_KEY] = Hierarchy(rank, int(about["core"]), up, down)
+    hierarchy = graph.derived[HIERARCHY_KEY] = Hierarchy(rank, int(metadata["core"]), up, down)
     if (
-        len(rank) < nodes
+        len(rank) < node_count
         or (link is None and graph.arc_count != len(arcs.tail))
         or not is_valid_hierarchy(hierarchy, graph)
     ):
-        raise Damage("its hierarchy is unsound")
-    return RoutingGraph(graph, stored.get("graph.end", np.uint32, nodes, (0, len(rank))), link)
+        raise DamagedFileError("its hierarchy is invalid")
+    return RoutingGraph(graph, stored.get("graph.end", np.uint32, node_count, (0, len(rank))), link)
 
 
 class _StoredAttributes:
-    def __init__(self, file: str, skims: list[list[str]], stored: _Checked, arcs: int) -> None:
+    def __init__(self, file: str, skims: list[list[str]], stored: _CheckedArrays, arc_count: int) -> None:
         self._file = file
         self._skims = [
-            Skim(str(name), str(text), stored.get(f"skims.{index}", np.float64, arcs, (-1e300, 1e300)))
+            Skim(str(name), str(text), stored.get(f"skims.{index}", np.float64, arc_count, (-1e300, 1e300)))
             for index, (name, text) in enumerate(skims)
         ]
-        self._ids = stored.labels("arcs.id", arcs) if "arcs.id" in stored else None
+        self._ids = stored.labels("arcs.id", arc_count) if "arcs.id" in stored else None
         self._shapes = None
         if "arcs.shape" in stored:
-            self._shapes = stored.labels("arcs.shape", arcs), stored.get("arcs.against", np.uint8, arcs) > 0
+            self._shapes = stored.labels("arcs.shape", arc_count), stored.get("arcs.against", np.uint8, arc_count) > 0
 
     def skims(self, requests: Sequence[str]) -> list[Skim]:
-        """All that were prepared, unless some are asked for."""
+        """The requested skims, or all the stored ones if none is requested."""
         found = [self._find(request) for request in requests] or self._skims
         require_distinct_names([skim.name for skim in found])
         return found
@@ -234,9 +236,9 @@ class _StoredAttributes:
         for skim in self._skims:
             if same_expression(text, skim.expression):
                 return skim._replace(name=name)
-        held = f"only the skims {comma_list(skim.name for skim in self._skims)}" if self._skims else "no skims"
+        available = f"only the skims {comma_list(skim.name for skim in self._skims)}" if self._skims else "no skims"
         raise InputError(
-            f"{self._file} holds {held}. For --skim {request}, prepare the network again with that option."
+            f"{self._file} holds {available}. For --skim {request}, prepare the network again with that option."
         )
 
     def link_ids(self) -> pa.Array | None:

@@ -1,4 +1,4 @@
-"""The options that a network was prepared with. Giving them again is harmless; giving others is an error."""
+"""The options that a network was prepared with. Repeating them is allowed; contradicting them is an error."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,31 +9,31 @@ from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
 
-_FILES = ("nodes", "turns")
+_FILE_OPTIONS = ("nodes", "turns")
 _DEFAULTS = {"missing": "error", "unlisted_turns": "allow", "turn_scale": 1.0}
 
 
 def portable_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """As JSON can hold them, with a digest in place of each file."""
-    return {name: _digest(value) if name in _FILES else value for name, value in options.items()}
+    """The options in a form that JSON can hold, with a digest in place of each file."""
+    return {name: _digest(value) if name in _FILE_OPTIONS else value for name, value in options.items()}
 
 
-def require_agreement(file: str, prepared: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+def require_same_options(file: str, prepared: Mapping[str, Any], given: Mapping[str, Any]) -> None:
     for name, value in given.items():
         stored = _DEFAULTS.get(name) if prepared.get(name) is None else prepared[name]
-        if value is None or value is False or _agrees(name, stored, value):
+        if value is None or value is False or _is_same(name, stored, value):
             continue
         flag = "--" + name.replace("_", "-")
         if stored is None or stored is False:
-            held = f"without {flag}"
+            prepared_as = f"without {flag}"
         else:
-            held = f"with another {flag} table" if name in _FILES else f"with {flag} {quote(stored)}"
-        asked = "" if name in _FILES or value is True else f", so it cannot answer for {quote(value)}"
-        raise InputError(f"{file} was prepared {held}{asked}. Leave {flag} out, or prepare the network again.")
+            prepared_as = f"with another {flag} table" if name in _FILE_OPTIONS else f"with {flag} {quote(stored)}"
+        asked = "" if name in _FILE_OPTIONS or value is True else f", so it cannot answer for {quote(value)}"
+        raise InputError(f"{file} was prepared {prepared_as}{asked}. Leave {flag} out, or prepare the network again.")
 
 
-def _agrees(name: str, stored: Any, value: Any) -> bool:
-    if name in _FILES:
+def _is_same(name: str, stored: Any, value: Any) -> bool:
+    if name in _FILE_OPTIONS:
         return bool(stored and stored.get("sha256")) and _digest(value) == stored
     if isinstance(stored, str) and isinstance(value, str):
         return same_expression(stored, value)

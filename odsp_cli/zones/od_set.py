@@ -1,4 +1,4 @@
-"""What is asked for: origins and destinations on the network, and perhaps only some pairs of them."""
+"""The origins and destinations of a run, placed on the network, and the pairs of them that are wanted."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,7 @@ from odsp_cli.zones.snapping import DEFAULT_MAX_SNAP, Snapper
 
 @dataclass(frozen=True)
 class ZoneOptions:
-    """The options that name zones. Each source is a path, a table or a sequence."""
+    """The options that define the zones and pairs. Each list is a path, a table or a sequence."""
 
     origins: Any = None
     destinations: Any = None
@@ -57,20 +57,22 @@ class OnePair(NamedTuple):
 
 
 class ODSet(NamedTuple):
+    """Origins and destinations on the network. If `pairs` is None, every combination is wanted."""
+
     origins: Zones
     destinations: Zones
     pairs: tuple[Positions, Positions] | None  # Positions among the origins and the destinations.
     blocked: Positions  # The nodes that no path passes through.
     summary_lines: dict[str, str]
     files: tuple[Path, ...] = ()
-    has_zones: bool = True  # If not, the origins and destinations are just the nodes that the pairs name.
+    has_zones: bool = True  # False if the origins and destinations are only the nodes that the pairs name, if any.
 
     @property
     def pair_count(self) -> int:
         return len(self.pairs[0]) if self.pairs else len(self.origins.node) * len(self.destinations.node)
 
     def own_destinations(self) -> Positions:
-        """For each origin, the destination that is the same zone (one label, one place), or -1."""
+        """For each origin, the destination that is the same zone (same label, node and point), or -1."""
         origins, destinations = self.origins, self.destinations
         own_destination = locate(origins.labels, destinations.labels)
         same = destinations.node[own_destination] == origins.node
@@ -80,7 +82,11 @@ class ODSet(NamedTuple):
 
 
 def read_od_set(network: NetworkData, zone_options: ZoneOptions, wants_zones: bool = False) -> ODSet:
-    """If it `wants_zones`, listed pairs are taken among the network's own zones, where it has any."""
+    """Read the zone lists and pairs, and place them on the network.
+
+    Without a zone list, pairs are node ids. They name the network's own zones instead if `wants_zones` is set and it
+    has any, or if it was prepared with labelled zones.
+    """
     summary_lines: dict[str, str] = {}
     listed = _read_pairs(zone_options)
     pairs = None
@@ -88,21 +94,21 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, wants_zones: bo
         not listed or zone_options.has_zones or (wants_zones and network.zones) or _has_labelled_zones(network)
     )
     if listed and not has_zones:
-        ends = _positions(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
+        ends = _locate_pairs(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
         (origin_nodes, origin), (destination_nodes, destination) = (np.unique(e, return_inverse=True) for e in ends)
         origins, destinations = Zones.at(network.nodes, origin_nodes), Zones.at(network.nodes, destination_nodes)
         pairs = origin, destination
     else:
         origins, destinations = _read_zones(network, zone_options, summary_lines)
         if listed:
-            pairs = _positions(listed, (origins.labels, destinations.labels), "is not in the zone list")
+            pairs = _locate_pairs(listed, (origins.labels, destinations.labels), "is not in the zone list")
     if listed:
         summary_lines["Pairs"] = (
             f"{len(listed.origins):,} from {listed.table.name}, as {'zones' if has_zones else 'node ids'}"
         )
     _check_max_snap(origins, destinations, zone_options.max_snap)
 
-    blocked = network.to_block(zone_options.block_centroids, np.concatenate([origins.node, destinations.node]))
+    blocked = network.blocked_nodes(zone_options.block_centroids, np.concatenate([origins.node, destinations.node]))
     summary_lines["Centroids"] = describe_blocking(network, blocked, zone_options.block_centroids)
     if origins.labels.type != destinations.labels.type:
         first, second = alike(origins.labels, destinations.labels)
@@ -112,29 +118,31 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, wants_zones: bo
 
 
 def read_od_set_if_any(network: NetworkData, zone_options: ZoneOptions) -> ODSet:
-    """For the commands that can do without zones."""
+    """Like `read_od_set`, but give an empty set if there are no zones, for commands that need none."""
     if zone_options.has_zones or zone_options.pairs is not None or network.zones:
         return read_od_set(network, zone_options)
     if zone_options.block_centroids and not len(network.centroids.declared):
         raise UsageError(f"{network.name} declares no centroids, so --block-centroids needs --origins to name them.")
-    nowhere, blocked = Zones.at(network.nodes, NO_NODES), network.to_block(zone_options.block_centroids, NO_NODES)
-    _check_max_snap(nowhere, nowhere, zone_options.max_snap)
+    no_zones, blocked = Zones.at(network.nodes, NO_NODES), network.blocked_nodes(zone_options.block_centroids, NO_NODES)
+    _check_max_snap(no_zones, no_zones, zone_options.max_snap)
     summary_lines = {
         "Zones": "none declared or given",
         "Centroids": describe_blocking(network, blocked, zone_options.block_centroids),
     }
-    return ODSet(nowhere, nowhere, None, blocked, summary_lines, has_zones=False)
+    return ODSet(no_zones, no_zones, None, blocked, summary_lines, has_zones=False)
 
 
 def _read_pairs(zone_options: ZoneOptions) -> PairList | None:
     if not isinstance(zone_options.pairs, OnePair):
         return None if zone_options.pairs is None else read_pairs(zone_options.pairs, zone_options.file_options)
     cells = {"--from": text_array([zone_options.pairs.origin]), "--to": text_array([zone_options.pairs.destination])}
-    table = _CommandLine.of("the command line", cells)
+    table = _CommandLineTable.of("the command line", cells)
     return PairList(table, table.labels("--from"), table.labels("--to"), ("--from", "--to"))
 
 
-class _CommandLine(Table):
+class _CommandLineTable(Table):
+    """A one-row table of `--from` and `--to`, whose errors name the option instead of a line."""
+
     def cell(self, column: str | None, row: int) -> str:
         return f"{column} {quote(self.text(str(column))[row].as_py() or '')}"
 
@@ -143,24 +151,30 @@ def _check_max_snap(origins: Zones, destinations: Zones, max_snap: float | None)
     if max_snap is None:
         return
     if origins.snap is None and destinations.snap is None:
-        raise UsageError("--max-snap limits the way from a point to its node, but no zone list has coordinates.")
-    for zones in (origins, destinations):  # Only those of a prepared network can be further off.
+        raise UsageError("--max-snap limits the distance from a point to its node, but no zone list has coordinates.")
+    for zones in (origins, destinations):  # Only a prepared network's zones can fail: others were just snapped.
         if zones.snap is not None and zones.snap.max() > max_snap:
             zone = quote(zones.labels[int(zones.snap.argmax())].as_py())
             raise InputError(
-                f"Zone {zone} was prepared {zones.snap.max():,.1f} from its node, which is past --max-snap."
+                f"Zone {zone} of the prepared network is {zones.snap.max():,.1f} from its node, beyond --max-snap."
             )
 
 
-def describe_blocking(network: NetworkData, blocked: Positions, asked: bool | None) -> str:
+def describe_blocking(network: NetworkData, blocked: Positions, block_centroids: bool | None) -> str:
     if not len(blocked):
         return "not blocked, so paths may pass through zones"
-    why = "--block-centroids" if asked else "as prepared" if network.centroids.fixed else "as the network asks"
+    why = (
+        "--block-centroids"
+        if block_centroids
+        else "as prepared"
+        if network.centroids.prepared
+        else "as the network asks"
+    )
     return f"{len(blocked):,} blocked to through paths ({why})"
 
 
 def _has_labelled_zones(network: NetworkData) -> bool:
-    """Whether the network was prepared with zones that are not just nodes. They then stand for the zone lists."""
+    """Whether the network was prepared with zones whose labels are not simply their node ids."""
     nodes = network.nodes.labels
     return any(not np.array_equal(locate(zones.labels, nodes), zones.node) for zones in network.zones or ())
 
@@ -199,8 +213,8 @@ def _read_zones(network: NetworkData, zone_options: ZoneOptions, summary_lines: 
         same = destinations is origins
         summary_lines["Destinations"] = "the origins" if same else f"the {len(destinations.node):,} that were prepared"
 
-    sides = [origins] if destinations is origins else [origins, destinations]
-    if snaps := [zones.snap for zones in sides if zones.snap is not None]:
+    zone_lists = [origins] if destinations is origins else [origins, destinations]
+    if snaps := [zones.snap for zones in zone_lists if zones.snap is not None]:
         distances = np.concatenate(snaps)
         unit = (
             "m on the sphere" if (snapper.lonlat if snapper else network.nodes.lonlat) else "in the coordinates' units"
@@ -209,7 +223,7 @@ def _read_zones(network: NetworkData, zone_options: ZoneOptions, summary_lines: 
     return origins, destinations
 
 
-def _positions(listed: PairList, known: tuple[pa.Array, pa.Array], complaint: str) -> tuple[Positions, Positions]:
+def _locate_pairs(listed: PairList, known: tuple[pa.Array, pa.Array], complaint: str) -> tuple[Positions, Positions]:
     found = [NO_NODES, NO_NODES]
     for side, labels in enumerate((listed.origins, listed.destinations)):
         found[side] = locate(labels, known[side])
@@ -217,7 +231,7 @@ def _positions(listed: PairList, known: tuple[pa.Array, pa.Array], complaint: st
         if len(unknown):
             texts = known[side].cast(pa.string()).to_pylist() if len(known[side]) <= 20_000 else []
             hint = did_you_mean(str(labels[int(unknown[0])].as_py()), texts)
-            remedy = f"Pairs are zone labels where zone lists are given, else node ids.{hint}"
+            remedy = f"Pairs name zones if a zone list is given, and nodes otherwise.{hint}"
             listed.table.refuse(listed.columns[side], unknown, complaint, remedy)
     if not len(found[0]):
         raise InputError(f"{listed.table.name} lists no pairs.")

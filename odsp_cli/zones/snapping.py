@@ -1,4 +1,4 @@
-"""Points to nodes: each to the nearest node of the largest strongly connected component."""
+"""Snap each point to the nearest node of the largest strongly connected component."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from odsp_cli.network.coordinates import could_be_lonlat
 from odsp_cli.network.model import NetworkData, Zones
 from odsp_cli.readers.lists.zones import ZoneList
 
-EARTH_RADIUS = 6_371_008.8  # Metres: the mean radius.
+EARTH_RADIUS = 6_371_008.8  # The mean radius, in metres.
 DEFAULT_MAX_SNAP = 1000.0
 
 
@@ -23,24 +23,24 @@ class Snapper:
         self._network, self._xy = network, network.nodes.xy
         component = strong_components(network.node_count, network.arcs.tail, network.arcs.head)
         in_main = component == np.bincount(component).argmax()
-        self._check_share(in_main)
+        self._check_main_component_size(in_main)
         self._candidates = np.flatnonzero(in_main & ~np.isnan(self._xy[:, 0]))
         if not len(self._candidates):
             raise InputError(f"No node in the main part of {network.name} has coordinates. Give them with --nodes.")
         self.lonlat = network.nodes.lonlat
 
-    def _check_share(self, in_main: Mask) -> None:
-        """Points that all crowd onto a scrap of the network would give small costs that look right."""
+    def _check_main_component_size(self, in_main: Mask) -> None:
+        """Points would crowd onto a small main component, and get costs that are plausible but too low."""
         network, main = self._network, int(in_main.sum())
         linked = len(distinct(network.arcs.tail, network.arcs.head)) if 2 * main < network.node_count else main
         if 2 * main < linked or main == 1 < linked:
-            fault = (
+            problem = (
                 f"Points snap to the largest part of {network.name} in which every node can reach every other, "
                 f"and that holds only {main:,} of {linked:,} nodes."
             )
             if looks_one_way(network):
-                raise InputError(f"{fault} {ONE_WAY_HINT}")
-            events.warn(f"{fault} See why with odsp check.")
+                raise InputError(f"{problem} {ONE_WAY_HINT}")
+            events.warn(f"{problem} See why with odsp check.")
 
     def snap(self, points: ZoneList, max_snap: float) -> Zones:
         assert points.x is not None and points.y is not None
@@ -49,27 +49,34 @@ class Snapper:
         node, distance = self._nearest(xy)
         far = np.flatnonzero(~(distance <= max_snap) | np.isinf(distance))
         if len(far):
-            raise self._too_far(points, xy, distance, far, max_snap)
+            raise self._too_far_error(points, xy, distance, far, max_snap)
         return Zones(points.labels, node, distance, xy)
 
     def _nearest(self, xy: Floats) -> tuple[Positions, Floats]:
-        """Each point's node and distance. The distance is infinite for a point that is no place on the map."""
+        """Each point's nearest node and its distance, which is infinite if the coordinates are out of range."""
         from scipy.spatial import KDTree
 
         valid = np.asarray((np.abs(xy) <= ([360, 90] if self.lonlat else 1e100)).all(axis=1))
-        project = _on_sphere if self.lonlat else np.asarray
+        project = _unit_vectors if self.lonlat else np.asarray
         tree = KDTree(project(self._xy[self._candidates]), balanced_tree=False)
         distance, nearest = tree.query(project(np.where(valid[:, None], xy, 0)))
         if self.lonlat:
             distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1))
         return self._candidates[np.minimum(nearest, tree.n - 1)], np.where(valid, distance, np.inf)
 
-    def _too_far(self, points: ZoneList, xy: Floats, distance: Floats, far: Positions, max_snap: float) -> InputError:
+    def _too_far_error(
+        self, points: ZoneList, xy: Floats, distance: Floats, far: Positions, max_snap: float
+    ) -> InputError:
+        """An error that lists the points beyond --max-snap, with the likeliest cause."""
         unit, table = " m" if self.lonlat else " units", points.table
         problems = [
             f"{table.name}, {table.place(points.rows[at])}: zone {quote(points.labels[at].as_py())} "
             f"at {xy[at, 0]:.10g}, {xy[at, 1]:.10g} "
-            + (f"is {distance[at]:,.0f}{unit} from the network" if distance[at] < np.inf else "is off the map")
+            + (
+                f"is {distance[at]:,.0f}{unit} from the network"
+                if distance[at] < np.inf
+                else "has coordinates out of range"
+            )
             for at in far[:MAX_PROBLEMS].tolist()
         ]
         swapped = self._nearest(xy[far, ::-1])[1]
@@ -88,7 +95,7 @@ class Snapper:
         return InputError(problem_list(problems, len(far), remedy))
 
 
-def _on_sphere(lonlat: Floats) -> Floats:
-    """Unit vectors. The nearest by the chord between two is the nearest by the great circle."""
+def _unit_vectors(lonlat: Floats) -> Floats:
+    """Points on the unit sphere, where the nearest by straight line is also the nearest by great circle."""
     lon, lat = np.radians(lonlat).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
