@@ -57,7 +57,7 @@ def test_weights(weight, expected):
         ("lit == True", [1, 0, 1]),
     ],
 )
-def test_filters_keep_their_nodes_known(where, kept):
+def test_filters_remove_links_but_keep_their_nodes(where, kept):
     assert [math.isfinite(cost) for cost in costs(where=where)] == kept
 
 
@@ -74,7 +74,7 @@ def test_filters_keep_their_nodes_known(where, kept):
         max_leaves=8,
     )
 )
-def test_arithmetic_is_pythons(text):
+def test_arithmetic_agrees_with_python(text):
     columns = {"from": [0, 0, 0], "to": [1, 2, 3], "p": [1.0, 3.0, 0.25], "q": [5.0, 2.0, 0.0]}
     expected = [abs(eval(text, {"p": p, "q": q})) for p, q in zip(columns["p"], columns["q"], strict=True)]
     assert costs(f"abs({text})", columns) == expected
@@ -135,20 +135,20 @@ def test_one_directions_column_used_both_ways_is_warned_of(weight, warned):
         (["7", "8", "7"], "class != 7 and to > 0", [0, 1, 0], None),
     ],
 )
-def test_filters_that_may_not_do_what_was_meant(cells, where, kept, warning):
+def test_a_filter_that_is_probably_a_mistake_gets_a_warning(cells, where, kept, warning):
     links = pa.table({**COLUMNS, "kind": cells, "modes": cells, "class": cells})
     network = odsp.read_network(links, weight="km", where=where)
     assert [math.isfinite(cost) for cost in odsp.solve(network, [0], [1, 2, 3]).to_numpy()[0]] == kept
     assert [warning in text for text in network.warnings] == [True] * bool(warning)
 
 
-def test_a_link_must_pass_every_where_and_other_repeats_are_warned_of(odsp, write):
+def test_a_link_must_pass_every_where_and_other_repeated_options_get_a_warning(odsp, write):
     arguments = ["solve", write("n.csv", "from,to,km\n1,2,1\n1,2,5\n1,2,3\n"), "--origins", write("z.csv", "1\n2\n")]
     assert odsp(*arguments, "--where", "km > 1", "--where", "km != 3 or km < 0").costs()["1", "2"] == 5
     assert "--origins is given 2 times" in odsp(*arguments, "--origins", "z.csv", "-q").err
 
 
-def test_in_knows_gmns_use_groups(odsp, write):
+def test_the_in_operator_expands_gmns_use_groups(odsp, write):
     write("g/node.csv", "node_id,x_coord,y_coord\n1,0,0\n2,1,0\n3,2,0\n")
     write("g/use_group.csv", 'use_group,uses\nactive,"walk, bike"\nall,"active, sov"\n')
     write(
@@ -171,7 +171,7 @@ def test_the_default_weight(odsp, write, header, cells, expected):
     assert "the default" in done.err
 
 
-def test_two_possible_weights_are_never_guessed_between():
+def test_an_ambiguous_default_weight_is_an_error():
     with pytest.raises(odsp.InputError, match="--weight: km, speed, toll"):
         odsp.read_network(pa.table(COLUMNS))
 

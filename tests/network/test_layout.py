@@ -24,10 +24,10 @@ LAYOUTS = {
     "GMNS": GMNS,
     "GMNS cut to ten letters": GMNS.replace("from_node_id", "FROM_NODE_"),
     "AequilibraE": "link_id,a_node,b_node,direction,time_ab,time_ba\n1,1,2,1,1.5,\n2,2,3,0,2,2\n3,1,3,-1,,4\n",
-    "AequilibraE, unused sides": "a_node,b_node,direction,time_ab,time_ba\n1,2,1,1.5,-1\n2,3,0,2,2\n1,3,-1,x,4\n",
+    "AequilibraE, unused cells": "a_node,b_node,direction,time_ab,time_ba\n1,2,1,1.5,-1\n2,3,0,2,2\n1,3,-1,x,4\n",
     "AequilibraE, one cost": "a_node,b_node,direction,distance\n1,2,1,1.5\n2,3,0,2\n1,3,-1,4\n",
     "TransCAD": "ID,Dir,From ID,To ID,AB_Time,BA_Time\n1,1,1,2,1.5,\n2,0,2,3,2,2\n3,-1,1,3,,4\n",
-    "sides alone": "a,b,ABTime,BATime\n1,2,1.5,\n2,3,2,2\n1,3,,4\n",
+    "AB and BA columns alone": "a,b,ABTime,BATime\n1,2,1.5,\n2,3,2,2\n1,3,,4\n",
     "pgRouting": "id,source,target,cost,reverse_cost\n1,1,2,1.5,-1\n2,2,3,2,2\n3,1,3,-4,4\n4,1,3,-1,-1\n",
     "Visum": "$LINK:NO;FROMNODENO;TONODENO;TSYSSET;LENGTH\n1;1;2;B,C;1.5\n1;2;1;;1\n2;2;3;C;2\n2;3;2;C;2\n3;3;1;C;4\n",
     "a blank direction column": "u,v,length,directed,oneway\n1,2,1.5,,1\n2,3,2,,0\n3,1,4,,1\n",
@@ -54,7 +54,7 @@ def test_a_file_that_lists_only_some_reverses_gets_a_warning(write):
     assert not lacking(warnings, "line 3", "'directed'")
 
 
-def test_each_direction_has_its_own_side(write):
+def test_each_direction_reads_its_own_column(write):
     links = write("n.csv", "source,target,cost,reverse_cost,cost_s,reverse_cost_s\n1,2,1,2,10,20\n2,3,3,-3,30,-30\n")
     assert arcs(links) == [(1, 2, 1), (2, 1, 2), (2, 3, 3)]
     assert arcs(links, weight="cost_s") == [(1, 2, 10), (2, 1, 20), (2, 3, 30)]
@@ -89,7 +89,7 @@ def test_a_stray_word_among_signed_directions_is_reported(write):
         ("source,target,cost\n1,2,-1\n", ["negative"]),
     ],
 )
-def test_an_open_question_stops_the_run(write, text, words):
+def test_an_ambiguous_or_invalid_table_is_refused(write, text, words):
     assert not lacking(refusal(arcs, write("n.csv", text)), "n.csv", *words)
 
 
@@ -121,11 +121,11 @@ def test_numbers_named_as_the_ends_get_a_warning(write):
     assert "taken as the header" in warnings
 
 
-def test_the_options_can_turn_the_links_round(write):
+def test_the_options_can_reverse_the_links(write):
     assert arcs(write("n.csv", "from,to,cost\n1,2,1\n"), from_col="to", to_col="from") == [(2, 1, 1)]
 
 
-def test_a_gmns_folder_or_its_link_file(write):
+def test_gmns_is_read_from_its_folder_or_its_link_file(write):
     write("net/Link.csv", "\ufeff" + GMNS)
     write("net/node.csv.gz", gzip.compress(b"node_id,x_coord,y_coord,zone_id\n1,0,0,1\n2,5,0,1\n3,0,5,2\n9,1,1, \n"))
     write("net/config.csv", "")

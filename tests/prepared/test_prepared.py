@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import struct
 from pathlib import Path
 
@@ -9,7 +10,12 @@ import numpy as np
 import pytest
 
 import odsp_cli as odsp
+from odsp_cli.engine.hierarchy.index import HierarchyArcs
+from odsp_cli.network.links import Arcs
+from odsp_cli.network.model import Centroids, Nodes, Zones
+from odsp_cli.network.turns import Turns
 from odsp_cli.prepared.container import pack, unpack
+from odsp_cli.prepared.contents import ARRAY_NAMES, stored_bytes
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "prepared-v1"
 SOURCE = [
@@ -28,7 +34,7 @@ def stored(request, odsp):
 
 
 @pytest.mark.parametrize("method", ["auto", "dijkstra", "bidirectional", "rounds"])
-def test_it_keeps_zones_blocking_turns_and_skims(odsp, stored, method):
+def test_a_prepared_network_keeps_zones_blocking_turns_and_skims(odsp, stored, method):
     assert odsp("solve", stored, "--method", method).out.splitlines() == [
         "origin,destination,cost,km,paid",
         "Töölö,101,7.5,31,4",
@@ -39,11 +45,11 @@ def test_it_keeps_zones_blocking_turns_and_skims(odsp, stored, method):
 
 
 @pytest.mark.parametrize("command", [["route", "--access-cost", 1, "--format", "geojson"], ["solve", "--nearest", 1]])
-def test_it_keeps_link_ids_geometry_and_points(odsp, stored, command):
+def test_a_prepared_network_keeps_link_ids_geometry_and_points(odsp, stored, command):
     assert odsp(*command, stored).out == odsp(*command, *SOURCE, *ZONES, *SKIMS).out != ""
 
 
-def test_the_wide_layout_takes_its_cost_alone(odsp, stored):
+def test_the_wide_layout_omits_the_stored_skims(odsp, stored):
     assert odsp("solve", stored, "--layout", "wide").out.splitlines() == [
         "origin,101,102",
         "Töölö,7.5,2",
@@ -51,17 +57,17 @@ def test_the_wide_layout_takes_its_cost_alone(odsp, stored):
     ]
 
 
-def test_check_finds_the_same(odsp, stored):
+def test_check_gives_the_same_findings_as_on_the_source(odsp, stored):
     ours, theirs = (json.loads(odsp("check", *source, "--json").out) for source in ([stored], [*SOURCE, *ZONES]))
     assert {**ours, "summary": None} == {**theirs, "summary": None}
 
 
-def test_its_hierarchy_is_used_and_not_built_again(stored, monkeypatch):
+def test_the_stored_hierarchy_is_used_and_not_built_again(stored, monkeypatch):
     monkeypatch.setattr("odsp_cli.engine.hierarchy.queries.contract", None)
     assert odsp.solve(stored).report["method"] == "hierarchy"
 
 
-def test_the_options_that_made_it_may_be_repeated(odsp, stored):
+def test_the_options_used_to_prepare_may_be_repeated(odsp, stored):
     assert (
         odsp("solve", stored, *SOURCE[1:], *ZONES, *SKIMS, "--weight", "(Time+toll)").out == odsp("solve", stored).out
     )
@@ -77,24 +83,24 @@ def test_the_options_that_made_it_may_be_repeated(odsp, stored):
         ["--origins", FIXTURE / "destinations.csv", "--block-centroids"],
     ],
 )
-def test_an_option_that_contradicts_it_is_an_error(odsp, options):
+def test_an_option_that_contradicts_the_file_is_an_error(odsp, options):
     done = odsp("solve", FIXTURE / "network.odsp", *options)
     assert (done.status, done.out, "prepare" in done.err) == (1, "", True)
 
 
-def test_a_flag_that_it_lacks_is_an_error(odsp):
+def test_a_flag_not_used_to_prepare_is_an_error(odsp):
     odsp("prepare", FIXTURE / "links.csv", "-o", "n.odsp")
     for flag in ("--undirected", "--ban-u-turns"):
         assert f"prepared without {flag}" in odsp("solve", "n.odsp", "--origins", ZONES[3], flag).err
 
 
-def test_it_can_be_piped_and_prepared_again(odsp):
+def test_a_prepared_network_can_be_piped_and_prepared_again(odsp):
     expected = odsp("solve", FIXTURE / "network.odsp").out
     assert odsp("prepare", "-", "-o", "again.odsp", stdin=(FIXTURE / "network.odsp").read_bytes()).status == 0
     assert odsp("solve", "again.odsp", "--turns", FIXTURE / "turns.csv").out == expected
 
 
-def test_a_newer_version_is_refused_by_name(write):
+def test_a_newer_version_is_refused_with_its_number(write):
     whole = (FIXTURE / "network.odsp").read_bytes()
     with pytest.raises(odsp.InputError, match="format version 2"):
         odsp.read_network(write("n.odsp", whole[:8] + struct.pack("<I", 2) + whole[12:]))
@@ -108,7 +114,7 @@ def test_any_changed_missing_or_added_byte_is_noticed(write):
             odsp.read_network(write("n.odsp", damaged))
 
 
-def test_unsound_arrays_with_right_checksums_never_reach_a_kernel(write):
+def test_invalid_arrays_with_correct_checksums_never_reach_a_kernel(write):
     about, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
     rng, refused = random.Random(1), set()
     for name, array in [(name, array) for name, array in arrays.items() if len(array)] * 4:
@@ -142,5 +148,30 @@ def test_an_index_past_its_array_is_refused(write, name):
     about, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
     changed = arrays[name].copy()
     changed[-1] = 10**6
-    with pytest.raises(odsp.InputError, match="unsound"):
+    with pytest.raises(odsp.InputError, match="is invalid"):
         odsp.read_network(write("n.odsp", b"".join(pack(about, {**arrays, name: changed}))))
+
+
+def test_the_table_of_array_names_matches_version_1():
+    _, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
+    stored = {re.sub(r"\.(offsets|text|valid)$", "", name) for name in arrays if not name.startswith("skims.")}
+    listed = {f"{group}.{name}" for group, names in ARRAY_NAMES.items() for name in names}
+    assert stored == listed - {"destinations.snap", "destinations.xy"}  # The fixture's destinations are not points.
+
+
+def test_a_new_file_has_the_arrays_of_version_1_whatever_the_fields_are_called(odsp, monkeypatch):
+    def pack_with_renamed_fields(*given):
+        with monkeypatch.context() as patch:
+            for record in (Nodes, Arcs, Centroids, Turns, Zones, HierarchyArcs):
+                patch.setattr(record, "_fields", tuple(f"renamed_{field}" for field in record._fields))
+            return list(stored_bytes(*given))
+
+    monkeypatch.setattr("odsp_cli.prepared.prepare.stored_bytes", pack_with_renamed_fields)
+    assert odsp("prepare", *SOURCE, *ZONES, *SKIMS, "-o", "n.odsp").status == 0
+    new_metadata, new = unpack("n.odsp", Path("n.odsp").read_bytes())
+    old_metadata, old = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
+    assert new_metadata.keys() == old_metadata.keys()
+    assert {name: array.dtype for name, array in new.items()} == {name: array.dtype for name, array in old.items()}
+    for name in old:
+        if not name.startswith(("hierarchy.", "up.", "down.")):  # Any order of contraction is valid.
+            np.testing.assert_allclose(new[name], old[name], rtol=1e-6, err_msg=name)

@@ -1,6 +1,7 @@
 """Points, turns and cut-offs, on networks small enough to work out by hand."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ POINTS = "zone,x,y\na,500003,4\nb,500000,-2\nc,500200,1\n"
 
 
 @pytest.fixture
-def placed(write):
+def point_arguments(write):
     def arguments(nodes, points):
         return [
             write("n.csv", LINE),
@@ -28,8 +29,8 @@ def placed(write):
     return arguments
 
 
-def test_access_is_paid_at_both_ends_between_different_zones(odsp, placed):
-    done = odsp("solve", *placed(METRES, POINTS), "--access-cost", 10, "--skim", "km")
+def test_access_is_paid_at_both_ends_between_different_zones(odsp, point_arguments):
+    done = odsp("solve", *point_arguments(METRES, POINTS), "--access-cost", 10, "--skim", "km")
     cost, km = done.costs(), done.costs("km")
     assert [cost["a", zone] for zone in "abc"] == [0, 50 + 20, 50 + 3 + 10]
     assert [km["a", zone] for zone in "abc"] == [0, 0, 30]
@@ -37,24 +38,60 @@ def test_access_is_paid_at_both_ends_between_different_zones(odsp, placed):
 
 
 @pytest.mark.parametrize("method", ["dijkstra", "hierarchy", "bidirectional"])
-def test_nearest_counts_the_access_cost(odsp, placed, write, method):
+def test_nearest_counts_the_access_cost(odsp, point_arguments, write, method):
     places = write("d.csv", "zone,x,y\nnear node,500000,90\nnear point,500200,0\n")
     done = odsp(
-        "solve", *placed(METRES, POINTS), "--dest", places, "--access-cost", 1, "--nearest", 1, "--method", method
+        "solve",
+        *point_arguments(METRES, POINTS),
+        "--dest",
+        places,
+        "--access-cost",
+        1,
+        "--nearest",
+        1,
+        "--method",
+        method,
     )
     assert done.costs() == {("a", "near point"): 8, ("b", "near point"): 5, ("c", "near point"): 1}
 
 
-def test_listed_pairs_pay_access_too(odsp, placed, write):
+def test_listed_pairs_pay_access_too(odsp, point_arguments, write):
     pairs = write("p.csv", "origin,destination\nc,a\na,a\nb,a\n")
-    done = odsp("solve", *placed(METRES, POINTS), "--access-cost", 10, "--pairs", pairs)
+    done = odsp("solve", *point_arguments(METRES, POINTS), "--access-cost", 10, "--pairs", pairs)
     assert list(done.costs().values()) == [63, 0, 70]
 
 
-def test_points_snap_on_the_sphere(odsp, placed):
+@pytest.mark.parametrize("command", ["solve", "route"])
+def test_each_end_of_a_pair_pays_the_access_cost_of_its_own_list(odsp, point_arguments, write, command):
+    """The origins are 5, 2 and 1 from their nodes, and the destinations 30, 40 and 70."""
+    destinations = write("d.csv", "zone,x,y\nx,500100,30\ny,500200,40\nz,500000,-70\n")
+    pairs = write("p.csv", "origin,destination\na,y\nc,x\nb,z\n")
+    done = odsp(command, *point_arguments(METRES, POINTS), "--dest", destinations, "--pairs", pairs, "--access-cost", 1)
+    totals = Counter()
+    for row in done.rows:  # A route has one row per leg.
+        totals[row["origin"], row["destination"]] += float(row["cost"])
+    assert totals == {("a", "y"): 5 + 3 + 40, ("c", "x"): 1 + 2 + 30, ("b", "z"): 2 + 70}
+
+
+@pytest.mark.parametrize("point, cost", [("500003,4", 0), ("500003,-4", 5 + 5), ("500000,4", 5 + 4)])
+def test_zones_with_the_same_label_and_node_are_one_only_at_the_same_point(odsp, point_arguments, write, point, cost):
+    destinations = write("d.csv", f"zone,x,y\na,{point}\n")
+    done = odsp("solve", *point_arguments(METRES, POINTS), "--dest", destinations, "--access-cost", 1)
+    assert done.costs()["a", "a"] == cost
+
+
+@pytest.mark.parametrize("spacing, distance", [(0.01, 6_371_008.8 * math.radians(0.001)), (1, 0.001)])
+def test_x_and_y_are_taken_as_degrees_if_the_links_are_then_short(odsp, point_arguments, spacing, distance):
+    nodes = "node_id,x,y\n" + "".join(f"{node},{25 + node * spacing},60\n" for node in (1, 2, 3))
+    points = f"zone,x,y\np,{25 + spacing},60.001\nq,{25 + 2 * spacing},60\n"
+    done = odsp("solve", *point_arguments(nodes, points), "--access-cost", 1)
+    assert done.costs()["p", "q"] == pytest.approx(1 + distance, rel=1e-6)
+
+
+def test_points_snap_on_the_sphere(odsp, point_arguments):
     """At 60 degrees north a degree east is half a degree north, so a plane would choose node 3."""
     nodes = "node_id,lon,lat\n1,25.003,60\n2,25.1,60\n3,25,60.002\n"
-    done = odsp("solve", *placed(nodes, "zone,lon,lat\np,25,60\nq,25.1,60\n"), "--access-cost", 1)
+    done = odsp("solve", *point_arguments(nodes, "zone,lon,lat\np,25,60\nq,25.1,60\n"), "--access-cost", 1)
     assert done.costs()["p", "q"] == pytest.approx(1 + 6_371_008.8 * math.radians(0.003) / 2, rel=1e-6)
 
 
@@ -68,14 +105,14 @@ def test_points_snap_on_the_sphere(odsp, placed):
         ("node_id,is_centroid\n1,0\n", POINTS.replace("a,", "home,"), "has no coordinates"),
     ],
 )
-def test_a_point_off_the_network_is_refused_with_the_cause(odsp, placed, nodes, points, words):
-    done = odsp("solve", *placed(nodes, points))
+def test_a_point_off_the_network_is_refused_with_the_cause(odsp, point_arguments, nodes, points, words):
+    done = odsp("solve", *point_arguments(nodes, points))
     assert (done.status, done.out) == (1, "")
     assert words in done.err
 
 
-def test_points_do_not_crowd_onto_a_scrap_of_the_network_unannounced(odsp, placed, write):
-    arguments = [word for word in placed(METRES, POINTS) if word != "--undirected"]
+def test_snapping_to_a_small_main_component_is_reported(odsp, point_arguments, write):
+    arguments = [word for word in point_arguments(METRES, POINTS) if word != "--undirected"]
     done = odsp("solve", *arguments)
     assert (done.status, "only 1 of 5 nodes" in done.err, "add --undirected" in done.err) == (1, True, True)
     write("n.csv", LINE + "2,1,1,10\n")
@@ -83,7 +120,7 @@ def test_points_do_not_crowd_onto_a_scrap_of_the_network_unannounced(odsp, place
     assert (done.status, "only 2 of 5 nodes" in done.err) == (0, True)
 
 
-def test_a_node_table_keeps_what_the_networks_own_supplies(odsp, write):
+def test_the_networks_node_table_supplies_what_the_given_one_lacks(odsp, write):
     write("g/link.csv", "link_id,from_node_id,to_node_id,length\n1,1,2,1\n2,2,3,1\n3,1,3,10\n4,3,1,1\n")
     write("g/node.csv", "node_id,x_coord,y_coord,is_centroid\n1,0,0,1\n2,500,0,1\n3,900,0,1\n")
     assert odsp("solve", "g", "--nodes", write("xy.csv", LONLAT)).costs()["1", "3"] == 10
@@ -100,7 +137,7 @@ def test_a_node_table_keeps_what_the_networks_own_supplies(odsp, write):
         ("node_id,name\n1,a\n", 1, "nothing to add"),
     ],
 )
-def test_a_node_table_that_misses_the_links_is_not_passed_over(odsp, write, table, status, words):
+def test_a_node_table_that_is_empty_or_does_not_match_the_links_is_reported(odsp, write, table, status, words):
     done = odsp("solve", write("n.csv", LINE), "--nodes", write("c.csv", table), "--origins", write("z.csv", "1\n3\n"))
     assert (done.status, words in done.err) == (status, True)
 
@@ -112,14 +149,14 @@ def test_intrazonal_says_where_it_does_not_apply(odsp, write, destinations, word
 
 
 @pytest.mark.parametrize("header, pair, warned", [("DTAZ,OTAZ", ("1", "3"), False), ("origin,trips", ("3", "1"), True)])
-def test_pairs_under_other_names(odsp, write, header, pair, warned):
+def test_pair_columns_with_other_names(odsp, write, header, pair, warned):
     done = odsp("solve", write("n.csv", LINE), "--undirected", "--pairs", write("p.csv", f"{header}\n3,1\n"))
     assert (list(done.costs()), "are taken from" in done.err) == ([pair], warned)
 
 
-def test_max_snap_moves_the_limit(odsp, placed):
-    assert odsp("solve", *placed(METRES, POINTS), "--max-snap", 5).status == 0
-    assert "line 2: zone 'a'" in odsp("solve", *placed(METRES, POINTS), "--max-snap", 4.9).err
+def test_max_snap_sets_the_snapping_limit(odsp, point_arguments):
+    assert odsp("solve", *point_arguments(METRES, POINTS), "--max-snap", 5).status == 0
+    assert "line 2: zone 'a'" in odsp("solve", *point_arguments(METRES, POINTS), "--max-snap", 4.9).err
 
 
 def test_intrazonal_scales_the_skims_of_the_nearest_other_zone(odsp, write):
@@ -129,7 +166,7 @@ def test_intrazonal_scales_the_skims_of_the_nearest_other_zone(odsp, write):
     assert "own cost of 1 zone empty" in done.err
 
 
-def test_sums_that_print_alike_tie(write):
+def test_costs_that_differ_only_by_rounding_are_tied(write):
     network = odsp.read_network(write("n.csv", "from,to,cost\n1,2,0.1\n2,3,0.2\n1,4,0.3\n"))
     assert np.isfinite(odsp.solve(network, [1], [3, 4], max_cost=0.3).to_numpy()).all()
     assert odsp.solve(network, [1], [3, 4], nearest=1).to_pandas().destination.tolist() == [3]
