@@ -1,1 +1,1 @@
-"""Files to tables: networks, lists and matrices, in every format."""
+"""Read networks, lists and matrices from files or Python objects, in every supported format."""

@@ -1,4 +1,4 @@
-"""The bytes of an input, from a file, a pipe or stdin, with any compression taken off."""
+"""Open an input (a file, a pipe or stdin) and decompress it transparently."""
 
 import bz2
 import gzip
@@ -24,16 +24,16 @@ from odsp_cli.core import limits
 from odsp_cli.core.wording import byte_size, comma_list, did_you_mean
 from odsp_cli.errors import InputError
 
-CHUNK = 1 << 18
-ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_MAX_LAYERS = 3
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+CHUNK_BYTES = 1 << 18
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_MAX_NESTING = 3
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda stream: pa.CompressedInputStream(stream, "zstd"),
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_DAMAGE = (
+_READ_ERRORS = (
     OSError,
     EOFError,
     ValueError,
@@ -43,20 +43,20 @@ _DAMAGE = (
     zipfile.BadZipFile,
     pa.ArrowException,
 )
-EXPORT_LINKS = (
+EXPORT_LINKS_HINT = (
     "Export its table of links to CSV or Parquet, with a column for each end node (QGIS: Export, Save Features As)."
 )
 
 
 @dataclass(frozen=True)
 class Content:
-    """An input that can be read more than once."""
+    """The bytes of an input, which can be read more than once even if they came from a pipe."""
 
     name: str
-    path: Path | None  # Of a regular file.
-    stored: int  # Its size before any decompression.
+    path: Path | None  # None for a pipe or stdin.
+    stored_size: int  # In bytes, before decompression.
     opener: Callable[[], Any]
-    packed: bool = False
+    compressed: bool = False
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -65,62 +65,64 @@ class Content:
                 yield stream
         except MemoryError:
             raise
-        except _DAMAGE as error:
-            if self.packed or not isinstance(error, OSError):
+        except _READ_ERRORS as error:
+            if self.compressed or not isinstance(error, OSError):
                 raise InputError(f"{self.name} is cut off or damaged ({error}). Copy or save it again.") from None
             raise InputError(f"{self.name} cannot be read: {error.strerror or error}.") from None
 
     @cached_property
     def head(self) -> bytes:
+        """The first bytes, for detecting the format."""
         with self._open() as stream:
             return bytes(stream.read(1 << 14))
 
     def chunks(self) -> Iterator[bytes]:
         size = 0
         with self._open() as stream:
-            while chunk := stream.read(CHUNK):
+            while chunk := stream.read(CHUNK_BYTES):
                 size += len(chunk)
-                check_bytes(self.name, size, self.stored)
+                check_bytes(self.name, size, self.stored_size)
                 yield chunk
 
     def read(self) -> bytes:
-        if self.packed:
-            return _joined(self.chunks())
+        if self.compressed:
+            return _join_chunks(self.chunks())
         with self._open() as stream:
             return bytes(stream.read())
 
     def writable(self) -> NDArray[np.uint8]:
-        """As `read`, in memory that kernels can use as it is."""
-        if self.packed:
+        """Like `read`, but return a writable array that kernels can use without a copy."""
+        if self.compressed:
             return np.frombuffer(self.read(), np.uint8).copy()
-        data = np.empty(self.stored, np.uint8)
+        data = np.empty(self.stored_size, np.uint8)
         with self._open() as stream:
             return data[: stream.readinto(data.data)]
 
     @property
     def suffix(self) -> str:
-        """The extension, less that of any compression."""
+        """The file extension, ignoring any compression suffix."""
         return Path(re.sub(r"\.(gz|bz2|zstd?|xz|zip)$", "", self.name.lower())).suffix
 
 
-def _joined(chunks: Iterator[bytes]) -> bytes:
+def _join_chunks(chunks: Iterator[bytes]) -> bytes:
     buffer = io.BytesIO()
     buffer.writelines(chunks)
     return buffer.getvalue()
 
 
-def check_bytes(name: str, size: int, stored: int) -> None:
+def check_bytes(name: str, size: int, stored_size: int) -> None:
+    """Reject an input that is too large, or that expands too much when decompressed (a zip bomb)."""
     if size > limits.MAX_FILE_BYTES:
         raise InputError(f"{name} holds more than the limit of {byte_size(limits.MAX_FILE_BYTES)}.")
-    if size > max(limits.FREE_EXPANSION_BYTES, limits.MAX_EXPANSION * stored):
+    if size > max(limits.FREE_EXPANSION_BYTES, limits.MAX_EXPANSION * stored_size):
         raise InputError(
             f"{name} expands to more than {limits.MAX_EXPANSION} times its size, which is the limit. "
-            "If it is sound, save it without compression."
+            "If the file is valid, save it without compression."
         )
 
 
 def split_sheet(source: str | os.PathLike[str]) -> tuple[str, str | None]:
-    """`book.xlsx#Sheet` as a path and a sheet, unless a file has that very name."""
+    """Split `book.xlsx#Sheet` into a path and a sheet name, unless a file has exactly that name."""
     name = os.fspath(source)
     if not os.path.exists(name):
         for mark in re.finditer("#", name):
@@ -131,27 +133,28 @@ def split_sheet(source: str | os.PathLike[str]) -> tuple[str, str | None]:
 
 
 def open_content(name: str) -> Content:
-    content = _stored(name)
-    for _ in range(_MAX_LAYERS):
-        inner = _unpacked(content)
+    """Open a path, or "-" for stdin, and remove each layer of compression."""
+    content = _open_raw(name)
+    for _ in range(_MAX_NESTING):
+        inner = _decompress(content)
         if inner is None:
             return content
         content = inner
     raise InputError(f"{content.name} is an archive inside archives. Unpack it first.")
 
 
-def _stored(name: str) -> Content:
+def _open_raw(name: str) -> Content:
     if name == "-":
         if sys.stdin is None:
             raise InputError("stdin is closed. Name a file, or pipe one in.")
-        return _drained("stdin", sys.stdin.buffer)
+        return _read_pipe("stdin", sys.stdin.buffer)
     try:
         if os.path.isfile(name):
             size = os.path.getsize(name)
             check_bytes(name, size, size)
             return Content(name, Path(name), size, partial(open, name, "rb"))
         with open(name, "rb") as pipe:
-            return _drained(name, pipe)
+            return _read_pipe(name, pipe)
     except FileNotFoundError:
         raise InputError(f"{name} does not exist.{_missing_hint(name)}") from None
     except (OSError, ValueError) as error:
@@ -167,36 +170,38 @@ def _missing_hint(name: str) -> str:
         return ""
 
 
-def _drained(name: str, pipe: Any) -> Content:
+def _read_pipe(name: str, pipe: Any) -> Content:
+    """Read a pipe into memory, since it cannot be rewound."""
     buffer = io.BytesIO()
-    while chunk := pipe.read(CHUNK):
+    while chunk := pipe.read(CHUNK_BYTES):
         if not buffer.tell() and not chunk.strip(b"\0"):
-            raise InputError(f"{name} holds zero bytes in place of data.")
+            raise InputError(f"{name} contains null bytes instead of data.")
         buffer.write(chunk)
         check_bytes(name, buffer.tell(), buffer.tell())
     data = buffer.getvalue()
     return Content(name, None, len(data), lambda: io.BytesIO(data))
 
 
-def _unpacked(content: Content) -> Content | None:
-    if content.head.startswith(ZIP):
-        return _zipped_file(content)
-    for magic, unpack in _UNPACKERS.items():
+def _decompress(content: Content) -> Content | None:
+    """Remove one layer of compression. Return None if there is none."""
+    if content.head.startswith(ZIP_MAGIC):
+        return _open_zip_member(content)
+    for magic, decompressor in _DECOMPRESSORS.items():
         if re.match(magic, content.head):
-            return _layer(content, content.read(), unpack)
+            return _with_decompressor(content, content.read(), decompressor)
     return None
 
 
-def _layer(content: Content, data: bytes, unpack: Callable[[Any], Any]) -> Content:
-    return replace(content, opener=lambda: unpack(io.BytesIO(data)), packed=True)
+def _with_decompressor(content: Content, data: bytes, decompressor: Callable[[Any], Any]) -> Content:
+    return replace(content, opener=lambda: decompressor(io.BytesIO(data)), compressed=True)
 
 
-def _zipped_file(content: Content) -> Content | None:
-    """The one file in a zip; or None for a workbook, which is a zip too."""
+def _open_zip_member(content: Content) -> Content | None:
+    """Open the only file in a zip archive. Return None for an xlsx workbook, which is also a zip archive."""
     data = content.read()
     try:
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()
-    except _DAMAGE as error:
+    except _READ_ERRORS as error:
         raise InputError(f"{content.name} is cut off or damaged ({error}). Copy or save it again.") from None
     if "xl/workbook.xml" in names:
         return None
@@ -204,8 +209,8 @@ def _zipped_file(content: Content) -> Content | None:
         raise InputError(f"{content.name} is a kind of workbook that odsp cannot read. Save it as .xlsx or CSV.")
     files = [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
     if any(name.lower().endswith(".shp") for name in files):
-        raise InputError(f"{content.name} is a zipped shapefile, which odsp cannot read. {EXPORT_LINKS}")
+        raise InputError(f"{content.name} is a zipped shapefile, which odsp cannot read. {EXPORT_LINKS_HINT}")
     if len(files) != 1:
         listing = f" ({comma_list(files, 10)})" if files else ""
         raise InputError(f"{content.name} holds {len(files):,} files{listing}, not one. Unzip it first.")
-    return _layer(content, data, lambda stream: zipfile.ZipFile(stream).open(files[0]))
+    return _with_decompressor(content, data, lambda stream: zipfile.ZipFile(stream).open(files[0]))

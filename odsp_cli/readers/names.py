@@ -1,4 +1,4 @@
-"""The column names that odsp knows."""
+"""The column names that odsp recognises, grouped by their role."""
 
 import re
 
@@ -20,11 +20,11 @@ LINK_IDS = ("link_id", "edge_id", "id", "link", "link_no", "no", "gid", "fid", "
 COSTS = ("weight", "cost", "length", "distance", "travel_time", "time", "reverse_cost")
 DIRECTIONS = ("directed", "direction", "dir", "oneway")
 
-NODES = ("node", "node_id", "node_no", "centroid", "centroid_id", "centroid_node", "nearest_node", "osmid")
-ZONES = ("zone", "zone_id", "zone_no", "taz", "taz_id", "label")
+NODE_IDS = ("node", "node_id", "node_no", "centroid", "centroid_id", "centroid_node", "nearest_node", "osmid")
+ZONE_IDS = ("zone", "zone_id", "zone_no", "taz", "taz_id", "label")
 LABELS = ("id", "name", "no")
-PLANE_AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"), ("point_x", "point_y"))
-GLOBE_AXES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
+XY_AXES = (("x", "y"), ("x_coord", "y_coord"), ("easting", "northing"), ("point_x", "point_y"))
+LONLAT_AXES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
 PAIR_ENDS = (
     ("origin", "destination"),
     ("origin", "dest"),
@@ -39,27 +39,27 @@ TURN_LINKS = ("ib_link_id", "node_id", "ob_link_id")
 
 
 def key(name: str) -> str:
-    """A name without its case, spaces and underscores."""
+    """Normalise a column name for comparison: ignore case, spaces and underscores."""
     return re.sub(r"[\s_]+", "", name).casefold()
 
 
 _GROUPS = (
     *USUAL_ENDS,
     *RARER_ENDS,
-    *PLANE_AXES,
-    *GLOBE_AXES,
+    *XY_AXES,
+    *LONLAT_AXES,
     *PAIR_ENDS,
     *TURN_NODES,
-    *(LINK_IDS, COSTS, DIRECTIONS, NODES, ZONES, LABELS, TURN_LINKS),
+    *(LINK_IDS, COSTS, DIRECTIONS, NODE_IDS, ZONE_IDS, LABELS, TURN_LINKS),
     ("penalty", "is_centroid", "nodes", "zones", "origins", "destinations"),
 )
-_KNOWN = frozenset(key(name) for group in _GROUPS for name in group)
+_KNOWN_KEYS = frozenset(key(name) for group in _GROUPS for name in group)
 
 
-def is_known(name: str) -> bool:
-    return len(name) < 40 and key(name) in _KNOWN
+def is_known_name(name: str) -> bool:
+    return len(name) < 40 and key(name) in _KNOWN_KEYS
 
 
 def is_heading(cell: str) -> bool:
-    """Whether a cell is a known name that is unlikely to be an id, as `A` or `x` may well be."""
-    return len(cell.strip()) > 1 and is_known(cell)
+    """Whether a cell is a known column name. Single letters such as `A` or `x` do not count: they may be ids."""
+    return len(cell.strip()) > 1 and is_known_name(cell)

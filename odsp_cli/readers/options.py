@@ -1,4 +1,4 @@
-"""What the user says about a file, for when detection cannot tell."""
+"""Options that override the automatic detection of a file's format."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 @dataclass(frozen=True)
 class FileOptions:
-    """What the user says of a file, for when detection cannot tell."""
+    """How to read a file. An option left as None is detected automatically."""
 
     encoding: str | None = None
     input_format: str | None = None

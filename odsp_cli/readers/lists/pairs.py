@@ -1,4 +1,4 @@
-"""Lists of origin-destination pairs."""
+"""Read lists of origin-destination pairs."""
 
 import re
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from odsp_cli.readers.lists.zones import list_table
 from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, USUAL_ENDS, is_heading
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import among, looks_numeric
-from odsp_cli.readers.tables.header import tops_an_index
+from odsp_cli.readers.tables.header import is_pandas_header
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 
@@ -35,13 +35,13 @@ def read_pairs(source: Any, file_options: FileOptions) -> PairList:
             f"{table.name} needs two columns named origin and destination. "
             f"Its columns are: {comma_list(table.columns)}."
         )
-    columns = named[0] if named else _unnamed_ends(table)
+    columns = named[0] if named else _guess_pair_columns(table)
     table.load(columns)
     return PairList(table, table.labels(columns[0]), table.labels(columns[1]), columns)
 
 
-def _unnamed_ends(table: Table) -> tuple[str, str]:
-    """Two columns of other names. `OTAZ` and `DTAZ` show which is which; else their order does."""
+def _guess_pair_columns(table: Table) -> tuple[str, str]:
+    """Guess the origin and destination columns from their prefixes (as in `OTAZ`, `DTAZ`), or else their order."""
     first, second = table.columns
     for origin, destination in ((first, second), (second, first)):
         if re.match(r"(?i)o|from", origin) and re.match(r"(?i)d|to", destination):
@@ -56,7 +56,7 @@ def _unnamed_ends(table: Table) -> tuple[str, str]:
 
 def _pairs_have_header(table: Table) -> bool:
     cells = table.columns
-    if tops_an_index(table.header) or any(map(is_heading, cells)):
+    if is_pandas_header(table.header) or any(map(is_heading, cells)):
         return True
     if any(map(looks_numeric, cells[:2])) or len(table) == 0 or len(cells) < 2:
         return False

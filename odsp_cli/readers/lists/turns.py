@@ -1,4 +1,4 @@
-"""Turn tables: by three nodes, or by GMNS's two links and a node."""
+"""Read turn tables. A turn is given by three nodes or, as in GMNS, by two links and the node between them."""
 
 from typing import Any, NamedTuple
 
@@ -16,14 +16,14 @@ from odsp_cli.readers.tables.cells import among
 from odsp_cli.readers.tables.table import Table
 
 Triple = tuple[pa.Array, pa.Array, pa.Array]
-_PENALTY = "Write a number of zero or more, or ban to forbid the turn."
+_PENALTY_HINT = "Write a number of zero or more, or ban to forbid the turn."
 _BANS = ("ban", "banned", "prohibited")
 
 
 class TurnList(NamedTuple):
     table: Table
     nodes: Triple | None  # From, via and to.
-    links: Triple | None  # The link in, the node, and the link out.
+    links: Triple | None  # Inbound link, node and outbound link.
     penalty: Floats  # Infinite for a ban.
 
 
@@ -54,9 +54,9 @@ def read_turns(source: Any, file_options: FileOptions) -> TurnList:
 
 def _penalties(table: Table, column: str) -> Floats:
     banned = among(pc.utf8_lower(table.text(column)), _BANS)
-    values = table.numbers(column, ~banned, _PENALTY)
+    values = table.numbers(column, ~banned, _PENALTY_HINT)
     if table.flags(column) is not None and not table.is_numeric(column) and len(rows := np.flatnonzero(values >= 0)):
-        table.refuse(column, rows, "is not a penalty", _PENALTY)
+        table.refuse(column, rows, "is not a penalty", _PENALTY_HINT)
     if len(rows := np.flatnonzero(values < 0)):
-        table.refuse(column, rows, "is negative", _PENALTY)
+        table.refuse(column, rows, "is negative", _PENALTY_HINT)
     return np.where(banned, np.inf, np.where(np.isnan(values), 0.0, values))

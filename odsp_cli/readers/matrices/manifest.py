@@ -1,4 +1,4 @@
-"""The two files that describe a folder of Parquet parts: its manifest, and its record of finished parts."""
+"""The two metadata files of a dataset (a folder of Parquet parts): the manifest and the log of finished parts."""
 
 import json
 import zlib
@@ -10,7 +10,7 @@ from odsp_cli.errors import InputError
 
 FORMAT, VERSION = "odsp-dataset", 1
 
-# Readers of Parquet folders pass over names that begin with an underscore.
+# Readers of Parquet folders ignore names that begin with an underscore.
 MANIFEST, RECORDS = "_manifest.json", "_parts.jsonl"
 
 
@@ -23,7 +23,7 @@ class Manifest(NamedTuple):
         return json.dumps({"format": FORMAT, "version": VERSION, **self._asdict()}, indent=2).encode() + b"\n"
 
     def part_name(self, index: int) -> str:
-        """The names have one length, so that they sort in the parts' order."""
+        """Name a part's file. The number is zero-padded so that the names sort in order."""
         return f"part-{index:0{max(5, len(str(self.parts - 1)))}}.parquet"
 
 
@@ -37,13 +37,14 @@ class PartRecord(NamedTuple):
         return json.dumps(self._asdict()).encode() + b"\n"
 
     def describes(self, path: Path) -> bool:
+        """Whether the file exists and has the recorded size and checksum."""
         return path.is_file() and path.stat().st_size == self.size and zlib.crc32(path.read_bytes()) == self.crc32
 
 
 def read_manifest(folder: Path) -> Manifest | None:
     path = folder / MANIFEST
     try:
-        fields = _object(path.read_bytes())
+        fields = _parse_json_object(path.read_bytes())
     except FileNotFoundError:
         return None
     except OSError as error:
@@ -58,18 +59,18 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 
 def read_records(folder: Path, manifest: Manifest) -> dict[int, PartRecord]:
-    """Each part's last record. A line that a killed run left unfinished is passed over."""
+    """Return the latest record of each part, skipping any line that an interrupted run left incomplete."""
     records = {}
     with suppress(FileNotFoundError), open(folder / RECORDS, "rb") as lines:
-        for fields in map(_object, lines):
+        for fields in map(_parse_json_object, lines):
             record = PartRecord._make(fields.get(name) for name in PartRecord._fields)
-            sound = list(map(type, record)) == [int, int, int, dict] and 0 <= record.part < manifest.parts
-            if sound and all(isinstance(count, int) for count in record.tally.values()):
+            valid = list(map(type, record)) == [int, int, int, dict] and 0 <= record.part < manifest.parts
+            if valid and all(isinstance(count, int) for count in record.tally.values()):
                 records[record.part] = record
     return records
 
 
-def _object(text: bytes) -> dict[str, Any]:
+def _parse_json_object(text: bytes) -> dict[str, Any]:
     try:
         fields = json.loads(text)
     except (ValueError, RecursionError):

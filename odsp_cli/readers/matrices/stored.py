@@ -1,4 +1,4 @@
-"""One of the two matrices, as it was read: its zones, and its cells in pieces."""
+"""A matrix read from a file: its zone labels, and its cells in batches."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,13 +12,13 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import single_chunk, take, to_numpy
 from odsp_cli.core.wording import comma_list, did_you_mean, quote
 from odsp_cli.errors import InputError
-from odsp_cli.readers.tables.cells import BadCells, as_labels, is_formula, plain
+from odsp_cli.readers.tables.cells import BadCells, as_basic_type, as_labels, is_formula
 
 DOUBLE_NOISE, SINGLE_NOISE = 1e-9, 2e-7
 
 
 class CellBatch(NamedTuple):
-    """Cells, and their zones' positions. The three arrays broadcast together, so rows need no list of pairs."""
+    """Cell values and their zones' positions. The arrays broadcast together, so wide rows need no list of pairs."""
 
     origin: NDArray[np.integer]
     destination: NDArray[np.integer]
@@ -26,7 +26,7 @@ class CellBatch(NamedTuple):
 
 
 class LabelIndex:
-    """Labels, numbered in the order that they first come."""
+    """Numbers labels in order of first appearance."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -40,35 +40,36 @@ class LabelIndex:
         return list(self._positions)
 
     def place(self, column: pa.Array | pa.ChunkedArray) -> NDArray[np.int32]:
-        coded = single_chunk(column)
-        coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
-        if coded.null_count:
+        """Return the position of each label in the column, adding any new labels to the index."""
+        encoded = single_chunk(column)
+        encoded = encoded if pa.types.is_dictionary(encoded.type) else encoded.dictionary_encode()
+        if encoded.null_count:
             raise InputError(f"{self._name} has a row or a column with no zone. Fill in its label, or delete it.")
-        labels = plain(coded.dictionary)
+        labels = as_basic_type(encoded.dictionary)
         try:
             labels = as_labels(labels).cast(pa.string())
         except BadCells as bad:
             label = quote(take(labels, bad.rows[:1])[0].as_py())
             raise InputError(f"{self._name}: the zone {label} {bad.complaint}. {bad.remedy}") from None
         known = self._positions
-        positions = [known.setdefault(label, len(known)) for label in _unguarded(labels).to_pylist()]
-        return np.array(positions, np.int32).take(to_numpy(coded.indices))
+        positions = [known.setdefault(label, len(known)) for label in _unescape_formulas(labels).to_pylist()]
+        return np.array(positions, np.int32).take(to_numpy(encoded.indices))
 
 
 @dataclass
 class StoredMatrix:
     name: str
     kind: str = ""  # The format and layout, for the summary.
-    matrix: str | None = None  # None where the file has only one, with no name.
+    matrix: str | None = None  # The matrix's name. None if the file has a single unnamed matrix.
     noise: float = DOUBLE_NOISE  # The relative difference that rounding may cause.
-    marker: float | None = None  # A number that the file says stands for no path.
+    marker: float | None = None  # The value that means no path, if the file declares one.
     pieces: list[CellBatch] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.origins, self.destinations = LabelIndex(self.name), LabelIndex(self.name)
 
     def choose(self, names: list[str], wanted: str | None) -> str:
-        """The matrix to compare, among those that the file has."""
+        """Choose one of the file's matrices: `wanted`, or else the only one, or else the one named cost."""
         if wanted is None and (len(names) == 1 or "cost" in names):
             wanted = names[0] if len(names) == 1 else "cost"
         if not names:
@@ -86,7 +87,7 @@ class StoredMatrix:
         return wanted
 
 
-def _unguarded(labels: pa.Array) -> pa.Array:
-    """Without the apostrophe that a formula gets in CSV, so that a zone has one label in every format."""
+def _unescape_formulas(labels: pa.Array) -> pa.Array:
+    """Remove the apostrophe that escapes formula-like labels in CSV, so that labels match across formats."""
     rest = pc.utf8_slice_codeunits(labels, 1)
     return pc.if_else(pc.and_(pc.starts_with(labels, "'"), is_formula(rest)), rest, labels)

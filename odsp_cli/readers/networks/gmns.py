@@ -1,4 +1,4 @@
-"""The General Modeling Network Specification: `link.csv` and the files beside it."""
+"""Read GMNS (General Modeling Network Specification): `link.csv` and the other files in its folder."""
 
 import os
 import re
@@ -29,20 +29,20 @@ _LONG_NAMES = (
 
 def recognises(file: NetworkFile) -> bool:
     if file.is_folder:
-        return member(file.path, "link") is not None
+        return _find_file(file.path, "link") is not None
     return any(_is_named(path.name, "link") for path in file.paths) and has_gmns_ends(file.table)
 
 
 def read(file: NetworkFile) -> NetworkTables:
     if not file.is_folder:
-        return _read_beside(file.table, file.content.path, file.options)
-    if (path := member(file.path, "link")) is None:
+        return _read_with_sibling_files(file.table, file.content.path, file.options)
+    if (path := _find_file(file.path, "link")) is None:
         raise InputError(f"{file.path} is a folder with no GMNS link.csv. Name the network's file.")
-    return _read_beside(read_table(path, file.options), path, file.options)
+    return _read_with_sibling_files(read_table(path, file.options), path, file.options)
 
 
-def member(folder: str | Path, stem: str) -> Path | None:
-    """The folder's `stem.csv`, in any case and with any compression."""
+def _find_file(folder: str | Path, stem: str) -> Path | None:
+    """Find `<stem>.csv` in the folder, in any letter case and with any compression suffix."""
     try:
         names = sorted(os.listdir(folder))
     except OSError as error:
@@ -59,20 +59,20 @@ def has_gmns_ends(links: Table) -> bool:
 
 
 def restore_names(table: Table) -> Table:
-    """Undo a shapefile's cut to ten letters."""
-    cut = {name[:10]: name for name in _LONG_NAMES if not table.has(name)}
-    table.rename({column: cut[column.lower()] for column in table.columns if column.lower() in cut})
+    """Restore GMNS column names that a shapefile truncated to ten characters."""
+    truncated = {name[:10]: name for name in _LONG_NAMES if not table.has(name)}
+    table.rename({column: truncated[column.lower()] for column in table.columns if column.lower() in truncated})
     return table
 
 
-def _read_beside(links: Table, path: Path | None, file_options: FileOptions) -> NetworkTables:
-    """The network of these links, which came from `path`."""
+def _read_with_sibling_files(links: Table, path: Path | None, file_options: FileOptions) -> NetworkTables:
+    """Combine the links with the node, config, use group and movement files in the same folder as `path`."""
     restore_names(links)
     if path is None:
         return NetworkTables("gmns", links)
     file_options = replace(file_options, input_format=None, sheet=None)
     node, config, groups, movements = (
-        member(path.parent, stem) for stem in ("node", "config", "use_group", "movement")
+        _find_file(path.parent, stem) for stem in ("node", "config", "use_group", "movement")
     )
     return NetworkTables(
         "gmns",
@@ -96,7 +96,7 @@ def _crs(config: Table) -> str | None:
 
 
 def _use_groups(table: Table) -> dict[str, set[str]]:
-    """Each group with all that it includes, the groups inside it too."""
+    """Map each use group to all its members, expanding nested groups."""
     names, lists = (table.text(table.require(column, "")).to_pylist() for column in ("use_group", "uses"))
     direct: dict[str, set[str]] = {}
     for name, uses in zip(names, lists, strict=True):
@@ -107,10 +107,10 @@ def _use_groups(table: Table) -> dict[str, set[str]]:
     groups = {}
     for name in direct:
         found: set[str] = set()
-        waiting = [name]
-        while waiting:
-            new = direct.get(waiting.pop(), set()) - found
+        pending = [name]
+        while pending:
+            new = direct.get(pending.pop(), set()) - found
             found |= new
-            waiting += new
+            pending += new
         groups[name] = found - {""}
     return groups

@@ -1,4 +1,4 @@
-"""A plain table with one row per link: delimited text, Parquet or a sheet."""
+"""Read a plain table with one row per link: delimited text, Parquet or an xlsx sheet."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A network in any format, as tables of links and nodes."""
+"""The entry point for reading a network in any format as tables of links and nodes."""
 
 from importlib import import_module
 from typing import Any
@@ -10,15 +10,16 @@ from odsp_cli.readers.networks.registry import FORMATS
 from odsp_cli.readers.networks.source import NetworkFile, NetworkTables, PreparedFile
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.objects import is_instance
-from odsp_cli.readers.tables.read import DETECT, is_path, locate, read_table, refuse_sheet
+from odsp_cli.readers.tables.read import AUTO_DETECT, is_path, read_table, refuse_sheet, resolve_sheet
 
 
-def read_network_tables(source: Any, file_options: FileOptions = DETECT) -> NetworkTables | PreparedFile:
+def read_network_tables(source: Any, file_options: FileOptions = AUTO_DETECT) -> NetworkTables | PreparedFile:
+    """Read a path, a table or a NetworkX graph. A file from `odsp prepare` is returned without being decoded."""
     if is_instance(source, "networkx", "Graph"):
         return read_graph(source)
     if not is_path(source):
         return link_table("table", read_table(source, file_options), ())
-    file = NetworkFile(*locate(source, file_options))
+    file = NetworkFile(*resolve_sheet(source, file_options))
     if file.head.startswith(PREPARED_MAGIC):
         refuse_sheet(file.content.name, file.options)
         return PreparedFile(file.content.name, file.content.writable())

@@ -1,11 +1,12 @@
-"""The network formats. To add one, write its module in this folder and give it a line here.
+"""The network formats. To add one, write a module in this folder and add a line to `FORMATS`.
 
-A module has two functions of a `NetworkFile`: `recognises`, which looks at little more than its name and first bytes,
-and `read`. All modules are imported for every run, so each imports its libraries inside `read`.
+The module defines two functions that take a `NetworkFile`. `recognises` should look at little more than the file's name
+and first bytes, and `read` returns `NetworkTables`. Any run may import every module, so import heavy libraries inside
+`read`.
 """
 
-# Each name that --input-format takes, with its module. They are tried in this order. The link table comes last, as it
-# takes any file that no other format recognises.
+# Maps each value of --input-format to its module. Formats are tried in this order. The link table comes last, since it
+# accepts any file that no other format recognises.
 FORMATS = {
     "graphml": "graphml",
     "tntp": "tntp",

@@ -1,4 +1,4 @@
-"""What reading a network gives, whatever its format."""
+"""The input and the output of every network reader: `NetworkFile` and `NetworkTables`."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from odsp_cli.readers.tables.table import Table
 
 @dataclass(frozen=True)
 class NetworkFile:
-    """A path that the user gave as the network. Nothing is read until a format asks for it, and then only once."""
+    """The path given as the network. Its content is read lazily and cached, so all the formats can inspect it."""
 
     path: str
     options: FileOptions
@@ -40,7 +40,7 @@ class NetworkFile:
 
     @property
     def paths(self) -> tuple[Path, ...]:
-        """The file, unless it is a pipe."""
+        """The file's path, or an empty tuple for a pipe."""
         return (self.content.path,) if self.content.path else ()
 
     @cached_property
@@ -54,17 +54,19 @@ class NetworkFile:
 
 @dataclass(frozen=True)
 class NetworkTables:
+    """A network's link and node tables, with whatever else its format specifies."""
+
     format: str
     links: Table
     nodes: Table | None = None
-    ends: tuple[str, str] | None = None  # Where the format fixes them.
-    both_ways: Mask | None = None  # A graph's undirected edges.
-    weight: str | None = None  # The format's own default.
-    zone_count: int = 0
-    first_thru: int = 0
+    ends: tuple[str, str] | None = None  # The from-node and to-node columns, if the format defines them.
+    both_ways: Mask | None = None  # Which links are undirected edges, in graph formats.
+    weight: str | None = None  # The format's default cost column.
+    zone_count: int = 0  # TNTP's <NUMBER OF ZONES>.
+    first_thru: int = 0  # TNTP's <FIRST THRU NODE>.
     crs: str | None = None
     use_groups: dict[str, set[str]] = field(default_factory=dict)
-    movements: Path | None = None
+    movements: Path | None = None  # GMNS's movement.csv.
     files: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
@@ -79,8 +81,8 @@ class PreparedFile(NamedTuple):
     data: NDArray[np.uint8]
 
 
-def free_name(name: str, taken: Collection[str]) -> str:
-    """A name for a column that a reader adds, unlike any of the file's own."""
+def unused_name(name: str, taken: Collection[str]) -> str:
+    """Name a column that a reader adds, avoiding a clash with the file's own columns."""
     keys = set(map(key, taken))
     while key(name) in keys:
         name = f"graph_{name}"

@@ -1,4 +1,4 @@
-"""Networks of the Transportation Networks for Research collection."""
+"""Read TNTP networks, from the Transportation Networks for Research collection."""
 
 import re
 from pathlib import Path
@@ -28,7 +28,7 @@ def read(file: NetworkFile) -> NetworkTables:
     preamble = data[:start].decode()
     if re.search(r"(?im)<TOTAL OD FLOW>|^[ \t]*Origin\s+\d", preamble):
         raise InputError(f"{content.name} is a TNTP table of trips. Give the network, whose name ends in _net.tntp.")
-    counts = _counts(content.name, preamble)
+    counts = _metadata_counts(content.name, preamble)
     links = tntp_rows(content.name, data, start, _LINK_COLUMNS, file_options)
     stated = counts.get("NUMBER OF LINKS", 0)
     if stated > len(links):
@@ -36,12 +36,12 @@ def read(file: NetworkFile) -> NetworkTables:
             f"{content.name} has {plural(len(links), 'link')}, but its header states {stated:,}. Is it cut off?"
         )
     if counts.get("NUMBER OF ZONES") and "FIRST THRU NODE" not in counts:
-        events.note(f"{content.name} has no <FIRST THRU NODE>, so it does not ask for centroids to be blocked.")
-    node_file = _node_file(content.path)
+        events.note(f"{content.name} has no <FIRST THRU NODE>, so centroids are not blocked by default.")
+    node_file = _find_node_file(content.path)
     return NetworkTables(
         "tntp",
         links,
-        nodes=_nodes_beside(node_file, file_options) if node_file else None,
+        nodes=_try_read_nodes(node_file, file_options) if node_file else None,
         ends=("init_node", "term_node"),
         weight="free_flow_time",
         zone_count=counts.get("NUMBER OF ZONES", 0),
@@ -50,7 +50,7 @@ def read(file: NetworkFile) -> NetworkTables:
     )
 
 
-def _node_file(network: Path | None) -> Path | None:
+def _find_node_file(network: Path | None) -> Path | None:
     stem = network and re.fullmatch(r"(?i)(.*)_net(\.tntp|\.txt)(\.\w+)?", network.name)
     if network is None or not stem:
         return None
@@ -58,8 +58,8 @@ def _node_file(network: Path | None) -> Path | None:
     return next((network.with_name(name) for name in names if network.with_name(name).is_file()), None)
 
 
-def _nodes_beside(path: Path, file_options: FileOptions) -> Table | None:
-    """The user did not name this file, so a fault in it does not stop the run."""
+def _try_read_nodes(path: Path, file_options: FileOptions) -> Table | None:
+    """Read the node file next to the network. The user did not name it, so an error in it is only a warning."""
     try:
         return read_tntp_nodes(open_content(str(path)), file_options)
     except InputError as error:
@@ -67,8 +67,8 @@ def _nodes_beside(path: Path, file_options: FileOptions) -> Table | None:
         return None
 
 
-def _counts(name: str, preamble: str) -> dict[str, int]:
-    most = {
+def _metadata_counts(name: str, preamble: str) -> dict[str, int]:
+    maximums = {
         "NUMBER OF ZONES": limits.MAX_ZONES,
         "NUMBER OF NODES": limits.MAX_NODES,
         "NUMBER OF LINKS": limits.MAX_LINKS,
@@ -77,15 +77,15 @@ def _counts(name: str, preamble: str) -> dict[str, int]:
     counts = {}
     for found in _TAG.finditer(preamble):
         tag, value = " ".join(found[1].upper().split()), found[2].strip(" \t\r;")
-        if tag not in most or value in ("", "-1"):
+        if tag not in maximums or value in ("", "-1"):
             continue
         line = preamble.count("\n", 0, found.start()) + 1
         number = re.fullmatch(r"([0-9]{1,30})(\.0{1,2})?", re.sub(r",(?=\d{3}\b)", "", value))
         if number is None and tag in ("NUMBER OF NODES", "NUMBER OF LINKS"):
-            continue  # The rows tell these.
+            continue  # These counts can be derived from the rows.
         if number is None:
             raise InputError(f"{name}, line {line}: <{tag}> is {quote(value)}, not a whole number. Correct the tag.")
         counts[tag] = int(number[1])
-        if counts[tag] > most[tag]:
-            raise InputError(f"{name}, line {line}: <{tag}> is {counts[tag]:,}, and the limit is {most[tag]:,}.")
+        if counts[tag] > maximums[tag]:
+            raise InputError(f"{name}, line {line}: <{tag}> is {counts[tag]:,}, and the limit is {maximums[tag]:,}.")
     return counts

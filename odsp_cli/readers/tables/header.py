@@ -1,4 +1,4 @@
-"""Where a table starts among the first rows of a text file or a sheet."""
+"""Find the header, below any title rows, in the first rows of a text file or a sheet."""
 
 import re
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from odsp_cli.core import events
 from odsp_cli.core.wording import quote
-from odsp_cli.readers.names import is_heading, is_known
+from odsp_cli.readers.names import is_heading, is_known_name
 from odsp_cli.readers.tables.cells import looks_numeric
 
 Row = Sequence[str]
@@ -14,51 +14,51 @@ MAX_TITLE_ROWS = 50
 SAMPLE_ROWS = 200
 
 
-def filled(row: Row) -> list[str]:
+def non_empty(row: Row) -> list[str]:
     return [cell.strip() for cell in row if cell.strip()]
 
 
 def used_width(row: Row) -> int:
-    """How many cells there are, less the empty ones at the end."""
+    """Count the cells in a row, ignoring empty ones at the end."""
     width = len(row)
     while width and not row[width - 1].strip():
         width -= 1
     return width
 
 
-def usual(widths: Sequence[int]) -> int:
-    """The commonest width, and the wider of two that are as common."""
+def most_common_width(widths: Sequence[int]) -> int:
+    """Return the most common width. Ties go to the wider."""
     counts = Counter(widths)
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
 def clean_header(row: Row) -> list[str]:
-    """The names, less what Visum (`$LINK:`) and NumPy (`# `) put before the first."""
+    """Remove the prefix that Visum (`$LINK:`) or NumPy (`# `) puts before the first column name."""
     return [re.sub(r"^\s*(\$\w+:|#\s*(?=\w))", "", row[0]), *row[1:]]
 
 
 def known_names(row: Row) -> int:
-    return sum(map(is_known, clean_header(row)[:200]))
+    return sum(map(is_known_name, clean_header(row)[:200]))
 
 
 def numbered_columns(width: int) -> list[str]:
     return [f"column {position + 1}" for position in range(width)]
 
 
-def tops_an_index(header: Row) -> bool:
-    """Whether a first row is what pandas writes above its index: nothing, then names or 0, 1, 2."""
-    names = filled(header)
+def is_pandas_header(header: Row) -> bool:
+    """Whether this is the header of a table saved with its pandas index: an empty cell, then names or 0, 1, 2."""
+    names = non_empty(header)
     return not header[0] and (names == list(map(str, range(len(names)))) or not any(map(looks_numeric, names)))
 
 
-def warn_of_title(name: str, place: str, row: Row) -> None:
-    """Above a table with no header, a short row may as well be data that lacks a cell."""
-    events.warn(f"{name}, {place}: {quote(' '.join(filled(row)))} is taken as a title, and passed over.")
+def warn_skipped_title(name: str, place: str, row: Row) -> None:
+    """Warn that a row was skipped as a title: in a table with no header, it could be data with a missing cell."""
+    events.warn(f"{name}, {place}: {quote(' '.join(non_empty(row)))} is taken as a title and skipped.")
 
 
 def first_table_row(rows: Sequence[Row]) -> int:
-    """The position of the header, or of the first data if there is none. No row is blank."""
-    width = usual([len(filled(row)) for row in rows])
+    """Return the position of the header, or of the first data row if there is none. `rows` has no blank rows."""
+    width = most_common_width([len(non_empty(row)) for row in rows])
     for position, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if _is_header(row, rows[position + 1 : position + 2], width):
             return position
@@ -71,7 +71,7 @@ def first_table_row(rows: Sequence[Row]) -> int:
 
 
 def _is_header(row: Row, following: Sequence[Row], width: int) -> bool:
-    cells = filled(row)
+    cells = non_empty(row)
     if len(cells) == 1:
         return (
             is_heading(cells[0])
@@ -82,8 +82,8 @@ def _is_header(row: Row, following: Sequence[Row], width: int) -> bool:
 
 
 def _may_be_title(row: Row, width: int) -> bool:
-    """Whether the row can be passed over to reach a header of known names."""
-    cells = filled(row)
+    """Whether the row can be skipped, provided that a header of known names follows."""
+    cells = non_empty(row)
     if width == 1:
         return len(cells) > 1 or bool(re.search(r"^[#*$]|\w\s+\S", cells[0]))
     if len(cells) == 1:
@@ -92,8 +92,8 @@ def _may_be_title(row: Row, width: int) -> bool:
 
 
 def _is_title(row: Row, width: int) -> bool:
-    """Whether the row can be passed over whatever follows it."""
-    cells = filled(row)
+    """Whether the row can be skipped regardless of what follows."""
+    cells = non_empty(row)
     if row[0].startswith(("# ", "* ")) and len(cells) != width:
         return True
     if not row[0].strip() and len(row) > 1 and used_width(row) >= width:

@@ -1,4 +1,4 @@
-"""Tables from what a Python caller has in memory. They are copied, so later changes have no effect."""
+"""Build tables from Python objects. The data is copied, so the caller's later changes have no effect."""
 
 import json
 import numbers
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from odsp_cli.core.arrow import single_chunk, text_array, to_arrow
 from odsp_cli.errors import InputError
-from odsp_cli.readers.tables.cells import EXACT_FLOATS, is_number_type
+from odsp_cli.readers.tables.cells import MAX_EXACT_FLOAT, is_number_type
 from odsp_cli.readers.tables.header import numbered_columns
 from odsp_cli.readers.tables.table import Table
 
@@ -21,19 +21,19 @@ _MAYBE_COMMA = re.compile(r"[^a-zA-Z]*(\d,\d|\.\d{3}\.)[^a-zA-Z]*")
 
 
 def is_instance(value: object, module: str, kind: str) -> bool:
-    """`isinstance` without importing a module that the caller has not."""
+    """Like `isinstance`, but without importing `module` if it is not already loaded."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind, ()))
 
 
 def python_column(cells: Sequence[Any], decimal_mark: str | None = None) -> pa.Array:
-    """Python values as numbers if all are numbers, else as text."""
+    """Convert Python values to a numeric array if all are numbers, and to text otherwise."""
     kinds = set(map(type, cells)) - {type(None)}
     whole_numbers = all(issubclass(kind, numbers.Integral) for kind in kinds)
     if kinds and all(issubclass(kind, int | float | np.integer | np.floating) and kind is not bool for kind in kinds):
         valid = np.array([cell is not None for cell in cells])
         try:
             values = np.array([0 if cell is None else cell for cell in cells], np.int64 if whole_numbers else float)
-            if whole_numbers or not (np.isfinite(values) & (np.abs(values) >= EXACT_FLOATS)).any():
+            if whole_numbers or not (np.isfinite(values) & (np.abs(values) >= MAX_EXACT_FLOAT)).any():
                 return to_arrow(values, valid)
         except OverflowError:
             pass  # Text keeps every digit.
@@ -43,10 +43,10 @@ def python_column(cells: Sequence[Any], decimal_mark: str | None = None) -> pa.A
     return text_array(_cell_text(cell, commas) for cell in cells)
 
 
-def _without_mark(number: float) -> str:
-    """1.125 as 1125e-3, which keeps its value whatever decimal mark the texts beside it have."""
+def _without_decimal_mark(number: float) -> str:
+    """Write 1.125 as 1125e-3, which has the same value whichever decimal mark the rest of the column uses."""
     exact = Decimal(str(number))
-    if not exact.is_finite() or abs(number) >= EXACT_FLOATS:
+    if not exact.is_finite() or abs(number) >= MAX_EXACT_FLOAT:
         return str(number)
     sign, digits, exponent = exact.as_tuple()
     return str(int(exact)) if exact == int(exact) else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
@@ -54,7 +54,7 @@ def _without_mark(number: float) -> str:
 
 def _cell_text(cell: Any, commas: bool) -> str | None:
     if isinstance(cell, float | np.floating):
-        return None if cell != cell else _without_mark(float(cell)) if commas else str(cell)
+        return None if cell != cell else _without_decimal_mark(float(cell)) if commas else str(cell)
     if isinstance(cell, bytes):
         return cell.decode("utf-8", "replace")
     return None if cell is None or type(cell).__name__ in ("NAType", "NaTType") else str(cell)
@@ -66,8 +66,8 @@ def _numpy_column(values: np.ndarray) -> pa.Array:
     return python_column(list(values))
 
 
-def _copied(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
-    """Arrow may share numbers with a NumPy array that the caller goes on to change."""
+def _copy_if_numeric(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Copy a numeric column, since Arrow may share its memory with a NumPy array that the caller later changes."""
     return pa.concat_arrays(column.chunks) if is_number_type(column.type) and column.num_chunks else column
 
 
@@ -81,11 +81,11 @@ def _series_column(series: Any) -> pa.Array:
 
 
 def _frame_table(name: str, frame: Any) -> Table:
-    """A named index counts as columns: OSMnx keeps `u` and `v` there."""
+    """Convert a DataFrame. Named index levels become columns, since OSMnx keeps `u` and `v` there."""
     levels = [at for at, level in enumerate(frame.index.names) if level is not None and level not in frame.columns]
     series = [frame.index.get_level_values(at) for at in levels] + [column for _, column in frame.items()]
     header = [str(column.name) for column in series]
-    held = [
+    copies = [
         _numpy_column(column.to_numpy())
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
         else column.copy(deep=True)
@@ -93,17 +93,17 @@ def _frame_table(name: str, frame: Any) -> Table:
     ]
 
     def fetch(positions: list[int]) -> list[pa.Array]:
-        return [held[at] if isinstance(held[at], pa.Array) else _series_column(held[at]) for at in positions]
+        return [copies[at] if isinstance(copies[at], pa.Array) else _series_column(copies[at]) for at in positions]
 
     return Table(name, header, len(frame), fetch)
 
 
 def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
-    """A named pandas index of evenly spaced ids, which Arrow and Parquet hold as a note and not as a column."""
+    """Recover a named pandas RangeIndex, which Arrow and Parquet store as metadata instead of as a column."""
     try:
-        (note,) = json.loads(schema.metadata[b"pandas"])["index_columns"]
-        name, ids = note["name"], range(note["start"], note["stop"], note["step"])
-        if name is None or str(name) in schema.names or len(ids) != length:  # A slice keeps the whole's note.
+        (index,) = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        name, ids = index["name"], range(index["start"], index["stop"], index["step"])
+        if name is None or str(name) in schema.names or len(ids) != length:  # A slice has stale metadata.
             return {}
         return {str(name): to_arrow(np.arange(ids.start, ids.stop, ids.step, dtype=np.int64))}
     except (TypeError, LookupError, ValueError, OverflowError, RecursionError):
@@ -111,7 +111,7 @@ def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
 
 
 def object_table(source: Any) -> Table | None:
-    """The table in a DataFrame, or in anything that offers itself to Arrow as one."""
+    """Convert a DataFrame or an Arrow-compatible table. Return None for any other object."""
     if is_instance(source, "pandas", "DataFrame"):
         return _frame_table("the DataFrame", source)
     if isinstance(source, pa.RecordBatch):
@@ -121,18 +121,18 @@ def object_table(source: Any) -> Table | None:
             return None
         source = pa.RecordBatchReader.from_stream(source).read_all()
     index = range_index(source.schema, len(source))
-    columns = [*index.values(), *map(_copied, source.columns)]
+    columns = [*index.values(), *map(_copy_if_numeric, source.columns)]
     return Table("the Arrow table", [*index, *source.column_names], len(source), lambda at: [columns[i] for i in at])
 
 
 def sequence_table(name: str, source: Any) -> Table:
-    """Ids, or rows of them, as a table whose columns are numbered."""
+    """Convert a sequence of ids, or of rows, to a table with numbered columns."""
     if is_instance(source, "pandas", "Series") and source.index.name not in (None, source.name):
         columns = [_series_column(source.index), _series_column(source.copy())]
     elif is_instance(source, "pandas", "Series"):
         columns = [_series_column(source.copy())]
     elif isinstance(source, pa.Array | pa.ChunkedArray):
-        columns = [_copied(pa.chunked_array([single_chunk(source)]))]
+        columns = [_copy_if_numeric(pa.chunked_array([single_chunk(source)]))]
     elif isinstance(source, np.ndarray) and source.ndim in (1, 2) and source.dtype.kind in "iuf":
         columns = [_numpy_column(column) for column in np.atleast_2d(source.T)]
     elif isinstance(source, Iterable) and not isinstance(source, bytes) and getattr(source, "ndim", None) != 0:

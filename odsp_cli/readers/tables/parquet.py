@@ -1,4 +1,4 @@
-"""Parquet, as one file or a folder of parts."""
+"""Read Parquet, from one file or from a folder of parts."""
 
 import os
 import re
@@ -16,27 +16,27 @@ from odsp_cli.core.arrow import arrow_owned, single_chunk, text_scalar
 from odsp_cli.core.wording import byte_size, comma_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, check_bytes, open_content
-from odsp_cli.readers.tables.cells import plain
+from odsp_cli.readers.tables.cells import as_basic_type
 from odsp_cli.readers.tables.objects import range_index
 from odsp_cli.readers.tables.table import Table, check_size
 
 
-class _Part(NamedTuple):
+class _ParquetPart(NamedTuple):
     name: str
     file: Any
-    constants: dict[str, str | None]  # From folders named `column=value`.
-    row_ids: dict[str, pa.Array]
+    partition: dict[str, str | None]  # From Hive-style folders named `column=value`.
+    index_columns: dict[str, pa.Array]
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.row_ids, *self.file.schema_arrow.names, *self.constants]))
+        return list(dict.fromkeys([*self.index_columns, *self.file.schema_arrow.names, *self.partition]))
 
     def column(self, column: str) -> pa.ChunkedArray:
-        if column in self.row_ids:
-            return pa.chunked_array([self.row_ids[column]])
-        with _reading(self.name):
+        if column in self.index_columns:
+            return pa.chunked_array([self.index_columns[column]])
+        with _translate_errors(self.name):
             if column not in self.file.schema_arrow.names:
-                return pa.chunked_array([pa.repeat(text_scalar(self.constants[column]), self.file.metadata.num_rows)])
+                return pa.chunked_array([pa.repeat(text_scalar(self.partition[column]), self.file.metadata.num_rows)])
             table = self.file.read(columns=[column])
             table.validate(full=True)
             if table.column_names.count(column) != 1 or len(table) != self.file.metadata.num_rows:
@@ -45,7 +45,7 @@ class _Part(NamedTuple):
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _translate_errors(name: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -55,25 +55,25 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is cut off, damaged or not Parquet ({reason}). Copy or save it again.") from None
 
 
-def _part(content: Content, constants: dict[str, str | None]) -> _Part:
+def _open_part(content: Content, partition: dict[str, str | None]) -> _ParquetPart:
     import pyarrow.parquet as pq
 
     buffer = arrow_owned(content.read())
-    with _reading(content.name):
+    with _translate_errors(content.name):
         file = pq.ParquetFile(pa.BufferReader(buffer))
         metadata = file.metadata
         check_size(content.name, metadata.num_rows, metadata.num_columns)
         groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
         if metadata.num_rows != sum(group.num_rows for group in groups) or metadata.num_rows < 0:
             raise ValueError("its row counts disagree")
-        check_bytes(content.name, sum(group.total_byte_size for group in groups), content.stored)
-        # As dictionaries, so that one long value in a million rows is measured before it is spelt out.
+        check_bytes(content.name, sum(group.total_byte_size for group in groups), content.stored_size)
+        # Keep strings dictionary-encoded, so that their total size can be checked before they are expanded.
         texts = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
         file = pq.ParquetFile(pa.BufferReader(buffer), read_dictionary=texts)
-        return _Part(content.name, file, constants, range_index(file.schema_arrow, metadata.num_rows))
+        return _ParquetPart(content.name, file, partition, range_index(file.schema_arrow, metadata.num_rows))
 
 
-def _check_spelt_out(name: str, column: str, pieces: list[pa.Array]) -> None:
+def _check_expanded_size(name: str, column: str, pieces: list[pa.Array]) -> None:
     size = 0
     for piece in pieces:
         if pa.types.is_dictionary(piece.type) and piece.type.value_type in (pa.string(), pa.binary()):
@@ -83,25 +83,25 @@ def _check_spelt_out(name: str, column: str, pieces: list[pa.Array]) -> None:
         raise InputError(f"{name}, column {quote(column)}, is larger than the limit of {limit}.")
 
 
-def _joined(name: str, parts: Sequence[_Part], column: str) -> pa.Array | pa.ChunkedArray:
+def _concat_column(name: str, parts: Sequence[_ParquetPart], column: str) -> pa.Array | pa.ChunkedArray:
     chunks = [part.column(column) for part in parts]
     pieces = [piece for chunk in chunks for piece in chunk.chunks]
-    _check_spelt_out(name, column, pieces)
-    with _reading(name):
-        pieces = [plain(piece) for piece in pieces or [single_chunk(chunks[0])]]
+    _check_expanded_size(name, column, pieces)
+    with _translate_errors(name):
+        pieces = [as_basic_type(piece) for piece in pieces or [single_chunk(chunks[0])]]
         if len({piece.type for piece in pieces}) > 1:
             pieces = [piece.cast(pa.string()) for piece in pieces]
         return pa.chunked_array(pieces)
 
 
-def _table(name: str, parts: Sequence[_Part]) -> Table:
-    with _reading(name):
+def _table(name: str, parts: Sequence[_ParquetPart]) -> Table:
+    with _translate_errors(name):
         header = parts[0].columns
         for part in parts[1:]:
-            if odd := set(header) ^ set(part.columns):
+            if unshared := set(header) ^ set(part.columns):
                 raise InputError(
                     f"{parts[0].name} and {part.name} are not parts of one table: "
-                    f"only one has {comma_list(sorted(odd))}. "
+                    f"only one has {comma_list(sorted(unshared))}. "
                     "Name one file, or keep only the parts in the folder."
                 )
     lengths = [part.file.metadata.num_rows for part in parts]
@@ -112,15 +112,15 @@ def _table(name: str, parts: Sequence[_Part]) -> Table:
             row, at = row - lengths[at], at + 1
         return f"row {row + 1}" + (f" of {Path(parts[at].name).name}" if len(parts) > 1 else "")
 
-    return Table(name, header, sum(lengths), lambda at: [_joined(name, parts, header[i]) for i in at], place)
+    return Table(name, header, sum(lengths), lambda at: [_concat_column(name, parts, header[i]) for i in at], place)
 
 
 def read_parquet(content: Content) -> Table:
-    return _table(content.name, [_part(content, {})])
+    return _table(content.name, [_open_part(content, {})])
 
 
 def parquet_parts(folder: str) -> list[Path]:
-    """The folder's Parquet files, and those in its `column=value` folders, in natural order."""
+    """List the Parquet files in a folder and its `column=value` subfolders, in natural order."""
     paths = []
     for parent, folders, files in os.walk(folder):
         folders[:] = [name for name in folders if "=" in name]
@@ -132,6 +132,6 @@ def read_parquet_folder(folder: str, paths: Sequence[Path]) -> Table:
     parts = []
     for path in paths:
         settings = [unquote(name).partition("=") for name in path.relative_to(folder).parts[:-1]]
-        constants = {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, _, value in settings}
-        parts.append(_part(open_content(str(path)), constants))
+        partition = {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, _, value in settings}
+        parts.append(_open_part(open_content(str(path)), partition))
     return _table(folder, parts)

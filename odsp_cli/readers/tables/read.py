@@ -1,4 +1,4 @@
-"""The one way in for every table: links, nodes, zones, pairs and turns."""
+"""The entry point for reading any table: links, nodes, zones, pairs or turns."""
 
 import os
 from dataclasses import replace
@@ -7,25 +7,25 @@ from typing import Any
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.content import Content, open_content, split_sheet
-from odsp_cli.readers.formats import detect_format, utf8_text
+from odsp_cli.readers.formats import detect_format, read_utf8
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
 from odsp_cli.readers.tables.objects import object_table
 from odsp_cli.readers.tables.parquet import parquet_parts, read_parquet, read_parquet_folder
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.tntp import read_tntp_nodes
-from odsp_cli.readers.tables.visum import is_visum, one_table
+from odsp_cli.readers.tables.visum import extract_visum_table, is_visum
 from odsp_cli.readers.tables.workbook import read_workbook
 
-DETECT = FileOptions()
+AUTO_DETECT = FileOptions()
 
 
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def locate(source: Any, file_options: FileOptions) -> tuple[str, FileOptions]:
-    """The path, and the dialect with any sheet that followed the path."""
+def resolve_sheet(source: Any, file_options: FileOptions) -> tuple[str, FileOptions]:
+    """Split a `#sheet` suffix off the path, and return the path and the options with that sheet set."""
     path, sheet = split_sheet(source)
     if sheet is not None and file_options.sheet not in (None, sheet):
         raise UsageError(f"{source} names one sheet, and --sheet another. Leave one out.")
@@ -36,15 +36,15 @@ def is_folder(path: str) -> bool:
     return path != "-" and os.path.isdir(path)
 
 
-def read_table(source: Any, file_options: FileOptions = DETECT) -> Table:
-    """The table in a file, a folder of Parquet parts, stdin ("-"), a DataFrame or an Arrow table."""
+def read_table(source: Any, file_options: FileOptions = AUTO_DETECT) -> Table:
+    """Read a table from a file, a folder of Parquet parts, stdin ("-"), a DataFrame or an Arrow table."""
     if not is_path(source):
         table = object_table(source)
         if table is None:
             raise InputError(f"A table must be a path, a DataFrame or an Arrow table, not {type(source).__name__}.")
         table.decimal_mark = file_options.decimal_mark
         return table
-    path, file_options = locate(source, file_options)
+    path, file_options = resolve_sheet(source, file_options)
     if not is_folder(path):
         content = open_content(path)
         return content_table(content, detect_format(content, file_options), file_options)
@@ -61,13 +61,17 @@ def refuse_sheet(name: str, file_options: FileOptions) -> None:
 
 
 def content_table(content: Content, kind: str, file_options: FileOptions) -> Table:
+    """Read a table from an open input, whose format `kind` comes from `detect_format`."""
     if kind == "xlsx":
         return read_workbook(content, file_options)
     if kind == "csv":
-        data, guessed_encoding = utf8_text(content, file_options.encoding)
+        data, guessed_encoding = read_utf8(content, file_options.encoding)
         if is_visum(data):
             return text_table(
-                content.name, one_table(content.name, data, file_options.sheet), file_options, guessed_encoding
+                content.name,
+                extract_visum_table(content.name, data, file_options.sheet),
+                file_options,
+                guessed_encoding,
             )
         refuse_sheet(content.name, file_options)
         return text_table(content.name, data, file_options, guessed_encoding)

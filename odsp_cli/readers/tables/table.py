@@ -1,4 +1,4 @@
-"""A table from any source: its columns by name, converted on demand, and errors that point at its cells."""
+"""The `Table` class: named columns from any source, converted on demand, with errors that locate the bad cells."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ from odsp_cli.core.arrow import single_chunk, to_numpy
 from odsp_cli.core.wording import MAX_PROBLEMS, byte_size, comma_list, did_you_mean, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import key
-from odsp_cli.readers.tables.cells import BadCells, as_flags, as_labels, as_text, plain
+from odsp_cli.readers.tables.cells import BadCells, as_basic_type, as_flags, as_labels, as_text
 from odsp_cli.readers.tables.numbers import as_numbers, holds_numbers, mostly_numbers
 
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
@@ -33,7 +33,11 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 
 class Table:
-    """`fetch` gives the columns at some positions of `header`, and `place` says where a row stands in the source."""
+    """A table whose columns are loaded lazily and looked up ignoring case, spaces and underscores.
+
+    `fetch` returns the columns at the given positions of `header`. `place` describes where a row is in the source, such
+    as "line 12", for messages.
+    """
 
     def __init__(
         self, name: str, header: Sequence[str], length: int, fetch: Fetch, place: Callable[[int], str] | None = None
@@ -44,14 +48,14 @@ class Table:
         self.decimal_mark: str | None = None
         self.comma_likely = False  # Whether the file's style suggests decimal commas.
         self.guessed_encoding: str | None = None
-        self.headerless: Callable[[], Table] | None = None  # The same file with its first row as data.
-        self.incidental = False  # Whether it came with the network, and was not asked for.
+        self.headerless: Callable[[], Table] | None = None  # Rereads the file with its first row as data.
+        self.incidental = False  # True if it came with the network, rather than being named by the user.
         self._length, self._fetch, self._place = length, fetch, place
         self._arrays: dict[int, pa.Array] = {}
         self._aliases: dict[str, str] = {}
-        self._index()
+        self._index_columns()
 
-    def _index(self) -> None:
+    def _index_columns(self) -> None:
         self._positions: dict[str, list[int]] = {}
         self._spellings: dict[str, list[str]] = {}
         for position, column in enumerate(self.header):
@@ -63,6 +67,7 @@ class Table:
 
     @classmethod
     def of(cls, name: str, columns: Mapping[str, Column], place: Callable[[int], str] | None = None) -> "Table":
+        """Build a table from columns that are already in memory."""
         arrays = list(columns.values())
         return cls(name, list(columns), len(arrays[0]) if arrays else 0, lambda at: [arrays[i] for i in at], place)
 
@@ -70,16 +75,16 @@ class Table:
         return self._length
 
     def rename(self, names: Mapping[str, str]) -> None:
-        """Give columns new names. `find` still knows the old ones."""
+        """Rename columns. `find` still accepts the old names."""
         self.header = [names.get(column, column) for column in self.header]
         self._aliases.update({key(old): new for old, new in names.items()})
-        self._index()
+        self._index_columns()
 
     def has(self, name: str) -> bool:
         return key(str(name)) in self._spellings
 
     def find(self, *names: str) -> str | None:
-        """The first of these columns that is present."""
+        """Return the table's own spelling of the first of `names` that it has, or None."""
         for name in map(str, names):  # A DataFrame's columns may be numbers.
             spellings = self._spellings.get(key(name), [])
             if name in spellings:
@@ -95,7 +100,10 @@ class Table:
         return None
 
     def require(self, name: str, option: str, offered: Sequence[str] = ()) -> str:
-        """`offered` are the names to suggest, where there are more than the table's own."""
+        """Like `find`, but a missing column is an error that names `option`.
+
+        The error suggests names from `offered`, which defaults to the table's columns.
+        """
         column, names = self.find(name), offered or self.columns
         if column is None:
             raise InputError(
@@ -118,7 +126,7 @@ class Table:
             if array.nbytes > limits.MAX_COLUMN_BYTES:
                 raise InputError(f"{what} is larger than the limit of {byte_size(limits.MAX_COLUMN_BYTES)}.")
             try:
-                self._arrays[position] = plain(single_chunk(array))
+                self._arrays[position] = as_basic_type(single_chunk(array))
             except (pa.ArrowException, ValueError, OverflowError) as error:
                 raise InputError(f"{what} cannot be read as numbers or text: {error}") from None
 
@@ -134,7 +142,7 @@ class Table:
             raise self._error(column, bad.rows, bad.complaint, bad.remedy or remedy) from None
 
     def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
-        """Floats, NaN where empty. Only the cells in `rows` have to be numbers. The array may be read-only."""
+        """Return floats, with NaN for empty cells. Only `rows` have to be numbers. The array may be read-only."""
         with self._converting(column, remedy) as array:
             return as_numbers(array, rows, self.decimal_mark, self.comma_likely)
 
@@ -145,21 +153,23 @@ class Table:
         return mostly_numbers(self._array(column))
 
     def text(self, column: str) -> pa.Array:
-        return as_text(self._words(column))
+        """Return trimmed strings, with null for empty cells."""
+        return as_text(self._text_array(column))
 
     def labels(self, column: str) -> pa.Array:
+        """Return ids: int64 if all are plain integers, and strings otherwise. An empty cell is an error."""
         with self._converting(column):
-            return as_labels(self._words(column), self.comma_likely and self.decimal_mark != "point")
+            return as_labels(self._text_array(column), self.comma_likely and self.decimal_mark != "point")
 
     def flags(self, column: str) -> NDArray[np.int8] | None:
-        """1 for true, 0 for false and -1 for empty; or None if the column holds anything else."""
+        """Return 1 for true, 0 for false and -1 for empty, or None if the column holds anything else."""
         return as_flags(self._array(column))
 
-    def _words(self, column: str) -> pa.Array:
-        """A column whose letters matter, so that a guess at the encoding does."""
+    def _text_array(self, column: str) -> pa.Array:
+        """Return a column for use as text, warning once if a guessed encoding may have garbled it."""
         array = self._array(column)
-        if self.guessed_encoding and not (simple := to_numpy(pc.string_is_ascii(array), True)).all():
-            example = quote(array[int(simple.argmin())].as_py())
+        if self.guessed_encoding and not (is_ascii := to_numpy(pc.string_is_ascii(array), True)).all():
+            example = quote(array[int(is_ascii.argmin())].as_py())
             events.warn(
                 f"{self.name} is not UTF-8, and was read as {self.guessed_encoding}. "
                 f"If {example} looks wrong, name the code page with --encoding."
@@ -168,9 +178,11 @@ class Table:
         return array
 
     def place(self, row: int) -> str:
+        """Describe where a row is in the source, such as "line 12"."""
         return self._place(int(row)) if self._place else f"row {row + 1}"
 
     def refuse(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> NoReturn:
+        """Raise an InputError that lists these cells, each followed by `complaint`, and ends with `remedy`."""
         raise self._error(column, rows, complaint, remedy)
 
     def _error(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> InputError:
@@ -179,7 +191,7 @@ class Table:
         return InputError(problem_list(problems, len(rows), remedy))
 
     def cell(self, column: str | None, row: int) -> str:
-        """The start of a message about a cell, or about a whole row."""
+        """Describe a cell's location and value to start a message, or just the row's location if `column` is None."""
         if column is None:
             return f"{self.name}, {self.place(row)}:"
         value = as_text(self._array(column).slice(int(row), 1))[0].as_py()
@@ -188,6 +200,6 @@ class Table:
 
 
 def present_pairs(table: Table, pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    """The table's own spelling of each pair of columns that it has."""
+    """Return those pairs of column names that the table has, in the table's own spelling."""
     both = [pair for pair in pairs if all(map(table.has, pair))]
     return list(dict.fromkeys((table.require(first, ""), table.require(second, "")) for first, second in both))

@@ -1,4 +1,4 @@
-"""The format of the Transportation Networks for Research collection."""
+"""Parse the rows of TNTP files, the format of the Transportation Networks for Research collection."""
 
 import io
 import re
@@ -10,13 +10,13 @@ from odsp_cli.core import limits
 from odsp_cli.core.wording import MAX_PROBLEMS, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
-from odsp_cli.readers.formats import line_at, utf8_text
+from odsp_cli.readers.formats import line_at, read_utf8
 from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import among, looks_numeric, matches
-from odsp_cli.readers.tables.delimited import parse_strings, squeezed
-from odsp_cli.readers.tables.header import usual
-from odsp_cli.readers.tables.records import check_lines, too_long
+from odsp_cli.readers.tables.delimited import parse_strings, whitespace_to_tabs
+from odsp_cli.readers.tables.header import most_common_width
+from odsp_cli.readers.tables.records import check_line_count, row_too_long_error
 from odsp_cli.readers.tables.table import Table, check_size
 
 _NODE_COLUMNS = ("node_id", "x", "y")
@@ -34,9 +34,9 @@ def read_tntp_nodes(content: Content, file_options: FileOptions) -> Table:
 
 
 def tntp_text(content: Content, file_options: FileOptions) -> tuple[bytes, int]:
-    """The text, and the offset of its first row."""
-    data, _ = utf8_text(content, file_options.encoding)
-    check_lines(content.name, data)
+    """Return the text as UTF-8, and the byte offset of its first data row."""
+    data, _ = read_utf8(content, file_options.encoding)
+    check_line_count(content.name, data)
     first = _FIRST_ROW.search(data)
     if first is None:
         raise InputError(f"{content.name} has no rows of numbers. Check that it is TNTP and is not cut off.")
@@ -46,6 +46,7 @@ def tntp_text(content: Content, file_options: FileOptions) -> tuple[bytes, int]:
 
 
 def tntp_rows(name: str, data: bytes, start: int, fixed: tuple[str, ...], file_options: FileOptions) -> Table:
+    """Parse the rows from byte offset `start`. TNTP defines the first columns by position: `fixed` names them."""
     first_line = line_at(data, start)
     _check_preamble(name, data[:start].decode(), len(fixed))
     columns = _tabbed_columns(name, data, start) or _spaced_columns(name, data[start:], first_line)
@@ -57,17 +58,17 @@ def tntp_rows(name: str, data: bytes, start: int, fixed: tuple[str, ...], file_o
 
     def place(row: int) -> str:
         lines = enumerate(io.BytesIO(data[start:]), first_line)
-        filled = (number for number, line in lines if line.partition(b"~")[0].replace(b";", b"").strip())
-        return next((f"line {number}" for at, number in enumerate(filled) if at == row), f"row {row + 1}")
+        data_lines = (number for number, line in lines if line.partition(b"~")[0].replace(b";", b"").strip())
+        return next((f"line {number}" for at, number in enumerate(data_lines) if at == row), f"row {row + 1}")
 
-    header = _names(data[:start].decode(), fixed, len(columns))
+    header = _column_names(data[:start].decode(), fixed, len(columns))
     table = Table(name, header, len(columns[0]), lambda at: [columns[i] for i in at], place)
     table.decimal_mark = file_options.decimal_mark
     return table
 
 
 def _check_preamble(name: str, preamble: str, width: int) -> None:
-    """A first row whose id is mistyped must not pass for a title."""
+    """Reject a first data row with a mistyped id, which would otherwise be skipped as a title."""
     for number, line in enumerate(preamble.split("\n"), 1):
         words = line.replace(";", " ").split()
         if len(words) >= width and words[0][0] not in "~<#" and all(map(looks_numeric, words[1:width])):
@@ -75,7 +76,7 @@ def _check_preamble(name: str, preamble: str, width: int) -> None:
 
 
 def _tabbed_columns(name: str, data: bytes, start: int) -> list[pa.ChunkedArray] | None:
-    """The columns, if all rows have their tabs where the first has."""
+    """The fast path, for rows that all have the same tab layout. Return None for any other file."""
     if data.find(b"~", start) >= 0 or data.find(b" ", start) >= 0:
         return None
     cells = data[start : start + limits.MAX_CELL_BYTES // 16].partition(b"\n")[0].rstrip(b"\r").split(b"\t")
@@ -93,9 +94,9 @@ def _tabbed_columns(name: str, data: bytes, start: int) -> list[pa.ChunkedArray]
 
 
 def _spaced_columns(name: str, body: bytes, first_line: int) -> list[pa.ChunkedArray]:
-    body = squeezed(re.sub(rb"~[^\n]*", b"", body).replace(b";", b" "))
+    body = whitespace_to_tabs(re.sub(rb"~[^\n]*", b"", body).replace(b";", b" "))
     widths = np.fromiter((line.count(b"\t") + 1 if len(line) > 1 else 0 for line in io.BytesIO(body)), np.int64)
-    width = usual(widths[widths > 0][:1000].tolist())
+    width = most_common_width(widths[widths > 0][:1000].tolist())
     check_size(name, len(widths), width)
     if len(bad := np.flatnonzero((widths > 0) & (widths != width))):
         problems = [
@@ -106,11 +107,11 @@ def _spaced_columns(name: str, body: bytes, first_line: int) -> list[pa.ChunkedA
     try:
         return parse_strings(body, "\t", width, range(width), quoted=False)
     except pa.ArrowInvalid:
-        raise too_long(name, first_line + int(np.argmax([len(line) for line in io.BytesIO(body)]))) from None
+        raise row_too_long_error(name, first_line + int(np.argmax([len(line) for line in io.BytesIO(body)]))) from None
 
 
-def _names(preamble: str, fixed: tuple[str, ...], width: int) -> list[str]:
-    """The fixed names, then those of the last comment if it has one for each column."""
+def _column_names(preamble: str, fixed: tuple[str, ...], width: int) -> list[str]:
+    """Name the columns: `fixed` first, and the rest from the last `~` comment, where that gives names."""
     comments = [line.strip(" \t\r~;") for line in preamble.split("\n") if line.lstrip().startswith("~")]
     comment = next((line for line in reversed(comments) if line), "")
     splits = [[word.strip() for word in re.split(gap, comment) if word.strip()] for gap in (r"\t", r"\s\s+", r"\s")]

@@ -1,4 +1,4 @@
-"""Visum's attribute and network files: delimited tables, each under a `$NAME:` line, with `*` before a comment."""
+"""Read Visum attribute and network files. Each table starts with a `$NAME:` line, and comments start with `*`."""
 
 import re
 
@@ -13,11 +13,11 @@ def is_visum(data: bytes) -> bool:
     return data.startswith(b"$VISION")
 
 
-def one_table(name: str, data: bytes, wanted: str | None) -> bytes:
-    """The text of one table, on the lines that it had."""
-    marks = list(_TABLE.finditer(data))
-    ends = [mark.start() for mark in marks[1:]] + [len(data)]
-    tables = [(mark[1].decode().upper(), mark.start(), end) for mark, end in zip(marks, ends, strict=False)]
+def extract_visum_table(name: str, data: bytes, wanted: str | None) -> bytes:
+    """Extract the text of one table, padded with blank lines so that line numbers still match the file."""
+    headers = list(_TABLE.finditer(data))
+    ends = [header.start() for header in headers[1:]] + [len(data)]
+    tables = [(header[1].decode().upper(), header.start(), end) for header, end in zip(headers, ends, strict=False)]
     titles = [title for title, _, _ in tables if title not in _PREAMBLE]
     if not titles:
         raise InputError(f"{name} is a Visum file with no table. Check that it is not cut off.")

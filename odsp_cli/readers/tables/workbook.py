@@ -1,4 +1,4 @@
-"""One sheet of an xlsx workbook as a table."""
+"""Read one sheet of an xlsx workbook as a table."""
 
 import io
 import warnings
@@ -18,7 +18,7 @@ from odsp_cli.readers.tables.header import (
     first_table_row,
     numbered_columns,
     used_width,
-    warn_of_title,
+    warn_skipped_title,
 )
 from odsp_cli.readers.tables.objects import python_column
 from odsp_cli.readers.tables.table import Table
@@ -31,11 +31,11 @@ def read_workbook(content: Content, file_options: FileOptions) -> Table:
     data = content.read()
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops.
+            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions that it ignores.
             title, rows = _sheet_rows(content, data, file_options.sheet)
     except (OdspError, MemoryError):
         raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise.
+    except Exception as error:  # openpyxl passes on any exception from its zip and XML libraries.
         raise InputError(f"{content.name} is damaged or not an xlsx workbook ({error}). Save it again.") from None
     name = f"{content.name}#{title}"
     if not rows:
@@ -49,7 +49,7 @@ def read_workbook(content: Content, file_options: FileOptions) -> Table:
 
     def headerless() -> Table:
         if top:
-            warn_of_title(name, f"row {rows[top - 1][0]}", texts[top - 1])
+            warn_skipped_title(name, f"row {rows[top - 1][0]}", texts[top - 1])
         return _table(name, numbered_columns(used_width(names)), rows[top:], margin, file_options)
 
     table.headerless = headerless
@@ -73,22 +73,22 @@ def _sheet_rows(content: Content, data: bytes, wanted: str | None) -> tuple[str,
     _check_archive(content, data)
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     try:
-        sheet = _choose(content.name, book.worksheets, wanted)
-        return sheet.title, list(_filled_rows(content.name, sheet))
+        sheet = _choose_sheet(content.name, book.worksheets, wanted)
+        return sheet.title, list(_used_rows(content.name, sheet))
     finally:
         book.close()
 
 
 def _check_archive(content: Content, data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(content.name, sum(member.file_size for member in archive.infolist()), content.stored)
+        check_bytes(content.name, sum(member.file_size for member in archive.infolist()), content.stored_size)
         for member in archive.infolist():
             with archive.open(member) as stream:
                 if member.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in stream.read(1 << 16):
                     raise InputError(f"{content.name} declares XML entities, which odsp refuses. Save it again.")
 
 
-def _choose(name: str, sheets: list[Any], wanted: str | None) -> Any:
+def _choose_sheet(name: str, sheets: list[Any], wanted: str | None) -> Any:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         for sheet in sheets:
@@ -97,23 +97,23 @@ def _choose(name: str, sheets: list[Any], wanted: str | None) -> Any:
         raise InputError(
             f"{name} has no sheet {quote(wanted)}.{did_you_mean(wanted, titles)} Its sheets are: {comma_list(titles)}."
         )
-    used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and list(islice(_filled_rows(name, sheet), 1))]
+    used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and list(islice(_used_rows(name, sheet), 1))]
     if len(used) > 1:
         raise InputError(
             f"{name} has the sheets {comma_list(quote(sheet.title) for sheet in used)}. "
-            f"Choose one, as in {quote(f'{name}#{used[0].title}')}, or the network's with --sheet."
+            f"Choose one, as in {quote(f'{name}#{used[0].title}')}, or with --sheet for the network."
         )
     return (used or sheets)[0]
 
 
-def _filled_rows(name: str, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def _used_rows(name: str, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
     sheet.reset_dimensions()  # Some programs state the wrong size, and openpyxl would stop there.
     size = 0
     for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
         size += len(cells)
         if number > _MAX_ROWS or size > limits.MAX_SHEET_CELLS:
             raise InputError(
-                f"{name}#{sheet.title} is past the limit of {_MAX_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. "
+                f"{name}#{sheet.title} exceeds the limit of {_MAX_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. "
                 "Save it as CSV."
             )
         if cells.count(None) < len(cells) and any(cell is not None and str(cell).strip() for cell in cells):
