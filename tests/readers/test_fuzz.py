@@ -1,6 +1,6 @@
 """Seeded mutations of small valid files: each ends in a result or an OdspError.
 
-For a long run: ODSP_FUZZ_ROUNDS=20000 pytest tests/test_read_fuzz.py
+For a long run: ODSP_FUZZ_ROUNDS=20000 pytest tests/readers/test_fuzz.py
 """
 
 import gzip

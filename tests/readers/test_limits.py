@@ -1,4 +1,4 @@
-"""Each limit refuses what is past it, and lets through what is just within."""
+"""Each limit rejects input that exceeds it and accepts input just within it."""
 
 import gzip
 
@@ -80,7 +80,7 @@ def test_the_size_of_a_cell(write, monkeypatch, kind):
         lambda data: gzip.compress(b"<graphml>" + data.replace(b"1,2,1\n", b"<desc/>")),
     ],
 )
-def test_a_file_that_expands_without_end(write, monkeypatch, pack):
+def test_a_decompression_bomb_is_refused(write, monkeypatch, pack):
     monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 100_000)
     assert "200 times" in refusal(arcs, write("n", pack(CLEAN.encode() + b"1,2,1\n" * 400_000)))
 

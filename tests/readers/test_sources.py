@@ -53,7 +53,7 @@ PACKERS = {
 
 @pytest.mark.parametrize("packer", PACKERS)
 @pytest.mark.parametrize("kind", FORMATS)
-def test_every_format_is_known_by_its_content_in_a_file_or_on_stdin(write, monkeypatch, kind, packer):
+def test_every_format_is_detected_by_content_in_a_file_or_on_stdin(write, monkeypatch, kind, packer):
     data = PACKERS[packer](FORMATS[kind])
     assert arcs(write("network.dat", data)) == TRIANGLE
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data), "utf-8"))
@@ -93,7 +93,7 @@ def test_a_cut_off_file_is_refused(write, kind):
     ],
     ids=range(10),
 )
-def test_a_file_of_another_kind_is_named(write, data, words):
+def test_an_unsupported_format_is_identified(write, data, words):
     assert not lacking(refusal(arcs, write("roads", data)), "roads", *words)
 
 
@@ -124,12 +124,12 @@ def test_a_sheet_may_have_a_title_a_margin_gaps_and_numbers_as_text(write):
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", datetime.datetime(2024, 5, 1), datetime.time(0, 5), None, "=1+1"])
-def test_a_bad_cell_in_a_sheet_has_its_row(write, cell):
+def test_a_bad_cell_in_a_sheet_reports_its_row(write, cell):
     book = write("n.xlsx", workbook(Links=[["Title"], [], *ROWS, [1, 3, cell]]))
     assert not lacking(refusal(arcs, book), "n.xlsx#Links", "row 8", "'cost'")
 
 
-def test_a_number_in_a_sheet_is_never_read_as_text_of_another_value(write):
+def test_a_numeric_cell_keeps_its_value_among_text_cells(write):
     book = write("n.xlsx", workbook(Links=[ROWS[0], [1, 2, 1.125], [2, 3, "2,5"]]))
     assert arcs(book, decimal_mark="comma") == [(1, 2, 1.125), (2, 3, 2.5)]
     assert arcs(book) == [(1, 2, 1.125), (2, 3, 2.5)]
@@ -156,7 +156,7 @@ def test_arrow_types_in_memory_and_in_parquet(write, kind):
     assert arcs(pa.table(columns)) == arcs(write("n.parquet", parquet(columns, row_group_size=3))) == TRIANGLE
 
 
-def test_a_column_of_nulls_or_durations_is_no_cost(write):
+def test_a_column_of_nulls_or_durations_is_not_a_cost(write):
     assert "empty" in refusal(arcs, write("n.parquet", parquet(COLUMNS | {"cost": pa.nulls(4)})))
     assert "not a number" in refusal(arcs, pa.table(COLUMNS | {"cost": pa.array([1, 2, 3, 4], pa.duration("s"))}))
 
@@ -164,7 +164,7 @@ def test_a_column_of_nulls_or_durations_is_no_cost(write):
 @pytest.mark.parametrize(
     "index", [lambda frame: frame.iloc[[3, 0, 2, 1]], lambda frame: frame.set_index(["from", "to"])]
 )
-def test_a_pandas_index_is_no_cost_and_a_named_one_is_columns(tmp_path, index):
+def test_a_pandas_index_is_not_a_cost_and_a_named_one_becomes_columns(tmp_path, index):
     frame = index(pd.DataFrame(COLUMNS).rename(columns={"cost": "minutes"}))
     frame.to_parquet(tmp_path / "n.parquet")
     assert arcs(frame) == arcs(tmp_path / "n.parquet") == TRIANGLE

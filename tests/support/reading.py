@@ -1,4 +1,4 @@
-"""What the tests of the readers share: a triangle, ways to save it, and a plain view of what was read."""
+"""Shared by the reader tests: a three-node network in several formats, and helpers to inspect the result."""
 
 import io
 import zipfile

@@ -102,7 +102,7 @@ def test_a_repeated_row_counts_once(write):
         ("p,q,r\nb,3,0\na,1,0\n", ["--node-col", "p, q, r"], {"node_col": "q"}, LABELLED),
     ],
 )
-def test_an_open_question_names_the_option_that_settles_it(write, text, words, options, expected):
+def test_an_ambiguous_list_names_the_option_that_resolves_it(write, text, words, options, expected):
     assert not lacking(refusal(zones, write("z.csv", text)), "z.csv", *words)
     assert zones("z.csv", **options) == expected
 
@@ -126,7 +126,7 @@ def test_an_open_question_names_the_option_that_settles_it(write, text, words, o
     ],
     ids=range(13),
 )
-def test_a_faulty_zone_list(write, text, words):
+def test_an_invalid_zone_list(write, text, words):
     assert not lacking(refusal(zones, write("z.csv", text)), "z.csv", *words)
 
 
@@ -174,7 +174,7 @@ def test_pairs_of_labels_and_pairs_in_memory(write):
 
 
 @pytest.mark.parametrize("text", ["1\n2\n", "p,q,r\n1,2,3\n", "origin,destination\n", "origin,destination\n1,\n"])
-def test_a_faulty_pair_list(write, text):
+def test_an_invalid_pair_list(write, text):
     assert "p.csv" in refusal(pairs, write("p.csv", text))
 
 
@@ -200,7 +200,7 @@ def test_gmns_movements(write):
         ("from,via,to,delay\n1,2,3,1\n", ["penalty", "delay"]),
     ],
 )
-def test_a_faulty_turn_list(write, text, words):
+def test_an_invalid_turn_list(write, text, words):
     assert not lacking(refusal(read_turns, write("t.csv", text), FileOptions()), "t.csv", *words)
 
 
@@ -223,5 +223,5 @@ def test_node_tables(write):
         ("node,is_centroid\n1,1\n2,perhaps\n", ["line 3", "'perhaps'"]),
     ],
 )
-def test_a_faulty_node_table(write, text, words):
+def test_an_invalid_node_table(write, text, words):
     assert not lacking(refusal(nodes, write("n.csv", text)), "n.csv", *words)

@@ -67,10 +67,10 @@ FORMS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("chunk", [64, content.CHUNK])
+@pytest.mark.parametrize("chunk", [64, content.CHUNK_BYTES])
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_triangle(write, monkeypatch, form, chunk):
-    monkeypatch.setattr(content, "CHUNK", chunk)
+def test_every_variant_reads_as_the_same_network(write, monkeypatch, form, chunk):
+    monkeypatch.setattr(content, "CHUNK_BYTES", chunk)
     assert warned(arcs, write("n.xml", FORMS[form])) == (TRIANGLE, "")
 
 
@@ -130,7 +130,7 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(("text", "words"), FAULTS, ids=range(len(FAULTS)))
-def test_a_fault_is_named_with_its_line(write, text, words):
+def test_an_error_reports_its_line(write, text, words):
     assert not lacking(refusal(arcs, write("n.graphml", text)), "n.graphml", *words)
 
 

@@ -1,4 +1,4 @@
-"""TNTP in every form that the collection has."""
+"""Every variant of TNTP found in the Transportation Networks collection."""
 
 import re
 
@@ -37,7 +37,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_triangle(write, form):
+def test_every_variant_reads_as_the_same_network(write, form):
     assert warned(arcs, write("n.txt", FORMS[form])) == (TRIANGLE, "")
     assert [toll for _, _, toll in arcs("n.txt", weight="toll")] == [10, 20, 40, 30]
 
@@ -66,14 +66,14 @@ def test_fewer_links_than_stated_get_a_warning(write):
         "Node Lat Lon\n1 20 10\n2 40 30\n3 60 50\n",
     ],
 )
-def test_coordinates_come_from_the_file_beside(write, nodes):
+def test_coordinates_come_from_the_sibling_node_file(write, nodes):
     write("Town_node.tntp", nodes)
     network = odsp_cli.read_network(write("Town_net.tntp", TNTP))
     assert network._data.nodes.xy.tolist() == [[10, 20], [30, 40], [50, 60]]
 
 
 @pytest.mark.parametrize("nodes", ["", "1 10\n", "1 10 north\n", "1 10 20\n1 30 40\n"])
-def test_a_faulty_node_file_only_costs_the_coordinates(write, nodes):
+def test_an_invalid_node_file_drops_only_the_coordinates(write, nodes):
     write("Town_node.tntp", nodes)
     result, warnings = warned(arcs, write("Town_net.tntp", TNTP))
     assert result == TRIANGLE
@@ -95,7 +95,7 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(("text", "words"), FAULTS, ids=range(len(FAULTS)))
-def test_a_fault_is_named_with_its_line(write, text, words):
+def test_an_error_reports_its_line(write, text, words):
     assert not lacking(refusal(arcs, write("n.tntp", text)), "n.tntp", *words)
 
 

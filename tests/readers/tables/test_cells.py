@@ -39,7 +39,7 @@ def column(cells, separator=",", mark=None):
         (["", " ", "NaN", "\\N", "7"], [math.nan] * 4 + [7]),
     ],
 )
-def test_the_column_settles_its_decimal_mark(cells, values, separator):
+def test_the_decimal_mark_is_inferred_per_column(cells, values, separator):
     assert column(cells, separator).numbers("cost").tolist() == pytest.approx(values, nan_ok=True, rel=0, abs=0)
 
 
@@ -47,7 +47,7 @@ def test_the_column_settles_its_decimal_mark(cells, values, separator):
     ("cell", "separator", "point", "comma"),
     [("1,250", ",", 1250, 1.25), ("1,250", ";", 1250, 1.25), ("1,250", "\t", 1250, 1.25), ("1.250", ";", 1.25, 1250)],
 )
-def test_two_readings_stop_until_the_option_decides(cell, separator, point, comma):
+def test_an_ambiguous_number_needs_the_decimal_mark_option(cell, separator, point, comma):
     message = refusal(column(["7", cell], separator).numbers, "cost")
     assert not lacking(message, "t.csv", "line 3", "'cost'", cell, "1250 or 1.25", "--decimal-mark")
     for mark, value in {"point": point, ".": point, "comma": comma, ",": comma}.items():
@@ -59,7 +59,7 @@ def test_a_point_in_a_comma_separated_file_is_decimal():
 
 
 @pytest.mark.parametrize("cell", ["1,2,3", "1.2.3", "12 34", "0x10", "1_000", "--1", "1e", ".", "5%", "1:30", "\u0663"])
-def test_near_numbers_are_refused(cell):
+def test_malformed_numbers_are_refused(cell):
     assert not lacking(refusal(column(["1", cell]).numbers, "cost"), "line 3", cell, "not a number")
 
 

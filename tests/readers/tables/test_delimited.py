@@ -1,4 +1,4 @@
-"""Delimited text, however it was saved, and what is said when it cannot be read."""
+"""Dialects of delimited text, and the errors for files that cannot be read."""
 
 import csv
 import io
@@ -83,7 +83,7 @@ SAVINGS = {
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
-def test_every_saving_gives_the_clean_result(write, saving):
+def test_every_dialect_reads_as_the_same_network(write, saving):
     assert arcs(write("links.txt", SAVINGS[saving])) == TRIANGLE
 
 
@@ -168,7 +168,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("text", FAULTS, ids=range(len(FAULTS)))
-def test_a_fault_is_named_with_its_place(write, text):
+def test_an_error_reports_its_location(write, text):
     assert not lacking(refusal(arcs, write("links.csv", text)), "links.csv", *FAULTS[text])
 
 
@@ -179,7 +179,7 @@ def test_ten_problems_are_listed_and_the_rest_counted(write, row):
     assert "line 46" not in message
 
 
-def test_a_fault_far_down_a_long_file_has_its_line(write):
+def test_an_error_late_in_a_long_file_reports_its_line(write):
     rows = CLEAN + "1,2,1\n" * 200_000
     assert "line 200007" in refusal(arcs, write("n.csv", rows + "\n1,2,x\n"))
     assert "line 200006" in refusal(arcs, write("n.csv", rows + "1,2\n"))
