@@ -9,15 +9,23 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from odsp_cli.api.check import check
+    from odsp_cli.api.diff import diff
     from odsp_cli.api.network import read_network
+    from odsp_cli.api.prepare import prepare
+    from odsp_cli.api.route import route
+    from odsp_cli.api.solve import solve
+    from odsp_cli.comparison.result import Difference
+    from odsp_cli.diagnostics.result import Diagnosis
     from odsp_cli.network.model import Network
-    from odsp_cli.prepared.prepare import prepare
-    from odsp_cli.routes.result import Routes, route
-    from odsp_cli.skims.result import Matrix, solve
+    from odsp_cli.routes.result import Routes
+    from odsp_cli.skims.result import Matrix
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "Diagnosis",
+    "Difference",
     "InputError",
     "Matrix",
     "Network",
@@ -25,6 +33,8 @@ __all__ = [
     "OutputError",
     "Routes",
     "UsageError",
+    "check",
+    "diff",
     "prepare",
     "read_network",
     "route",
@@ -32,21 +42,25 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `odsp --help` starts without numba and pyarrow.
-_HOMES = {
+_MODULES = {
+    "Diagnosis": "diagnostics.result",
+    "Difference": "comparison.result",
     "Matrix": "skims.result",
     "Network": "network.model",
     "Routes": "routes.result",
-    "prepare": "prepared.prepare",
+    "check": "api.check",
+    "diff": "api.diff",
+    "prepare": "api.prepare",
     "read_network": "api.network",
-    "route": "routes.result",
-    "solve": "skims.result",
+    "route": "api.route",
+    "solve": "api.solve",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,8 +2,8 @@
 
 import time
 from numbers import Real
-from typing import Any
 
+from odsp_cli.api.arguments import NetworkSource, TableSource, options_from
 from odsp_cli.core import events
 from odsp_cli.network.build import NetworkOptions, build_network
 from odsp_cli.network.model import Network, paths_among
@@ -13,16 +13,16 @@ from odsp_cli.readers.options import FileOptions
 
 
 def read_network(
-    source: Any,
+    source: NetworkSource,
     *,
-    weight: str | None = None,
+    weight: str | float | None = None,
     from_col: str | None = None,
     to_col: str | None = None,
     undirected: bool = False,
     where: str | None = None,
     missing: str | None = None,
-    nodes: Any = None,
-    turns: Any = None,
+    nodes: TableSource | None = None,
+    turns: TableSource | None = None,
     turn_scale: float | None = None,
     unlisted_turns: str | None = None,
     ban_u_turns: bool = False,
@@ -31,21 +31,43 @@ def read_network(
     sheet: str | None = None,
     decimal_mark: str | None = None,
 ) -> Network:
-    """Read a network from a path, a DataFrame, an Arrow table or a NetworkX graph.
+    """Read a network once, to solve on it many times.
 
-    The keywords are the command's options. `nodes` and `turns` take a path, a DataFrame or an Arrow table.
+    Args:
+        source: A file or folder, a DataFrame, an Arrow table or a NetworkX graph. `"-"` is stdin.
+        weight: The cost to minimise: a column, or an expression such as `"time + 0.02*toll"`. Default: the format's
+            own, or the first usual cost column.
+        from_col: The column of each link's first node. Default: detected.
+        to_col: The column of each link's last node. Default: detected.
+        undirected: Open every link in both directions.
+        where: Keep only the links for which this expression is true, such as `"lanes >= 2"`.
+        missing: For a link with an empty cost: `"error"` (default) or `"drop"`.
+        nodes: A node table, with coordinates or `is_centroid`.
+        turns: A table of `from_node, via_node, to_node, penalty`, or a GMNS movement table.
+        turn_scale: Multiplies the turn penalties: 1/60 converts seconds to minutes.
+        unlisted_turns: For other turns at the nodes that `turns` names: `"allow"` (default) or `"ban"`.
+        ban_u_turns: Forbid paths to double straight back.
+        encoding: The encoding of text files, such as `"cp1252"`. Default: detected.
+        input_format: The network's format, such as `"csv"` or `"graphml"`. Default: detected.
+        sheet: The network's sheet in a workbook.
+        decimal_mark: `"point"` or `"comma"`, where a file's numbers could be read either way.
+
+    Returns:
+        The network, for the other functions to take.
     """
-    started, warnings = time.perf_counter(), list[str]()
     weight = str(weight) if isinstance(weight, Real) else weight
-    options = NetworkOptions(
-        weight, from_col, to_col, undirected, where, missing, nodes, turns, turn_scale, unlisted_turns, ban_u_turns
-    )
+    options, file_options = options_from(NetworkOptions, locals()), options_from(FileOptions, locals())
+    started, warnings = time.perf_counter(), list[str]()
     with events.recording(warnings), events.task("Reading the network"):
-        found = read_network_tables(source, FileOptions(encoding, input_format, sheet, decimal_mark))
+        found = read_network_tables(source, file_options)
         if isinstance(found, PreparedFile):
             from odsp_cli.prepared.contents import open_prepared
 
-            parts = open_prepared(found, vars(options), paths_among(source))
+            data = open_prepared(found, vars(options), paths_among(source))
         else:
-            parts = build_network(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark))
-    return Network(parts, tuple(warnings), time.perf_counter() - started)
+            data = build_network(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark))
+    return Network(data, tuple(warnings), time.perf_counter() - started)
+
+
+def as_network(source: Network | NetworkSource) -> Network:
+    return source if isinstance(source, Network) else read_network(source)

@@ -18,17 +18,17 @@ def main() -> None:
             signal.signal(getattr(signal, name), _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):  # For tables and help. Data is written as UTF-8 bytes.
         sys.stdout.reconfigure(errors="replace")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads take long to start, and odsp has no use for them.
-    gc.set_threshold(200_000)  # Imports make that many objects and no garbage; by default they are searched 300 times.
-    atexit.register(gc.freeze)  # Nor is a search on the way out of any use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads are slow to start, and odsp does not use them.
+    gc.set_threshold(200_000)  # Imports create this many objects, and no garbage to collect.
+    atexit.register(gc.freeze)  # Skip the collection at exit.
 
     from odsp_cli.cli.app import app
 
-    app(prog_name="odsp", windows_expand_args=False)  # Or the * of an expression would be taken for a wildcard.
+    app(prog_name="odsp", windows_expand_args=False)  # On Windows, the * of an expression is not a wildcard.
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    """Leave at once. Unwinding would wait for the compiler, or for a thread inside a library."""
+    """Exit at once. Unwinding would wait for the compiler, or for a thread inside a library."""
     try:
         discard_temporaries()
         with suppress(OSError):

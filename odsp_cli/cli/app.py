@@ -1,4 +1,4 @@
-"""The commands, under one name."""
+"""The group of all commands."""
 
 import click
 

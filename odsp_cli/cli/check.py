@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import odsp_cli
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
 from odsp_cli.core.wording import plural
@@ -12,14 +13,14 @@ from odsp_cli.core.wording import plural
 _MAX_ROWS = 50
 _OUTPUT = Topic(
     "Output",
-    option("--json", "as_json", is_flag=True, help="The findings as JSON, with every zone and point."),
-    options.output_file("--plot", help="Draw the network with its faulty parts marked: .png, .svg or .pdf."),
+    option("--json", "as_json", is_flag=True, help="Print the findings as JSON, with every zone and point."),
+    options.output_file("--plot", help="Draw the network with its problems marked: .png, .svg or .pdf."),
 )
 
 
 @click.command(
     cls=Command,
-    short_help="What was read, and all that will spoil a matrix.",
+    short_help="Check a network and its zones for problems.",
     examples=["odsp check links.csv --origins zones.csv", "odsp check network.graphml --plot faults.png"],
 )
 @options.network_argument
@@ -30,29 +31,20 @@ _OUTPUT = Topic(
 @options.READING
 @options.QUIET
 def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
-    """Show what was read and how, and then all that will spoil a matrix. It computes none, so it is quick."""
+    """Check a network and its zones for problems. It computes no matrix, so it is quick."""
     from odsp_cli.cli.console import showing
-    from odsp_cli.core import events
-    from odsp_cli.diagnostics.findings import findings, survey
-    from odsp_cli.diagnostics.plot import draw_survey
-    from odsp_cli.writers.plots import check_plot, save_plot
-    from odsp_cli.zones.od_set import ZoneOptions, read_od_set_if_any
+    from odsp_cli.writers.plots import check_plot
 
-    lists = ZoneOptions(**options.given_lists(given))
     if plot is not None:
         check_plot(plot, options.named_inputs(given))
     with showing(quiet):
-        network = options.read_given_network(given)
-        with events.recording(warnings := network.warnings), events.task("Checking"):
-            found = survey(network._data, read_od_set_if_any(network._data, lists))
-            report = findings(found, warnings)
+        diagnosis = odsp_cli.check(options.read_given_network(given), **options.given_lists(given))
         if plot is not None:
-            with events.task("Drawing"):
-                save_plot(draw_survey(found), plot)
+            diagnosis.plot(plot)
     if as_json:
-        click.echo(json.dumps(report, indent=2))
+        click.echo(json.dumps(diagnosis.report, indent=2))
     else:
-        _show(report)
+        _show(diagnosis.report)
 
 
 def _show(report: dict[str, Any]) -> None:
@@ -77,7 +69,7 @@ def _show(report: dict[str, Any]) -> None:
         summary_lines["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or "no zone"
     summary_lines["Zero costs"] = _arcs(report["zero_costs"], "which paths use for free")
     summary_lines["Outliers"] = _arcs(report["outlying_costs"], f"over {OUTLIER_FACTOR} times the 90th percentile")
-    summary_lines["Parallel"] = _arcs(report["parallel_links"], "passed over for a twin that costs no more")
+    summary_lines["Parallel"] = _arcs(report["parallel_links"], "ignored, since a parallel link is as cheap")
     summary_lines["Loops"] = f"{report['loops']:,}, ignored" if report["loops"] else "none"
     print_summary(console, summary_lines)
     if points := report["points"]:

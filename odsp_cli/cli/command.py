@@ -35,7 +35,7 @@ class Topic:
         return Topic(self.title, *(member for member in self.options if member.name in names))
 
     def pick(self, given: dict[str, Any]) -> dict[str, Any]:
-        """The keyword arguments for those that the user gave."""
+        """The keyword arguments for the options that the user gave."""
         names = [str(member.name) for member in self.options]
         return {name: given[name] for name in names if given.get(name) not in (None, ())}
 
@@ -91,7 +91,7 @@ class Command(click.Command):
         except MemoryError:
             _fail(ctx, "There is not enough memory for this run. Close other programs, or lower --threads.", 1)
         except OSError as error:
-            _fail(ctx, f"{error.filename or 'The system refused'}: {error.strerror or error}.", 1)
+            _fail(ctx, f"{error.filename or 'Operating system error'}: {error.strerror or error}.", 1)
 
 
 class Group(Command, click.Group):
@@ -111,7 +111,7 @@ class InputPath(click.Path):
 
 
 def forget_stdout() -> None:
-    """After its reader has gone. Otherwise Python would complain as it flushes on the way out."""
+    """Redirect stdout after its reader has gone. Otherwise Python reports an error when it flushes at exit."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

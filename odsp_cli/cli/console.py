@@ -1,4 +1,4 @@
-"""All that the commands show: bars, warnings, summaries and tables. Users' text is never taken as markup."""
+"""What the commands show: progress bars, warnings, summaries and tables. Users' text is never taken as markup."""
 
 import re
 import sys
@@ -72,12 +72,16 @@ class Screen(events.Listener):
     def __init__(self, quiet: bool) -> None:
         self.console, self.quiet = new_console(stderr=True), quiet
         self._said: set[str] = set()
+        self._titles: set[str] = set()
         self._bars: Any = None
         self._lock = threading.RLock()
 
     def summary(self, summary_lines: Mapping[str, str]) -> None:
-        if not self.quiet:
-            print_summary(self.console, summary_lines)
+        """Show the lines whose titles have not been shown yet."""
+        new = {title: text for title, text in summary_lines.items() if title not in self._titles}
+        self._titles.update(new)
+        if new and not self.quiet:
+            print_summary(self.console, new)
 
     def warn(self, message: str) -> None:
         self._say_once(Text.assemble(("Warning: ", "bold yellow"), plain(message)))
@@ -103,7 +107,7 @@ class Screen(events.Listener):
         if self.quiet:
             yield lambda amount: None
         elif not self.console.is_interactive:
-            yield _Lines(self, title, total).advance
+            yield _LogProgress(self, title, total).advance
         else:
             with self._lock:
                 self._bars = bars = self._bars or self._start_bars()
@@ -135,7 +139,7 @@ class Screen(events.Listener):
         return bars
 
 
-class _Lines:
+class _LogProgress:
     """Progress for a log: a line now and then, and none for a short task."""
 
     _SECONDS_APART = 10

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import odsp_cli
 from odsp_cli.cli.command import InputPath, Option, Topic, option
 from odsp_cli.errors import UsageError
 from odsp_cli.readers.networks.registry import FORMATS
 
 if TYPE_CHECKING:
-    from odsp_cli.network.model import Network
+    from odsp_cli import Network
 
 METHOD_NAMES = ("auto", "bidirectional", "dijkstra", "hierarchy", "rounds")
 OUTPUT_PATH = click.Path(readable=False)
@@ -57,44 +58,52 @@ NETWORK = Topic(
         metavar="EXPR",
         multiple=True,
         callback=_all_of,
-        help="Keep only these links, as in 'lanes >= 2'. Repeatable.",
+        help="Keep only these links, such as 'lanes >= 2'. Repeatable.",
     ),
-    option("--undirected", is_flag=True, help="Every link runs both ways."),
+    option("--undirected", is_flag=True, help="Open every link in both directions."),
     option("--from-col", metavar="COLUMN", help="The column of each link's first node."),
     option("--to-col", metavar="COLUMN", help="The column of each link's last node."),
-    option("--missing", type=click.Choice(["error", "drop"]), help="For a link with an empty cost. Default: error."),
-    input_file("--nodes", help="A node table: coordinates, is_centroid."),
+    option(
+        "--missing",
+        type=click.Choice(["error", "drop"]),
+        help="What to do with a link whose cost is empty. Default: error.",
+    ),
+    input_file("--nodes", help="A node table, with coordinates or is_centroid."),
 )
 
 TURNS = Topic(
     "Turns",
-    input_file("--turns", help="from_node,via_node,to_node,penalty; or a GMNS movement.csv."),
-    option("--turn-scale", type=_Ratio(), metavar="F", help="Multiply the penalties: 1/60 turns seconds to minutes."),
+    input_file("--turns", help="A table of from_node,via_node,to_node,penalty, or a GMNS movement.csv."),
     option(
-        "--unlisted-turns", type=click.Choice(["allow", "ban"]), help="At nodes that --turns names. Default: allow."
+        "--turn-scale", type=_Ratio(), metavar="F", help="Multiply the penalties: 1/60 converts seconds to minutes."
     ),
-    option("--ban-u-turns", is_flag=True, help="No path doubles straight back."),
+    option(
+        "--unlisted-turns",
+        type=click.Choice(["allow", "ban"]),
+        help="For other turns at the nodes that --turns names. Default: allow.",
+    ),
+    option("--ban-u-turns", is_flag=True, help="Forbid paths to double straight back."),
 )
 
 READING = Topic(
-    "When detection cannot tell",
+    "Reading files",
     option("--input-format", metavar="NAME", help=f"The network's format: {', '.join(FORMATS)}."),
     option("--sheet", metavar="NAME", help="The network's sheet in a workbook. For any input: 'book.xlsx#Sheet'."),
-    option("--encoding", metavar="NAME", help="Of text inputs, such as cp1252."),
-    option("--decimal-mark", metavar="MARK", help="point or comma: settles whether 1,250 is 1250 or 1.25."),
+    option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1252."),
+    option("--decimal-mark", metavar="MARK", help="point or comma: decides whether 1,250 is 1250 or 1.25."),
 )
 
 ZONES = Topic(
     "Origins and destinations",
-    input_file("--origins", help="Node ids; or zone,node; or zone,x,y. Default: the network's own zones."),
-    input_file("--dest", "--destinations", "destinations", help="Default: the origins."),
-    input_file("--pairs", help="Only these origin,destination pairs, in this order."),
+    input_file("--origins", help="A zone list: node ids, zone,node or zone,x,y. Default: the network's own zones."),
+    input_file("--dest", "--destinations", "destinations", help="A second zone list. Default: the origins."),
+    input_file("--pairs", help="Solve only these origin,destination pairs, in this order."),
     option("--id-col", metavar="COLUMN", help="The zone lists' column of labels."),
     option("--node-col", metavar="COLUMN", help="The zone lists' column of nodes."),
     option(
         "--block-centroids/--no-block-centroids",
         default=None,
-        help="No path passes through a centroid. Default: on where the network asks for it.",
+        help="Forbid paths to pass through a centroid. Default: on where the network asks for it.",
     ),
     option("--max-snap", type=float, metavar="DIST", help="How far a point may lie from its node. Default: 1000."),
 )
@@ -105,28 +114,51 @@ COSTS = Topic(
         "--skim", multiple=True, metavar="COLUMN", help="Sum this column, or NAME=EXPR, along the path. Repeatable."
     ),
     option(
-        "--access-cost", type=_Ratio(), metavar="RATE", help="Cost for each unit of snapping distance, at both ends."
+        "--access-cost",
+        type=_Ratio(),
+        metavar="RATE",
+        help="Add this cost per unit of snapping distance, at both ends.",
     ),
-    option("--intrazonal", type=_Ratio(), metavar="F", help="A zone to itself costs F times its nearest other zone."),
+    option(
+        "--intrazonal",
+        type=_Ratio(),
+        metavar="F",
+        help="Set a zone's cost to itself to F times its cost to the nearest other zone.",
+    ),
     option("--max-cost", type=float, metavar="C", help="Leave out pairs that cost more than C."),
-    option("--nearest", type=COUNT, metavar="K", help="Only each origin's K cheapest destinations."),
+    option("--nearest", type=COUNT, metavar="K", help="Keep only each origin's K cheapest destinations."),
 )
 
 METHOD = Topic(
     "Method",
-    option("--method", type=click.Choice(METHOD_NAMES), help="All are exact. Default: auto."),
-    option("--tree-size", type=COUNT, metavar="K", help="Nodes in a tree of bidirectional or rounds."),
-    option("--active-arcs", type=COUNT, metavar="A", help="Active arcs a node, for bidirectional or rounds."),
-    option("--threads", type=COUNT, metavar="N", help="Default: the cores that this process may use."),
+    option("--method", type=click.Choice(METHOD_NAMES), help="The algorithm. All are exact. Default: auto."),
+    option("--tree-size", type=COUNT, metavar="K", help="Nodes per tree, for bidirectional or rounds."),
+    option("--active-arcs", type=COUNT, metavar="A", help="Active arcs per node, for bidirectional or rounds."),
+    option("--threads", type=COUNT, metavar="N", help="Threads to use. Default: all available cores."),
     option("--verify", type=click.IntRange(min=0), metavar="N", help="Check N random origins against plain Dijkstra."),
 )
 
 STYLE = Topic(
     "Output",
-    option("--format", type=click.Choice(["csv", "parquet", "omx"]), help="Default: by the extension of -o, else csv."),
-    option("--layout", type=click.Choice(["long", "wide"]), help="A row a pair, or a row an origin. Default: long."),
-    option("--unreachable", metavar="VALUE|drop", help="For pairs with no path. Default: an empty cell."),
-    option("--decimals", type=click.IntRange(min=0), metavar="N", help="Default: up to 12 significant digits."),
+    option(
+        "--format",
+        type=click.Choice(["csv", "parquet", "omx"]),
+        help="The output's format. Default: by the extension of -o, else csv.",
+    ),
+    option(
+        "--layout",
+        type=click.Choice(["long", "wide"]),
+        help="long: one row per pair. wide: one row per origin. Default: long.",
+    ),
+    option(
+        "--unreachable", metavar="VALUE|drop", help="What to write for a pair with no path. Default: an empty cell."
+    ),
+    option(
+        "--decimals",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="Round to N decimals. Default: up to 12 significant digits.",
+    ),
     option("--raw-labels", is_flag=True, help="Do not guard CSV labels that a spreadsheet would run as formulas."),
 )
 
@@ -134,9 +166,7 @@ QUIET = Topic(Option.topic, option("-q", "--quiet", is_flag=True, help="Show onl
 
 
 def read_given_network(given: dict[str, Any]) -> "Network":
-    from odsp_cli.api.network import read_network
-
-    return read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
+    return odsp_cli.read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
 
 
 def given_lists(given: dict[str, Any]) -> dict[str, Any]:

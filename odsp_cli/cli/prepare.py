@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import odsp_cli
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic
 
@@ -32,15 +33,10 @@ def prepare(output: str, quiet: bool, **given: Any) -> None:
     The other commands take that file as their NETWORK, and skip the reading and the contraction.
     """
     from odsp_cli.cli.console import data_target, showing
-    from odsp_cli.prepared.prepare import store
-    from odsp_cli.skims.options import SolveOptions
-    from odsp_cli.zones.od_set import ZoneOptions
 
-    started, lists = time.perf_counter(), ZoneOptions(**options.given_lists(given))
+    started = time.perf_counter()
     options.check_outputs(given, output)
     with showing(quiet) as screen:
-        network = options.read_given_network(given)._data
-        summary_lines = store(
-            network, data_target(output), lists, SolveOptions(given["skim"], threads=given["threads"])
-        )
-        screen.summary({**summary_lines, "Output": output, "Seconds": f"{time.perf_counter() - started:.2f}"})
+        network, zones = options.read_given_network(given), options.given_lists(given)
+        summary = odsp_cli.prepare(network, data_target(output), **zones, skim=given["skim"], threads=given["threads"])
+        screen.summary({**summary, "Output": output, "Seconds": f"{time.perf_counter() - started:.2f}"})

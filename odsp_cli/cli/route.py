@@ -4,14 +4,15 @@ from typing import Any
 
 import click
 
+import odsp_cli
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
 from odsp_cli.errors import UsageError
 
 _ONE_ROUTE = Topic(
     "One route",
-    option("--from", "start", metavar="ID", help="A node; or a zone, if a zone list is given."),
-    option("--to", "end", metavar="ID", help="Likewise."),
+    option("--from", "start", metavar="ID", help="Where the route starts: a node, or a zone if a zone list is given."),
+    option("--to", "end", metavar="ID", help="Where it ends."),
 )
 _FORMAT = Topic(
     "Output",
@@ -24,7 +25,7 @@ _METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
 
 @click.command(
     cls=Command,
-    short_help="The cheapest paths, a row a link.",
+    short_help="List the cheapest paths, link by link.",
     examples=[
         "odsp route links.csv --from 17 --to 204 --skim length",
         "odsp route network.graphml --origins o.csv --dest d.csv -o routes.geojson",
@@ -42,7 +43,7 @@ _METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
 @options.READING
 @options.QUIET
 def route(start: str | None, end: str | None, output: str | None, quiet: bool, **given: Any) -> None:
-    """List the cheapest paths, a row a link: for one pair, for --pairs, or between zone lists.
+    """List the cheapest paths, one row per link: for one pair, for --pairs, or between zone lists.
 
     A row's cost includes the turn onto its link, so a route's rows add up to the matrix's cell.
     """
@@ -53,21 +54,21 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
 
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_routes
-    from odsp_cli.routes import result as routes
+    from odsp_cli.routes.result import route_format
     from odsp_cli.writers.options import OutputOptions
     from odsp_cli.zones.od_set import OnePair
 
-    target, lists = data_target(output), options.given_lists(given)
-    format = routes.route_format(target, given["format"])
+    target, zones = data_target(output), options.given_lists(given)
+    format = route_format(target, given["format"])
     if start is not None and end is not None:
-        lists["pairs"] = OnePair(start, end)
+        zones["pairs"] = OnePair(start, end)
     options.check_outputs(given, output)
     with showing(quiet) as screen:
         network = options.read_given_network(given)
-        found = routes.route(network, **lists, **options.COSTS.pick(given), **_METHOD.pick(given))
-        screen.summary(found._summary_lines)
+        routes = odsp_cli.route(network, **zones, **options.COSTS.pick(given), **_METHOD.pick(given))
+        screen.summary(routes.summary)
         if wants_preview(output) and format != "geojson":
-            show_routes(found, OutputOptions(decimals=given["decimals"]))
+            show_routes(routes, OutputOptions(decimals=given["decimals"]))
         else:
-            found.write(target, format=format, **_STYLE.pick(given))
-        screen.summary({**({"Output": f"{output} ({format})"} if output else {}), **found._result})
+            routes.write(target, format=format, **_STYLE.pick(given))
+        screen.summary({**({"Output": f"{output} ({format})"} if output else {}), **routes.summary})

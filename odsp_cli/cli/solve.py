@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import odsp_cli
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
 from odsp_cli.errors import UsageError
@@ -16,14 +17,14 @@ _FILES = Topic(
 )
 _DATASET = Topic(
     "Very large runs",
-    option("--resume", is_flag=True, help="Finish a broken run into -o DIR/."),
+    option("--resume", is_flag=True, help="Finish an interrupted run into -o DIR/."),
     option("--scheduler", metavar="ADDRESS", help="Compute the parts of -o DIR/ on this Dask cluster."),
 )
 
 
 @click.command(
     cls=Command,
-    short_help="The cost from each origin to each destination.",
+    short_help="Compute the cost from each origin to each destination.",
     examples=[
         "odsp solve network.graphml --origins o.csv --dest d.csv",
         "odsp solve links.csv --origins z.csv --weight time --skim length -o s.omx",
@@ -48,15 +49,15 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     """
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_matrix
-    from odsp_cli.skims import result
-    from odsp_cli.skims.options import SolveOptions, require_fitting_style
+    from odsp_cli.skims.options import SolveOptions, check_layout
+    from odsp_cli.skims.result import require_folder
     from odsp_cli.writers.files import check_output, replacing
     from odsp_cli.writers.options import OutputOptions
 
-    target, solving = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
-    style = OutputOptions(**options.STYLE.pick(given)).for_target(target)
-    require_fitting_style(style, SolveOptions(**solving), given["pairs"] is not None)
-    result.require_folder(target, given["resume"], given["scheduler"])
+    target, keywords = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
+    output_options = OutputOptions(**options.STYLE.pick(given)).for_target(target)
+    check_layout(output_options, SolveOptions(**keywords), given["pairs"] is not None)
+    require_folder(target, given["resume"], given["scheduler"])
     if report == "-" and output in (None, "-"):
         raise UsageError("The matrix and --report cannot both go to stdout. Name a file for one of them.")
     options.check_outputs(given, output, report)
@@ -65,17 +66,17 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
             from odsp_cli.skims.cluster import check_cluster
 
             check_cluster(given["scheduler"])
-        matrix = result.solve(options.read_given_network(given), **options.given_lists(given), **solving)
+        matrix = odsp_cli.solve(options.read_given_network(given), **options.given_lists(given), **keywords)
         if report:
-            check_output(data_target(report), matrix._request.files)
-        screen.summary(shown := matrix._plan.summary_lines)
+            check_output(data_target(report), matrix.inputs)
+        screen.summary(matrix.summary)
         if wants_preview(output):
-            show_matrix(matrix, style)
+            show_matrix(matrix, output_options, as_pairs=bool(given["pairs"] or given["nearest"]))
         else:
             matrix.write(target, **options.STYLE.pick(given), **_DATASET.pick(given))
-        outcome = matrix.report
-        written = {"Output": f"{output} ({style.format})"} if isinstance(target, str) else {}
-        screen.summary({**written, **{title: text for title, text in outcome["summary"].items() if title not in shown}})
+        result = matrix.report
+        written = {"Output": f"{output} ({output_options.format})"} if isinstance(target, str) else {}
+        screen.summary({**written, **result["summary"]})
     if report:
         with replacing(data_target(report)) as file:
-            file.write(json.dumps(outcome, indent=2).encode() + b"\n")
+            file.write(json.dumps(result, indent=2).encode() + b"\n")

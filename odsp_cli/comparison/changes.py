@@ -42,7 +42,7 @@ class Changes(NamedTuple):
 
 
 class Comparison:
-    """Pairs are compared where both matrices have both zones. One that a file leaves out has no path there."""
+    """Compares the pairs whose zones are in both matrices. A pair that a file leaves out has no path there."""
 
     def __init__(self, before: StoredMatrix, after: StoredMatrix, matched: Matched, tolerance: float | None) -> None:
         self.sides, self.origins, self.destinations = (before, after), matched.origins, matched.destinations
@@ -59,8 +59,8 @@ class Comparison:
 
     def only(self, which: int) -> list[str]:
         """The zones that are an origin, or a destination, in that matrix alone."""
-        lone = [(axis, ~(axis.after, axis.before)[which]) for axis in (self.origins, self.destinations)]
-        return list(dict.fromkeys(axis.labels[at] for axis, mask in lone for at in np.flatnonzero(mask)))
+        unmatched = [(axis, ~(axis.after, axis.before)[which]) for axis in (self.origins, self.destinations)]
+        return list(dict.fromkeys(axis.labels[at] for axis, mask in unmatched for at in np.flatnonzero(mask)))
 
     def changes(self) -> Iterator[Changes]:
         matched = self._matched
@@ -69,7 +69,7 @@ class Comparison:
             yield Changes(*matched.pairs(cells), before, after)
 
     def tables(self) -> tuple[pa.Schema, Iterator[pa.Table]]:
-        origins, destinations = alike(_typed(self.origins), _typed(self.destinations))
+        origins, destinations = alike(_label_array(self.origins), _label_array(self.destinations))
         labels = [(name, origins.type) for name in ("origin", "destination")]
         schema = pa.schema(labels + [(name, pa.float64()) for name in ("before", "after", "change")])
 
@@ -84,10 +84,10 @@ class Comparison:
 
     def warn(self) -> None:
         for which, side in enumerate(self.sides):
-            if lone := self.only(which):
+            if unmatched := self.only(which):
                 events.warn(
                     f"Not compared, since only {side.name} has them: "
-                    f"{plural(len(lone), 'zone')} ({comma_list(lone, 5)})."
+                    f"{plural(len(unmatched), 'zone')} ({comma_list(unmatched, 5)})."
                 )
             if count := int(self._left_out[which]):
                 events.warn(f"{side.name} has no row for {plural(count, 'pair')} of the other, which count as no path.")
@@ -101,9 +101,9 @@ class Comparison:
         before, after = matched.before[span], matched.after[span]
         absent = np.isnan(before), np.isnan(after)
         shared = ~(absent[0] & absent[1])
-        if len(doubtful := np.flatnonzero(absent[0] != absent[1])):
-            origin, destination = matched.pairs(cells[doubtful])
-            shared[doubtful] = _on_both(self.origins)[origin] & _on_both(self.destinations)[destination]
+        if len(in_one := np.flatnonzero(absent[0] != absent[1])):
+            origin, destination = matched.pairs(cells[in_one])
+            shared[in_one] = _on_both(self.origins)[origin] & _on_both(self.destinations)[destination]
         before, after = np.fmin(before, np.inf), np.fmin(after, np.inf)
         with np.errstate(invalid="ignore", over="ignore"):
             slack = self.tolerance + self.noise * np.maximum(abs(before), abs(after))
@@ -145,7 +145,7 @@ def _on_both(axis: Axis) -> NDArray[np.bool_]:
     return axis.before & axis.after
 
 
-def _typed(axis: Axis) -> pa.Array:
+def _label_array(axis: Axis) -> pa.Array:
     texts = text_array(axis.labels)
     numbers = try_cast(texts, pa.int64())
     return numbers if numbers is not None and numbers.cast(pa.string()).equals(texts) else texts

@@ -32,7 +32,7 @@ class Matched(NamedTuple):
 
 
 def match(before: StoredMatrix, after: StoredMatrix, markers: Collection[float]) -> Matched:
-    """It takes the sides' pieces, to free their memory as it goes."""
+    """Align the two matrices. It empties their `pieces`, to free the memory as it goes."""
     origins, origin_places = _axis(before.origins, after.origins)
     destinations, destination_places = _axis(before.destinations, after.destinations)
     width = len(destinations.labels)
@@ -60,11 +60,11 @@ def match(before: StoredMatrix, after: StoredMatrix, markers: Collection[float])
 
 
 def _axis(before: LabelIndex, after: LabelIndex) -> tuple[Axis, tuple[Positions, Positions]]:
-    """Also where each side's zones stand on it."""
+    """The joint axis, and the position on it of each matrix's zones."""
     known = {label: position for position, label in enumerate(before.labels)}
     places = np.array([known.setdefault(label, len(known)) for label in after.labels], np.int64)
-    everyone = np.arange(len(known))
-    return Axis(list(known), everyone < len(before), np.isin(everyone, places)), (everyone, places)
+    positions = np.arange(len(known))
+    return Axis(list(known), positions < len(before), np.isin(positions, places)), (positions, places)
 
 
 def _slices(values: Floats) -> Iterator[slice]:

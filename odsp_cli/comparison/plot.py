@@ -1,4 +1,4 @@
-"""A comparison as a picture: how large the changes are, and which zones feel them."""
+"""A comparison as a picture: how large the changes are, and which zones they affect."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,7 @@ def draw_changes(summary: ChangeSummary) -> "Figure":
 
     picture = Figure(figsize=(10, 4.4), layout="constrained")
     before, after = (_short(side.name, 40) for side in summary.comparison.sides)
-    counts = ", ".join(f"{count:,} {kind.lower()}" for kind, count in summary.counts.items())
+    counts = ", ".join(f"{count:,} {kind.title.lower()}" for kind, count in summary.counts.items())
     title = f"{before} to {after}\nOf {summary.comparison.compared:,} pairs: {counts}"
     picture.suptitle(title, fontsize=11, parse_math=False)
     sizes, zones = picture.subplots(1, 2)
@@ -36,7 +36,7 @@ def _draw_sizes(axes: Any, summary: ChangeSummary) -> None:
         axes.set(xticks=[], yticks=[])
         axes.text(0.5, 0.5, "No cost rose or fell", ha="center", transform=axes.transAxes)
         return
-    edges = np.arange(np.floor(summary.lowest / width) - 1, np.ceil(summary.highest / width) + 2) * width  # 0 is one.
+    edges = np.arange(np.floor(summary.lowest / width) - 1, np.ceil(summary.highest / width) + 2) * width
     pairs = np.zeros(len(edges) - 1, np.int64)
     for changes in summary.comparison.changes():
         pairs += np.histogram(changes.change, edges)[0]
@@ -46,7 +46,7 @@ def _draw_sizes(axes: Any, summary: ChangeSummary) -> None:
 
 
 def _draw_zones(axes: Any, summary: ChangeSummary) -> None:
-    zones = summary.affected(_ZONES)
+    zones = summary.most_affected(_ZONES)
     colours = [_BETTER if zone.net < 0 else _WORSE for zone in zones]
     axes.barh(range(len(zones)), [zone.net for zone in zones], color=colours)
     names = [
@@ -57,6 +57,6 @@ def _draw_zones(axes: Any, summary: ChangeSummary) -> None:
     axes.set(xlabel="Net change, from and to the zones most affected", ylim=(max(len(zones), 4) - 0.5, -0.5))
 
 
-def _short(text: str, most: int) -> str:
+def _short(text: str, width: int) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= most else f"{text[: most - 3]}..."
+    return text if len(text) <= width else f"{text[: width - 3]}..."

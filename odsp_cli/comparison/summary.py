@@ -1,5 +1,6 @@
 """A comparison in a few figures: how many pairs changed each way, the largest changes, and the zones most affected."""
 
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,21 @@ from odsp_cli.comparison.changes import Changes, Comparison
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import comma_list, plural
 
-KINDS = ("Better", "Worse", "Newly cut off", "Newly joined")
+
+class ChangeKind(Enum):
+    """The values are keys of the report."""
+
+    BETTER = "better"
+    WORSE = "worse"
+    CUT_OFF = "newly_cut_off"
+    JOINED = "newly_joined"
+
+    @property
+    def title(self) -> str:
+        return self.value.replace("_", " ").capitalize()
 
 
-class Largest(NamedTuple):
+class PairChange(NamedTuple):
     origin: str
     destination: str
     before: float
@@ -19,20 +31,20 @@ class Largest(NamedTuple):
     change: float
 
 
-class Affected(NamedTuple):
+class ZoneChange(NamedTuple):
     zone: str
     pairs: int  # Changed, from it or to it.
     cut_or_joined: int
-    net: float  # The sum of the others' changes.
+    net: float  # The sum of the changes of the pairs that have a path in both matrices.
     gross: float  # The sum of their sizes.
 
 
 class ChangeSummary:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
-        self.counts = dict.fromkeys(KINDS, 0)
-        self.sums = dict.fromkeys(KINDS[:2], 0.0)
-        self.largest: list[Largest] = []
+        self.counts = dict.fromkeys(ChangeKind, 0)
+        self.sums = {ChangeKind.BETTER: 0.0, ChangeKind.WORSE: 0.0}
+        self.largest: list[PairChange] = []
         self.lowest = self.highest = 0.0
         origins, destinations = comparison.origins.labels, comparison.destinations.labels
         zones = {label: at for at, label in enumerate(dict.fromkeys([*origins, *destinations]))}
@@ -41,12 +53,12 @@ class ChangeSummary:
         for changes in comparison.changes():
             self._add(changes, changes.change)
 
-    def affected(self, most: int) -> list[Affected]:
+    def most_affected(self, count: int) -> list[ZoneChange]:
         """Those that lost or gained the most paths, and then those whose costs moved the most."""
         pairs, cut_or_joined, net, gross = self._by_zone
         return [
-            Affected(self._zones[at], int(pairs[at]), int(cut_or_joined[at]), float(net[at]), float(gross[at]))
-            for at in np.lexsort((-gross, -cut_or_joined))[:most]
+            ZoneChange(self._zones[at], int(pairs[at]), int(cut_or_joined[at]), float(net[at]), float(gross[at]))
+            for at in np.lexsort((-gross, -cut_or_joined))[:count]
             if pairs[at]
         ]
 
@@ -61,16 +73,16 @@ class ChangeSummary:
         summary_lines["Changed"] = f"{comparison.changed:,} of {plural(comparison.compared, 'pair')}"
         for kind, count in self.counts.items() if comparison.changed else ():
             mean = f", by {figure(abs(self.sums[kind]) / count)} on average" if count and kind in self.sums else ""
-            summary_lines[kind] = f"{count:,}{mean}"
+            summary_lines[kind.title] = f"{count:,}{mean}"
         for which, title in enumerate(("Only before", "Only after")):
-            if lone := comparison.only(which):
-                summary_lines[title] = f"{plural(len(lone), 'zone')}: {comma_list(lone, 10)}"
+            if unmatched := comparison.only(which):
+                summary_lines[title] = f"{plural(len(unmatched), 'zone')}: {comma_list(unmatched, 10)}"
         return summary_lines
 
     def _add(self, changes: Changes, change: Floats) -> None:
         finite = np.isfinite(change)
         moved = np.where(finite, change, 0)
-        for kind, mask in zip(KINDS, (moved < 0, moved > 0, change == np.inf, change == -np.inf), strict=True):
+        for kind, mask in zip(ChangeKind, (moved < 0, moved > 0, change == np.inf, change == -np.inf), strict=True):
             self.counts[kind] += int(np.count_nonzero(mask))
             if kind in self.sums:
                 self.sums[kind] += moved.sum(where=mask)
@@ -82,18 +94,18 @@ class ChangeSummary:
                 total += np.bincount(zone, np.multiply(share, weights, dtype=float), len(total))
         self._keep_largest(changes, moved)
 
-    def _keep_largest(self, changes: Changes, moved: Floats, most: int = 5) -> None:
+    def _keep_largest(self, changes: Changes, moved: Floats, count: int = 5) -> None:
         sizes = abs(moved)
-        least = np.partition(sizes, -most)[-most] if len(sizes) > most else 0
+        least = np.partition(sizes, -count)[-count] if len(sizes) > count else 0
         candidates = np.flatnonzero((sizes >= least) & (sizes > 0))
         origins, destinations = self.comparison.origins.labels, self.comparison.destinations.labels
-        for at in candidates[np.argsort(-sizes[candidates], kind="stable")[:most]]:
+        for at in candidates[np.argsort(-sizes[candidates], kind="stable")[:count]]:
             origin, destination, before, after = (column[at].item() for column in changes)
-            self.largest.append(Largest(origins[origin], destinations[destination], before, after, moved[at].item()))
-        self.largest = sorted(self.largest, key=lambda pair: -abs(pair.change))[:most]
+            self.largest.append(PairChange(origins[origin], destinations[destination], before, after, moved[at].item()))
+        self.largest = sorted(self.largest, key=lambda pair: -abs(pair.change))[:count]
 
 
 def figure(value: float, signed: bool = False) -> str:
-    """A number to read at a glance."""
+    """A number rounded for a summary."""
     sign = "+" if signed and value else ""
     return f"{value:{sign},.0f}" if 99999.5 <= abs(value) < 1e15 else f"{value:{sign},.5g}"

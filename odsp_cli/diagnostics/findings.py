@@ -1,4 +1,4 @@
-"""What `odsp check` finds: all that will spoil a matrix, without computing one."""
+"""Find the problems of a network and its zones, without computing a matrix."""
 
 from typing import Any, NamedTuple
 
@@ -23,25 +23,27 @@ class Findings(NamedTuple):
     stranded: list[Stranded]
     zero: Positions  # Arcs.
     outlying: Positions
-    parallel: Positions  # Those that have a cheaper twin, or an equal one before them.
+    parallel: Positions  # Arcs that a parallel arc makes useless: it is cheaper, or as cheap and listed first.
 
 
-def survey(network: NetworkData, od: ODSet) -> Findings:
+def find_problems(network: NetworkData, od: ODSet) -> Findings:
     tail, head, weight = network.arcs
-    paid = weight[weight > 0]
-    outlying = np.flatnonzero(weight > (OUTLIER_FACTOR * np.quantile(paid, 0.9, method="lower") if len(paid) else 0))
+    positive = weight[weight > 0]
+    outlying = np.flatnonzero(
+        weight > (OUTLIER_FACTOR * np.quantile(positive, 0.9, method="lower") if len(positive) else 0)
+    )
     keys = pair_keys(tail, head)
     ordered = np.sort(keys)
-    twinned = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
-    twinned = twinned[np.lexsort((weight[twinned], keys[twinned]))]
-    parallel = twinned[np.diff(keys[twinned], prepend=-1) == 0]
+    repeated = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    repeated = repeated[np.lexsort((weight[repeated], keys[repeated]))]
+    parallel = repeated[np.diff(keys[repeated], prepend=-1) == 0]
     connectivity = Connectivity(network, od)
     outlying = outlying[np.argsort(-weight[outlying], kind="stable")]
     return Findings(network, od, connectivity, connectivity.stranded(), np.flatnonzero(weight == 0), outlying, parallel)
 
 
-def findings(found: Findings, warnings: list[str]) -> dict[str, Any]:
-    """As `--json` gives them. An arc is one direction of a link that paths may use."""
+def findings_report(found: Findings, warnings: list[str]) -> dict[str, Any]:
+    """The findings as `--json` gives them. An arc is one direction of a link that paths may use."""
     network, od, components = found.network, found.od, found.connectivity.plain
     labels, (tail, head, weight) = network.nodes.labels, network.arcs
 
@@ -50,10 +52,10 @@ def findings(found: Findings, warnings: list[str]) -> dict[str, Any]:
         shown = [{"from": labels[tail[a]].as_py(), "to": labels[head[a]].as_py(), "cost": weight[a]} for a in first]
         return {"count": len(chosen), "examples": shown}
 
-    zone_options = [od.origins] if od.destinations is od.origins else [od.origins, od.destinations]
+    zone_lists = [od.origins] if od.destinations is od.origins else [od.origins, od.destinations]
     points = [
         {"zone": zone, "node": node, "distance": distance}
-        for zones in zone_options
+        for zones in zone_lists
         if zones.snap is not None
         for zone, node, distance in zip(
             zones.labels.to_pylist(), take(labels, zones.node).to_pylist(), zones.snap.tolist(), strict=True

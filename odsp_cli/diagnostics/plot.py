@@ -1,4 +1,4 @@
-"""`odsp check --plot`: the network, with its faulty parts marked."""
+"""`odsp check --plot`: the network, with its problems marked."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_NAMED = 12
-_MAX_VECTORS = 50_000
+_MAX_VECTORS = 50_000  # More lines than this are drawn as an image, also in SVG and PDF.
 
 
-def draw_survey(found: Findings) -> "Figure":
+def draw_findings(found: Findings) -> "Figure":
     from matplotlib.figure import Figure
 
     network, (tail, head, _) = found.network, found.network.arcs

@@ -40,9 +40,9 @@ class Shapes:
         points = _points(self._wkt[0][arc].as_py() or "") if self._wkt else ends
         if self._wkt is None or len(points) < 2 or not could_be_lonlat(points):
             return ends
-        as_listed, turned = (np.hypot(*(points[order] - ends).T).sum() for order in ([0, -1], [-1, 0]))
-        unsure = np.isnan(as_listed) or as_listed == turned
-        return points[::-1] if (self._wkt[1][arc] if unsure else turned < as_listed) else points
+        as_listed, reverse = (np.hypot(*(points[order] - ends).T).sum() for order in ([0, -1], [-1, 0]))
+        unsure = np.isnan(as_listed) or as_listed == reverse
+        return points[::-1] if (self._wkt[1][arc] if unsure else reverse < as_listed) else points
 
 
 def _points(wkt: str) -> Floats:

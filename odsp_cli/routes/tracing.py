@@ -1,4 +1,4 @@
-"""Cheapest paths as tables with a row a link."""
+"""Cheapest paths as tables with one row per link."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,15 +20,15 @@ from odsp_cli.network.links import require_distinct_names
 from odsp_cli.skims.plan import Plan, choose_method
 from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import new_solver
-from odsp_cli.skims.stream import Tally, stream
+from odsp_cli.skims.stream import PassCounters, stream
 from odsp_cli.writers.blocks import PairBlock, as_pairs
 
 _PAIRS_PER_TASK = 512
 _COLUMNS = ("origin", "destination", "step", "from_node", "to_node", "cost")
 
 
-class Legs(NamedTuple):
-    """A row for each link of some routes, and for each cost that is no link's: access, and intrazonal."""
+class RouteRows(NamedTuple):
+    """A row for each link of some routes, and for each cost off the links: access and intrazonal."""
 
     origin: Positions
     destination: Positions
@@ -50,30 +50,32 @@ class RouteTracer:
         self._columns = [*_COLUMNS, *([] if self._link_ids is None else ["link_id"])]
         require_distinct_names([skim.name for skim in plan.skims], self._columns)
 
-    def legs(self, tally: Tally) -> Iterator[Legs]:
+    def rows(self, counters: PassCounters) -> Iterator[RouteRows]:
         """In the order of the matrix's long layout."""
         with Workers(self._plan.options.thread_count) as workers:
             method = METHODS[self.choice.method](self._query, workers)
-            pairs = self._pairs(workers, tally)
-            jobs = (Job([partial(self._trace, method, block, tally)], itemgetter(0)) for block in pairs)
+            pairs = self._pairs(workers, counters)
+            jobs = (Job([partial(self._trace, method, block, counters)], itemgetter(0)) for block in pairs)
             yield from workers.in_order(jobs, workers.threads)
 
-    def table(self, legs: Legs) -> pa.Table:
+    def table(self, rows: RouteRows) -> pa.Table:
         header, nodes = self._plan.header, self._plan.network.nodes.labels
-        columns = [take(header.origins, legs.origin), take(header.destinations, legs.destination), to_arrow(legs.step)]
-        columns += [_take_some(nodes, legs.tail), _take_some(nodes, legs.head), to_arrow(legs.values[0])]
-        columns += [] if self._link_ids is None else [_take_some(self._link_ids, legs.arc)]
-        return pa.table([*columns, *map(to_arrow, legs.values[1:])], names=[*self._columns, *header.layers[1:]])
+        columns = [take(header.origins, rows.origin), take(header.destinations, rows.destination), to_arrow(rows.step)]
+        columns += [_take_or_null(nodes, rows.tail), _take_or_null(nodes, rows.head), to_arrow(rows.values[0])]
+        columns += [] if self._link_ids is None else [_take_or_null(self._link_ids, rows.arc)]
+        return pa.table([*columns, *map(to_arrow, rows.values[1:])], names=[*self._columns, *header.layers[1:]])
 
     def empty_table(self) -> pa.Table:
         nothing = [np.empty(0, np.int64)] * 6
-        return self.table(Legs._make([*nothing, np.empty((len(self._plan.header.layers), 0))]))
+        return self.table(RouteRows._make([*nothing, np.empty((len(self._plan.header.layers), 0))]))
 
-    def _pairs(self, workers: Workers, tally: Tally) -> Iterator[PairBlock]:
+    def _pairs(self, workers: Workers, counters: PassCounters) -> Iterator[PairBlock]:
         """The pairs to trace. Only a cut-off or an intrazonal cost needs their cells of the matrix first."""
         plan, width = self._plan, len(self._plan.targets)
-        if plan.options.cuts_off or plan.options.intrazonal:
-            for block in stream(new_solver(plan, workers), workers, tally, lambda _, cells: as_pairs(cells), thin=True):
+        if plan.options.has_cutoff or plan.options.intrazonal:
+            for block in stream(
+                new_solver(plan, workers), workers, counters, lambda _, cells: as_pairs(cells), sparse=True
+            ):
                 for span in spans(len(block.origin), _PAIRS_PER_TASK):
                     chosen = span.start + np.flatnonzero(block.values[0, span] < INF)
                     yield PairBlock(block.origin[chosen], block.destination[chosen], block.values[:, chosen])
@@ -85,7 +87,7 @@ class RouteTracer:
                 yield PairBlock(origin, destination, np.zeros((len(plan.header.layers), len(at))))
                 advance(len(at))
 
-    def _trace(self, method: Method, block: PairBlock, tally: Tally) -> Legs:
+    def _trace(self, method: Method, block: PairBlock, counters: PassCounters) -> RouteRows:
         plan, (origin, destination, cells) = self._plan, block
         start, end = plan.od.origins.node[origin], plan.od.destinations.node[destination]
         paths: list[Ids | None] = [np.empty(0, np.uint32)] * len(origin)
@@ -112,9 +114,9 @@ class RouteTracer:
             pieces.append(_off_links(np.flatnonzero(own), start, end, cells))
         joined = [np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)]
         pair, tail, head, arc, values = (column[..., np.argsort(joined[0], kind="stable")] for column in joined)
-        tally.add(empty=int((~routed).sum()), routes=len(distinct(pair)), rows=len(pair))
+        counters.add(empty=int((~routed).sum()), routes=len(distinct(pair)), rows=len(pair))
         step = np.arange(len(pair)) - np.searchsorted(pair, pair) + 1
-        return Legs(origin[pair], destination[pair], step, tail, head, arc, values)
+        return RouteRows(origin[pair], destination[pair], step, tail, head, arc, values)
 
     def _along_links(self, paths: list[Ids | None]) -> tuple[np.ndarray, ...]:
         routing, arcs = self._plan.routing, self._plan.network.arcs
@@ -130,5 +132,5 @@ def _off_links(pairs: Positions, tail: Positions, head: Positions, values: Float
     return pairs, tail[pairs], head[pairs], np.full(len(pairs), -1), values[:, pairs]
 
 
-def _take_some(labels: pa.Array, positions: Positions) -> pa.Array:
+def _take_or_null(labels: pa.Array, positions: Positions) -> pa.Array:
     return labels.take(to_arrow(positions, positions >= 0))

@@ -1,7 +1,7 @@
 """The parts of a dataset, computed on a Dask cluster and brought back to be written here.
 
 Each worker gets a copy of the work under a key of its own, and its tasks are pinned to it. A shared copy would be
-thinned out and sent again by Dask's memory manager, and a plugin would outlive a client that was killed.
+dropped and sent again by Dask's memory manager, and a plugin would outlive a client that was killed.
 """
 
 import logging
@@ -20,7 +20,7 @@ from odsp_cli.core.wording import quote
 from odsp_cli.errors import OdspError, UsageError
 
 Work = Callable[[int], tuple[bytes, dict[str, int]]]
-Part = tuple[int, bytes, dict[str, int]]
+ComputedPart = tuple[int, bytes, dict[str, int]]
 
 CONNECT_SECONDS = 4
 DESERTED_SECONDS = 60  # How long a run waits once it has lost every worker.
@@ -40,25 +40,25 @@ def check_cluster(address: str) -> None:
         _check_versions(client)
 
 
-def computed_parts(address: str, work: Work, indices: Iterable[int]) -> Iterator[Part]:
+def computed_parts(address: str, work: Work, indices: Iterable[int]) -> Iterator[ComputedPart]:
     """Each part once, in any order. Only a few run ahead of the consumer."""
     if waiting := deque(indices):
         with _connected(address) as client:
-            yield from _Run(client, work, waiting).parts()
+            yield from _ClusterRun(client, work, waiting).parts()
 
 
 def _compute(work: Work, index: int) -> tuple[bytes, dict[str, int]]:
     return work(index)
 
 
-class _Run:
+class _ClusterRun:
     def __init__(self, client: Any, work: Work, waiting: deque[int]) -> None:
         self._client, self._work, self._waiting = client, work, waiting
         self._copies: dict[str, Any] = {}  # By worker.
         self._running: dict[Any, tuple[int, str]] = {}  # Each future's part and worker.
         self._losses: Counter[int | str] = Counter()  # By part, and by worker.
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[ComputedPart]:
         last_busy = time.monotonic()
         while self._waiting or self._running:
             threads = self._client.nthreads()
@@ -67,19 +67,19 @@ class _Run:
             if self._waiting and threads.keys() - self._copies.keys():
                 _check_versions(self._client)
             for worker, count in threads.items():
-                self._feed(worker, count + 1)
+                self._submit(worker, count + 1)
             if not self._running:
                 if time.monotonic() > last_busy + DESERTED_SECONDS:
                     raise OdspError(f"The Dask cluster has had no worker for {DESERTED_SECONDS} seconds. {_RESUME}")
                 time.sleep(_POLL_SECONDS)
                 continue
-            for future in self._ended():
+            for future in self._finished():
                 if future in self._running and (part := self._collect(future)):
                     yield part
             last_busy = time.monotonic()
 
-    def _ended(self) -> list[Any]:
-        """Wait a moment for some. Dask's own `wait` needs a default client, and ours must not displace the user's."""
+    def _finished(self) -> list[Any]:
+        """Wait briefly for some. Dask's `wait` needs a default client, and ours must not displace the user's."""
         deadline = time.monotonic() + _POLL_SECONDS
         while True:
             ended = [future for future in self._running if future.status != "pending"]
@@ -87,8 +87,8 @@ class _Run:
                 return ended
             time.sleep(0.005)
 
-    def _feed(self, worker: str, most: int) -> None:
-        room = most - sum(place == worker for _, place in self._running.values())
+    def _submit(self, worker: str, max_tasks: int) -> None:
+        room = max_tasks - sum(place == worker for _, place in self._running.values())
         if self._waiting and worker not in self._copies:
             self._send(worker)
         while self._waiting and room > 0 and worker in self._copies:
@@ -108,12 +108,12 @@ class _Run:
                     f"The network cannot be sent to the Dask worker {worker} ({error}). {_RESUME}"
                 ) from error
 
-    def _collect(self, future: Any) -> Part | None:
+    def _collect(self, future: Any) -> ComputedPart | None:
         import distributed
 
         index, worker = self._running[future]
         try:
-            data, tally = future.result(CONNECT_SECONDS if future.status != "finished" else None)
+            data, counters = future.result(CONNECT_SECONDS if future.status != "finished" else None)
         except OdspError:
             raise
         except (CancelledError, distributed.KilledWorker, distributed.TimeoutError):
@@ -124,7 +124,7 @@ class _Run:
             raise OdspError(f"Part {index} failed on the Dask worker {worker} ({reason}). {_RESUME}") from error
         del self._running[future]
         future.release()
-        return index, data, tally
+        return index, data, counters
 
     def _lose(self, worker: str) -> None:
         del self._copies[worker]
@@ -146,7 +146,7 @@ def _connected(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise OdspError('--scheduler needs Dask. Install it with: pip install "odsp-cli[dask]"') from None
-    with _hushed():
+    with _silenced():
         try:
             if not address.strip():  # Dask would start a cluster of its own.
                 raise ValueError(address)
@@ -171,7 +171,7 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def _hushed() -> Iterator[None]:
+def _silenced() -> Iterator[None]:
     """Dask prints tracebacks and tables for the faults that are reported here in a sentence."""
     logger = logging.getLogger("distributed")
     level = logger.level

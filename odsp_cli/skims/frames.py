@@ -1,7 +1,6 @@
-"""A matrix in memory, as an array or a DataFrame; and the refusal of one that would not fit."""
+"""A matrix in memory, as an array or a table, if it fits."""
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,10 +52,7 @@ def wide(header: MatrixHeader, values: Floats) -> "pd.DataFrame":
     return pd.DataFrame(values, index.rename("origin"), columns.rename("destination"), copy=False)
 
 
-def long(header: MatrixHeader, blocks: Iterable[Block]) -> "pd.DataFrame":
-    def table(block: Block) -> pa.Table:
-        origin, destination, values = as_pairs(block)
-        columns = [take(header.origins, origin), take(header.destinations, destination), *map(to_arrow, values)]
-        return pa.table(columns, names=["origin", "destination", *header.layers])
-
-    return pa.concat_tables(map(table, blocks)).to_pandas()
+def long(header: MatrixHeader, block: Block) -> pa.Table:
+    origin, destination, values = as_pairs(block)
+    columns = [take(header.origins, origin), take(header.destinations, destination), *map(to_arrow, values)]
+    return pa.table(columns, names=["origin", "destination", *header.layers])

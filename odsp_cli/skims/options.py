@@ -27,25 +27,26 @@ class SolveOptions:
     verify: int = 0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "skim", _skim_requests(self.skim))
         require_choice("--method", self.method, ("auto", *METHODS))
         for name in ("nearest", "tree_size", "active_arcs", "threads", "verify"):
-            count, least = getattr(self, name), int(name != "verify")
-            if count is not None and not (isinstance(count, Integral) and int(count) >= least):
-                raise UsageError(f"{_flag(name)} must be a whole number of {least} or more, not {quote(count)}.")
+            count, minimum = getattr(self, name), int(name != "verify")
+            if count is not None and not (isinstance(count, Integral) and int(count) >= minimum):
+                raise UsageError(f"{_flag(name)} must be a whole number of {minimum} or more, not {quote(count)}.")
         require_amount("--access-cost", self.access_cost)
         require_amount("--intrazonal", self.intrazonal)
         require_amount("--max-cost", self.max_cost, finite=False)
-        if self.sizes_trees and self.method in ("dijkstra", "hierarchy"):
+        if self.sets_tree_sizes and self.method in ("dijkstra", "hierarchy"):
             raise UsageError(
                 f"--tree-size and --active-arcs are for bidirectional and rounds. {self.method} grows no such trees."
             )
 
     @property
-    def sizes_trees(self) -> bool:
+    def sets_tree_sizes(self) -> bool:
         return bool(self.tree_size or self.active_arcs)
 
     @property
-    def cuts_off(self) -> bool:
+    def has_cutoff(self) -> bool:
         return self.max_cost is not None or self.nearest is not None
 
     @property
@@ -53,7 +54,7 @@ class SolveOptions:
         return min(int(self.threads or usable_cores()), _MAX_THREADS)
 
 
-def skim_requests(skim: str | Sequence[str] | None) -> tuple[str, ...]:
+def _skim_requests(skim: str | Sequence[str] | None) -> tuple[str, ...]:
     if isinstance(skim, Mapping):
         return tuple(f"{name}={expression}" for name, expression in skim.items())
     return (skim,) if isinstance(skim, str) else tuple(map(str, () if skim is None else skim))
@@ -63,11 +64,12 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def require_fitting_style(style: OutputOptions, options: SolveOptions, listed_pairs: bool) -> None:
-    if style.needs_rows and (listed_pairs or options.nearest):
-        option, form = "--pairs" if listed_pairs else "--nearest", "OMX" if style.format == "omx" else "--layout wide"
+def check_layout(output: OutputOptions, options: SolveOptions, listed_pairs: bool) -> None:
+    """Refuse an output whose layout cannot hold the result of these options."""
+    if output.needs_rows and (listed_pairs or options.nearest):
+        option, form = "--pairs" if listed_pairs else "--nearest", "OMX" if output.format == "omx" else "--layout wide"
         raise UsageError(f"{option} gives a list of pairs, and {form} holds whole rows. Write long CSV or Parquet.")
-    if options.cuts_off and style.unreachable not in (None, "drop") and not style.needs_rows:
+    if options.has_cutoff and output.unreachable not in (None, "drop") and not output.needs_rows:
         raise UsageError(
             "--max-cost and --nearest leave pairs with no path out of the long layout, "
             "so --unreachable has no cell to fill."

@@ -20,15 +20,15 @@ from odsp_cli.core.workers import Job, Workers
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import Solver
-from odsp_cli.skims.stream import Tally, solving_tasks
+from odsp_cli.skims.stream import PassCounters, solving_tasks
 from odsp_cli.writers.blocks import MatrixHeader
 from odsp_cli.writers.options import OutputOptions
 
-Part = tuple[bytes, dict[str, int]]
+EncodedPart = tuple[bytes, dict[str, int]]
 
 _PART_CELLS = 1 << 21
-_FEWEST_PARTS = 16
-_LEAST_PAIRS = 1 << 12
+_MIN_PARTS = 16
+_MIN_PAIRS = 1 << 12
 _LANES = 16  # The hierarchy sweeps for this many origins at once.
 
 
@@ -36,10 +36,10 @@ def write_parts(
     plan: Plan,
     prepared: Callable[[], Solver],
     folder: str | PathLike[str],
-    style: OutputOptions,
+    output_options: OutputOptions,
     resume: bool,
     scheduler: str | None,
-    tally: Tally,
+    counters: PassCounters,
 ) -> None:
     from odsp_cli.skims.cluster import check_cluster, computed_parts
     from odsp_cli.writers.dataset import open_dataset
@@ -48,90 +48,94 @@ def write_parts(
         check_cluster(scheduler)
     count, width = (plan.od.pair_count, None) if plan.od.pairs else (len(plan.sources), len(plan.targets))
     cuts = cut(count, width, len(plan.header.layers))
-    with open_dataset(folder, _fingerprint(plan, style), len(cuts), resume) as dataset:
+    with open_dataset(folder, _fingerprint(plan, output_options), len(cuts), resume) as dataset:
         missing = list(dataset.missing)
         if len(missing) < len(cuts):
             events.note(f"Resuming: {len(cuts) - len(missing):,} of {len(cuts):,} parts are done.")
         if missing:
-            work = PartWork(prepared(), plan.header, style, cuts)
+            work = PartWork(prepared(), plan.header, output_options, cuts)
             with events.task("Solving", sum(cuts[index].stop - cuts[index].start for index in missing)) as advance:
                 if scheduler:
                     parts = computed_parts(scheduler, work, missing)
                 else:
-                    parts = _local_parts(work, missing, plan.options.thread_count, tally, advance)
+                    parts = _local_parts(work, missing, plan.options.thread_count, counters, advance)
                 for index, data, counts in parts:
-                    with tally.busy("write"):
+                    with counters.busy("write"):
                         dataset.put(index, data, counts)
                     advance(cuts[index].stop - cuts[index].start if scheduler else 0)
         for counts in dataset.tallies.values():
-            tally.add(**counts)
+            counters.add(**counts)
 
 
 @dataclass(frozen=True)
 class PartWork:
     solver: Solver
     header: MatrixHeader
-    style: OutputOptions
+    output_options: OutputOptions
     cuts: list[slice]
 
-    def __call__(self, index: int) -> Part:
+    def __call__(self, index: int) -> EncodedPart:
         """One part on one thread, as a cluster's worker makes it."""
         with Workers(1) as workers:
-            return self.job(index, workers, Tally(), lambda amount: None).run()
+            return self.job(index, workers, PassCounters(), lambda amount: None).run()
 
-    def job(self, index: int, workers: Workers, tally: Tally, advance: events.Advance) -> Job[Part]:
+    def job(self, index: int, workers: Workers, counters: PassCounters, advance: events.Advance) -> Job[EncodedPart]:
         from odsp_cli.writers.dataset import encode_part
 
-        span, thin = self.cuts[index], not self.style.needs_rows
+        span, sparse = self.cuts[index], not self.output_options.needs_rows
         values = self.solver.new_values(span)
 
-        def finish(fallbacks: list[int]) -> Part:
-            finished = [self.solver.finish(*piece, thin) for piece in self.solver.pieces(span, values)]
-            with tally.busy("write"):
-                data = encode_part(self.header, self.style, [block for block, _ in finished])
+        def finish(fallbacks: list[int]) -> EncodedPart:
+            finished = [self.solver.finish(*piece, sparse) for piece in self.solver.pieces(span, values)]
+            with counters.busy("write"):
+                data = encode_part(self.header, self.output_options, [block for block, _ in finished])
             counts = {"empty": sum(empty for _, empty in finished), "fallback_pairs": int(sum(fallbacks))}
             return data, {**counts, "verified": self.solver.verified(span)}
 
-        return Job(solving_tasks(self.solver, span, values, workers, tally, advance), finish)
+        return Job(solving_tasks(self.solver, span, values, workers, counters, advance), finish)
 
 
 def _local_parts(
-    work: PartWork, indices: list[int], threads: int, tally: Tally, advance: events.Advance
+    work: PartWork, indices: list[int], threads: int, counters: PassCounters, advance: events.Advance
 ) -> Iterator[tuple[int, bytes, dict[str, int]]]:
     with Workers(threads) as workers:
-        jobs = (work.job(index, workers, tally, advance) for index in indices)
+        jobs = (work.job(index, workers, counters, advance) for index in indices)
         for index, part in zip(indices, workers.in_order(jobs, min(threads, 8)), strict=True):
             yield index, *part
 
 
 def cut(count: int, width: int | None, layers: int) -> list[slice]:
-    """Stretches of `count` origins with `width` destinations each; or, with no width, of so many listed pairs."""
-    share = -(-count // _FEWEST_PARTS)
+    """The parts, as ranges of `count` origins with `width` destinations each; with no width, of listed pairs."""
+    share = -(-count // _MIN_PARTS)
     if width is None:
-        return spans(count, min(_PART_CELLS // (2 * layers), max(_LEAST_PAIRS, share)))
+        return spans(count, min(_PART_CELLS // (2 * layers), max(_MIN_PAIRS, share)))
     size = min(max(_LANES, _PART_CELLS // (width * layers)), share)
     return spans(count, size - size % _LANES if size > _LANES else 1 << (size.bit_length() - 1))
 
 
-def _fingerprint(plan: Plan, style: OutputOptions) -> str:
-    """A digest of what decides the output. It goes by labels and values, never by file names or node numbers."""
+def _fingerprint(plan: Plan, output_options: OutputOptions) -> str:
+    """A digest of what decides the output. It uses labels and values, never file names or node positions."""
     options, turns = plan.options, plan.network.turns
     numbers = [options.intrazonal, options.max_cost, options.nearest, options.tree_size, options.active_arcs]
-    decisive = [
+    settings = [
         [None if number is None else float(number) for number in numbers],
         [options.method, *plan.header.layers],
-        [style.layout, None if style.unreachable is None else str(style.unreachable), style.decimals],
+        [
+            output_options.layout,
+            None if output_options.unreachable is None else str(output_options.unreachable),
+            output_options.decimals,
+        ],
         bool(turns and turns.ban_u_turns),
     ]
-    digest = hashlib.sha256(json.dumps(decisive).encode())
-    for array in _decisive_arrays(plan):
+    digest = hashlib.sha256(json.dumps(settings).encode())
+    for array in _input_arrays(plan):
         for values in _plain_arrays(array):
             digest.update(len(values).to_bytes(8, "little"))
             digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
 
 
-def _decisive_arrays(plan: Plan) -> Iterator[Any]:
+def _input_arrays(plan: Plan) -> Iterator[Any]:
     labels, arcs, turns, od = plan.network.nodes.labels, plan.network.arcs, plan.network.turns, plan.od
     yield from (take(labels, arcs.tail), take(labels, arcs.head), arcs.weight, take(labels, od.blocked).sort())
     yield from (skim.values for skim in plan.skims)

@@ -1,4 +1,4 @@
-"""A solve before any work is done: the question for the engine, and the method that will answer it."""
+"""The plan of a solve: the query for the engine, and the method that will answer it."""
 
 from dataclasses import dataclass
 
@@ -60,15 +60,15 @@ class Plan:
 
 
 def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims: bool = True) -> Plan:
-    _require_meaning(od, options)
+    _check_options(od, options)
     skims = network.attributes.skims(options.skim) if with_skims else []
     routing, rules = network.routing_graph(od.blocked), ZoneRules(od, options)
     if options.intrazonal:
-        _warn_of_zones_without_a_twin(od, rules)
+        _warn_of_unused_intrazonal(od, rules)
     graph, cutoff, carried = routing.graph, rules.cutoff(), [routing.along(skim.values) for skim in skims]
     if carried:
         graph = without_free_loops(graph, np.any(carried, axis=0))
-        if graph is not routing.graph:  # Its weights are a trifle off, so the true cost goes as a skim.
+        if graph is not routing.graph:  # Its weights are perturbed, so the true cost is carried as a skim.
             carried, cutoff = [routing.graph.weight, *carried], Cutoff()
     tree_size, active_arcs = (size and min(int(size), 2**31) for size in (options.tree_size, options.active_arcs))
     query = Query(graph, np.column_stack(carried) if carried else no_skims(graph), cutoff, tree_size, active_arcs)
@@ -79,8 +79,8 @@ def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims
 
 def choose_method(query: Query, od: ODSet, options: SolveOptions) -> Choice:
     if options.method != "auto":
-        return Choice(options.method, "as asked")
-    if options.sizes_trees:
+        return Choice(options.method, "chosen with --method")
+    if options.sets_tree_sizes:
         return Choice("bidirectional", "--tree-size or --active-arcs asks for its trees")
     origins, destinations = od.origins.node, od.destinations.node
     if od.pairs:
@@ -88,16 +88,16 @@ def choose_method(query: Query, od: ODSet, options: SolveOptions) -> Choice:
     return choose(query, len(distinct(origins)), len(distinct(destinations)))
 
 
-def _require_meaning(od: ODSet, options: SolveOptions) -> None:
+def _check_options(od: ODSet, options: SolveOptions) -> None:
     if options.nearest and od.pairs:
         raise UsageError("--nearest chooses each origin's destinations, and --pairs lists them. Use one or the other.")
     if options.intrazonal and not od.has_zones:
         raise UsageError("--intrazonal needs each zone's nearest other zone, so with --pairs give --origins too.")
     if options.access_cost and od.origins.snap is None and od.destinations.snap is None:
-        raise UsageError("--access-cost prices the way from a point to its node, but no zone list has coordinates.")
+        raise UsageError("--access-cost prices a point's distance from the network, but no zone list has coordinates.")
 
 
-def _warn_of_zones_without_a_twin(od: ODSet, rules: ZoneRules) -> None:
+def _warn_of_unused_intrazonal(od: ODSet, rules: ZoneRules) -> None:
     moved = np.flatnonzero((locate(od.origins.labels, od.destinations.labels) >= 0) & (rules.own_destination < 0))
     if len(moved):
         events.warn(

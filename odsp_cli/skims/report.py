@@ -1,4 +1,4 @@
-"""What a solve came to: the summary's last lines, and `--report`."""
+"""The report of a solve: the summary's last lines, and `--report`."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -11,30 +11,36 @@ from odsp_cli.skims.request import Request
 from odsp_cli.zones.connectivity import Connectivity
 
 
-class Outcome(NamedTuple):
+class PassStatistics(NamedTuple):
+    """The counts and times of one pass over a matrix."""
+
     counts: Counter[str]
-    preparation: float  # Seconds.
-    passing: float  # Solving and writing, which overlap.
-    writing: float
+    prepare_seconds: float
+    pass_seconds: float  # Solving and writing, which overlap.
+    write_seconds: float
     remark: str
 
 
-def make_report(request: Request, outcome: Outcome) -> dict[str, Any]:
+def make_report(request: Request, statistics: PassStatistics) -> dict[str, Any]:
     plan, options = request.plan, request.plan.options
-    pairs, empty, fallbacks = plan.od.pair_count, outcome.counts["empty"], outcome.counts["fallback_pairs"]
+    pairs, empty, fallbacks = plan.od.pair_count, statistics.counts["empty"], statistics.counts["fallback_pairs"]
     with events.recording(request.warnings):
         unreachable = explain_empty_pairs(plan, empty, "path")
-    prepare = request.plan_seconds + outcome.preparation
-    seconds = {"read": request.read_seconds, "solve": prepare + outcome.passing - outcome.writing}
-    seconds |= {"write": outcome.writing, "total": request.read_seconds + prepare + outcome.passing, "prepare": prepare}
+    prepare = request.plan_seconds + statistics.prepare_seconds
+    seconds = {"read": request.read_seconds, "solve": prepare + statistics.pass_seconds - statistics.write_seconds}
+    seconds |= {
+        "write": statistics.write_seconds,
+        "total": request.read_seconds + prepare + statistics.pass_seconds,
+        "prepare": prepare,
+    }
 
     result = [plural(pairs, "pair"), f"{unreachable:,} unreachable"]
-    if options.cuts_off:
+    if options.has_cutoff:
         result.append(f"{empty - unreachable:,} past the cut-off, {pairs - empty:,} kept")
-    search = [outcome.remark] if outcome.remark else []
+    search = [statistics.remark] if statistics.remark else []
     if plan.choice.method in ("bidirectional", "rounds"):
         search.append(f"{plural(fallbacks, 'pair')} ({fallbacks / pairs:.1%}) fell back to Dijkstra")
-    verified = outcome.counts["verified"]
+    verified = statistics.counts["verified"]
     checked = f"{plural(verified, 'origin')} against plain Dijkstra: no difference"
     if verified < min(options.verify or 0, 1):
         checked = "nothing, since the chosen origins are in parts that were already done"
@@ -69,8 +75,8 @@ def explain_empty_pairs(plan: Plan, empty: int, noun: str) -> int:
     connectivity = Connectivity(plan.network, plan.od)
     if connectivity.unreachable:
         events.warn(connectivity.explanation(noun))
-    if plan.options.cuts_off:
+    if plan.options.has_cutoff:
         return connectivity.unreachable
     if plan.options.intrazonal and (alone := empty - connectivity.unreachable):
-        events.warn(f"--intrazonal leaves the own cost of {plural(alone, 'zone')} empty: no other zone is in reach.")
+        events.warn(f"--intrazonal leaves the cost within {plural(alone, 'zone')} empty: no other zone is in reach.")
     return empty

@@ -1,10 +1,9 @@
-"""The first step of every command: read the zone lists, and plan the work."""
+"""The first step of a solve: read the zone lists and make the plan."""
 
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from odsp_cli.api.network import read_network
 from odsp_cli.core import events
 from odsp_cli.network.model import Network
 from odsp_cli.skims.options import SolveOptions
@@ -13,8 +12,10 @@ from odsp_cli.zones.od_set import ZoneOptions, read_od_set
 
 
 class Request(NamedTuple):
+    """A plan, with what the report needs to know of how it was made."""
+
     plan: Plan
-    warnings: list[str]  # Later steps add theirs.
+    warnings: list[str]  # Later steps append to it.
     read_seconds: float
     plan_seconds: float
 
@@ -23,12 +24,7 @@ class Request(NamedTuple):
         return *self.plan.network.files, *self.plan.od.files
 
 
-def as_network(source: Any) -> Network:
-    return source if isinstance(source, Network) else read_network(source)
-
-
-def read_request(source: Any, zone_options: ZoneOptions, options: SolveOptions) -> Request:
-    network = as_network(source)
+def read_request(network: Network, zone_options: ZoneOptions, options: SolveOptions) -> Request:
     started, warnings = time.perf_counter(), network.warnings
     with events.recording(warnings):
         od = read_od_set(network._data, zone_options, wants_zones=bool(options.intrazonal))

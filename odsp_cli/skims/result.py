@@ -1,12 +1,14 @@
-"""`solve`, and the matrix that it returns."""
+"""The result of `solve`."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
@@ -14,17 +16,16 @@ from odsp_cli.core.wording import byte_size, comma_list, did_you_mean, quote
 from odsp_cli.core.workers import Workers
 from odsp_cli.errors import UsageError, require_choice
 from odsp_cli.skims import frames
-from odsp_cli.skims.options import SolveOptions, require_fitting_style, skim_requests
+from odsp_cli.skims.options import check_layout
 from odsp_cli.skims.plan import make_plan
-from odsp_cli.skims.report import Outcome, make_report
-from odsp_cli.skims.request import Request, read_request
+from odsp_cli.skims.report import PassStatistics, make_report
+from odsp_cli.skims.request import Request
 from odsp_cli.skims.solver import Solver, new_solver
-from odsp_cli.skims.stream import Tally, stream
+from odsp_cli.skims.stream import PassCounters, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
 from odsp_cli.writers.matrix import estimated_bytes, open_matrix
 from odsp_cli.writers.options import OutputOptions
-from odsp_cli.zones.od_set import ZoneOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,51 +35,14 @@ T = TypeVar("T")
 _LARGE_OUTPUT = 10**9
 
 
-def solve(
-    network: Any,
-    origins: Any = None,
-    destinations: Any = None,
-    *,
-    pairs: Any = None,
-    id_col: str | None = None,
-    node_col: str | None = None,
-    block_centroids: bool | None = None,
-    max_snap: float | None = None,
-    skim: str | Sequence[str] = (),
-    access_cost: float = 0.0,
-    intrazonal: float = 0.0,
-    max_cost: float | None = None,
-    nearest: int | None = None,
-    method: str = "auto",
-    tree_size: int | None = None,
-    active_arcs: int | None = None,
-    threads: int | None = None,
-    verify: int = 0,
-    encoding: str | None = None,
-    decimal_mark: str | None = None,
-) -> "Matrix":
-    """The costs from each origin to each destination. The keywords are the options of `odsp solve`.
-
-    Zone lists and pairs are paths, tables, or sequences of node ids. They are read and checked here; the costs
-    are computed when the matrix is asked for them.
-    """
-    options = SolveOptions(
-        skim_requests(skim), access_cost, intrazonal, max_cost, nearest, method, tree_size, active_arcs, threads, verify
-    )
-    zone_options = ZoneOptions(
-        origins, destinations, pairs, id_col, node_col, max_snap, block_centroids, encoding, decimal_mark
-    )
-    return Matrix(read_request(network, zone_options, options))
-
-
 class Matrix:
-    """The answer to `solve`. It holds the prepared method, not the costs: each call computes them afresh."""
+    """A cost matrix. It holds the prepared method, not the costs: each call computes them again."""
 
     def __init__(self, request: Request) -> None:
         self._request, self._plan = request, request.plan
         self._solver: Solver | None = None
-        self._preparation = 0.0
-        self._outcome: Outcome | None = None
+        self._prepare_seconds = 0.0
+        self._statistics: PassStatistics | None = None
 
     @property
     def origins(self) -> list[int] | list[str]:
@@ -87,23 +51,39 @@ class Matrix:
 
     @property
     def destinations(self) -> list[int] | list[str]:
+        """The label of each column; with `pairs`, each pair's destination."""
         return frames.labels(self._plan, 1).to_pylist()
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The numbers of origins and destinations; with `pairs`, the number of pairs."""
         plan = self._plan
         return (plan.od.pair_count,) if plan.od.pairs else (len(plan.sources), len(plan.targets))
 
     @property
+    def summary(self) -> dict[str, str]:
+        """What was read and how it will be solved, in words that may change between releases."""
+        return self._plan.summary_lines
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that were read. No output may replace one."""
+        return list(self._request.files)
+
+    @property
     def report(self) -> dict[str, Any]:
-        """What `--report` writes, for the latest call that went through the matrix. It makes one if need be."""
-        if self._outcome is None:
-            list(self._stream(lambda span, block: None, thin=True))
-        assert self._outcome
-        return make_report(self._request, self._outcome)
+        """What `--report` writes, for the latest pass over the matrix. If there was none, it solves the matrix."""
+        if self._statistics is None:
+            list(self._stream(lambda span, block: None, sparse=True))
+        assert self._statistics
+        return make_report(self._request, self._statistics)
 
     def to_numpy(self, skim: str = "cost") -> Floats:
-        """Origins × destinations, or a value for each listed pair. Infinite where unreachable or cut off."""
+        """Origins × destinations, or one value per listed pair. A value is infinite where unreachable or cut off.
+
+        Args:
+            skim: `"cost"`, or the name of a skim.
+        """
         layer = self._layer(skim)
         result = frames.allocate(self.shape)
         in_place = self._plan.query.layers == 1 and len(self.shape) == 2
@@ -116,20 +96,30 @@ class Matrix:
         return result
 
     def to_pandas(self, skim: str = "cost", *, layout: str | None = None) -> "pd.DataFrame":
-        """Labelled: one skim in the wide layout, or all in the long one, the default with `pairs` or `nearest`."""
+        """The matrix with its labels.
+
+        Args:
+            skim: For the wide layout: `"cost"`, or the name of a skim.
+            layout: `"wide"` has one row per origin. `"long"` has one row per pair, with every skim.
+                Default: long with `pairs` or `nearest`, else wide.
+        """
         options, listed = self._plan.options, self._plan.od.pairs is not None
         layout = layout or ("long" if listed or options.nearest else "wide")
         require_choice("layout", layout, ("long", "wide"))
-        require_fitting_style(OutputOptions(layout=layout), options, listed)
+        check_layout(OutputOptions(layout=layout), options, listed)
         if layout == "wide":
             return frames.wide(self._plan.header, self.to_numpy(skim))
         self._layer(skim)
-        if not options.cuts_off:
+        if not options.has_cutoff:
             frames.require_memory(self._plan.od.pair_count * (4 + 2 * len(self._plan.header.layers)))
-        return frames.long(self._plan.header, self._stream(lambda span, block: block, thin=True))
+        return pa.concat_tables(self.tables()).to_pandas()
+
+    def tables(self) -> Iterator[pa.Table]:
+        """The long layout as Arrow tables, a few rows of the matrix at a time."""
+        return self._stream(lambda span, block: frames.long(self._plan.header, block), sparse=True)
 
     def blocks(self) -> Iterator[tuple[slice, dict[str, Floats]]]:
-        """The matrix in flat memory: a slice of the rows, and those rows of `"cost"` and each skim, by name."""
+        """A few rows at a time: their slice, and their values for `"cost"` and each skim, by name."""
         names = self._plan.header.layers
         return self._stream(lambda span, block: (span, dict(zip(names, block.values, strict=True))))
 
@@ -145,32 +135,45 @@ class Matrix:
         resume: bool = False,
         scheduler: str | None = None,
     ) -> None:
-        """Write a file, an open binary stream, or a dataset if the name ends in a slash."""
+        """Solve the matrix and write it, holding only a few rows at a time.
+
+        Args:
+            path: A file, a binary stream, or a name that ends in a slash, for a dataset of Parquet parts.
+            format: `"csv"`, `"parquet"` or `"omx"`. Default: by the extension, else CSV.
+            layout: `"long"` has one row per pair. `"wide"` has one row per origin.
+            unreachable: What to write for a pair with no path, or `"drop"` to leave it out. Default: an empty cell.
+            decimals: Round to this many decimals. Default: up to 12 significant digits.
+            raw_labels: Do not guard CSV labels that a spreadsheet would run as formulas.
+            resume: Finish an interrupted dataset.
+            scheduler: The address of a Dask cluster on which to compute a dataset's parts.
+        """
         plan, header = self._plan, self._plan.header
-        style = OutputOptions(format, layout, unreachable, decimals, raw_labels).for_target(path)
-        require_fitting_style(style, plan.options, plan.od.pairs is not None)
+        output_options = OutputOptions(format, layout, unreachable, decimals, raw_labels).for_target(path)
+        check_layout(output_options, plan.options, plan.od.pairs is not None)
         require_folder(path, resume, scheduler)
-        if layout == "wide" and style.format != "omx" and plan.skims and not plan.options.skim:
-            # A prepared network offers its skims unasked, and this layout has room for the cost only.
-            alone = Matrix(self._request._replace(plan=make_plan(plan.network, plan.od, plan.options, False)))
-            alone.write(path, **vars(style), resume=resume, scheduler=scheduler)
-            self._outcome = alone._outcome
+        if layout == "wide" and output_options.format != "omx" and plan.skims and not plan.options.skim:
+            # A prepared network gives its skims by default, but this layout has room only for the cost.
+            cost_only = Matrix(self._request._replace(plan=make_plan(plan.network, plan.od, plan.options, False)))
+            cost_only.write(path, **vars(output_options), resume=resume, scheduler=scheduler)
+            self._statistics = cost_only._statistics
             return
         check_output(path, self._request.files)
         kept = len(plan.sources) * min(plan.options.nearest or 0, len(plan.targets))
-        size = estimated_bytes(header, style, kept or plan.od.pair_count)
+        size = estimated_bytes(header, output_options, kept or plan.od.pair_count)
         if size > _LARGE_OUTPUT:
             events.note(f"The output will take {'up to' if plan.options.max_cost else 'about'} {byte_size(size)}.")
-        with events.recording(self._request.warnings), self._pass() as tally:
+        with events.recording(self._request.warnings), self._timed_pass() as counters:
             if isinstance(path, str | PathLike) and is_folder(path):
                 from odsp_cli.skims.parts import write_parts
 
-                write_parts(plan, self._prepared, path, style, resume, scheduler, tally)
+                write_parts(plan, self._get_solver, path, output_options, resume, scheduler, counters)
                 return
-            with open_matrix(path, header, style) as writer, Workers(plan.options.thread_count) as workers:
-                thin = not style.needs_rows
-                for payload in stream(self._prepared(), workers, tally, lambda _, block: writer.encode(block), thin):
-                    with tally.busy("write"):
+            with open_matrix(path, header, output_options) as writer, Workers(plan.options.thread_count) as workers:
+                sparse = not output_options.needs_rows
+                for payload in stream(
+                    self._get_solver(), workers, counters, lambda _, block: writer.encode(block), sparse
+                ):
+                    with counters.busy("write"):
                         writer.write(payload)
 
     def __repr__(self) -> str:
@@ -185,30 +188,32 @@ class Matrix:
             )
         return layers.index(name)
 
-    def _prepared(self) -> Solver:
+    def _get_solver(self) -> Solver:
         if self._solver is None:
             started = time.perf_counter()
             with Workers(self._plan.options.thread_count) as workers:
                 self._solver = new_solver(self._plan, workers)
-            self._preparation = time.perf_counter() - started
+            self._prepare_seconds = time.perf_counter() - started
         return self._solver
 
     @contextmanager
-    def _pass(self) -> Iterator[Tally]:
-        tally, started = Tally(), time.perf_counter() - self._preparation
-        yield tally
-        seconds = time.perf_counter() - started - self._preparation
+    def _timed_pass(self) -> Iterator[PassCounters]:
+        counters, started = PassCounters(), time.perf_counter() - self._prepare_seconds
+        yield counters
+        seconds = time.perf_counter() - started - self._prepare_seconds
         remark = self._solver.remark if self._solver else ""
-        self._outcome = Outcome(tally.counts, self._preparation, seconds, seconds * tally.writing_share, remark)
+        self._statistics = PassStatistics(
+            counters.counts, self._prepare_seconds, seconds, seconds * counters.writing_share, remark
+        )
 
     def _stream(
         self,
         encode: Callable[[slice, Block], T],
-        thin: bool = False,
+        sparse: bool = False,
         new_values: Callable[[slice], np.ndarray] | None = None,
     ) -> Iterator[T]:
-        with self._pass() as tally, Workers(self._plan.options.thread_count) as workers:
-            yield from stream(self._prepared(), workers, tally, encode, thin, new_values)
+        with self._timed_pass() as counters, Workers(self._plan.options.thread_count) as workers:
+            yield from stream(self._get_solver(), workers, counters, encode, sparse, new_values)
 
 
 def require_folder(target: Any, resume: bool, scheduler: str | None) -> None:

@@ -9,7 +9,7 @@ from odsp_cli.skims.options import SolveOptions
 from odsp_cli.writers.blocks import PairBlock
 from odsp_cli.zones.od_set import ODSet
 
-_SAME = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
+_TIE_FACTOR = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
 
 
 class ZoneRules:
@@ -19,14 +19,14 @@ class ZoneRules:
         self._departure = access_costs(od.origins, options.access_cost)
         self._arrival = access_costs(od.destinations, options.access_cost)
         self._has_access, self._intrazonal = bool(options.access_cost), float(options.intrazonal or 0)
-        self._limit = INF if options.max_cost is None else float(options.max_cost) * _SAME
+        self._limit = INF if options.max_cost is None else float(options.max_cost) * _TIE_FACTOR
         self._nearest = min(int(options.nearest or 0), len(self._destination_node))
         self.own_destination = (
             od.own_destinations() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
         )
 
     def cutoff(self) -> Cutoff:
-        """What the engine may leave out. An intrazonal cost needs the nearest other zone, even if that is cut."""
+        """What the engine may skip. An intrazonal cost needs the nearest other zone, even past the cut-off."""
         limit = self._limit * (1 + TIE) / min(self._intrazonal or 1, 1)
         nearest = self._nearest + bool(self._nearest and self._intrazonal)
         return Cutoff(limit, nearest, float(np.ptp(self._arrival)))
@@ -40,24 +40,24 @@ class ZoneRules:
         row = np.flatnonzero(self.own_destination[origins] >= 0)
         if len(row):
             column = self.own_destination[origins[row]]
-            values[:, row, column] = self._own_values(values, row, column) if self._intrazonal else 0
+            values[:, row, column] = self._intrazonal_values(values, row, column) if self._intrazonal else 0
 
-    def _own_values(self, values: Floats, row: Positions, column: Positions) -> Floats:
+    def _intrazonal_values(self, values: Floats, row: Positions, column: Positions) -> Floats:
         values[0, row, column] = INF
         costs = values[0]
-        closest = (costs <= costs.min(axis=1, keepdims=True) * _SAME).argmax(axis=1)
+        closest = (costs <= costs.min(axis=1, keepdims=True) * _TIE_FACTOR).argmax(axis=1)
         return values[:, row, closest[row]] * self._intrazonal
 
     def apply_to_pairs(self, origin: Positions, destination: Positions, values: Floats, own: Floats | None) -> None:
-        """`values` are layers × pairs. With --intrazonal, `own` holds the origins' values to themselves."""
+        """`values` are layers × pairs. With --intrazonal, `own` holds each origin's intrazonal values."""
         values[:, self._origin_node[origin] == self._destination_node[destination]] = 0
         if self._has_access:
             values[0] += self._departure[origin] + self._arrival[destination]
         within = np.flatnonzero(self.own_destination[origin] == destination)
         values[:, within] = 0 if own is None else own[:, origin[within]]
 
-    def blank(self, values: Floats) -> int:
-        """Make every layer infinite where there is no path or the cost is past --max-cost. Returns how often."""
+    def mark_empty(self, values: Floats) -> int:
+        """Make every layer infinite where there is no path or the cost is past --max-cost. Returns the count."""
         costs = values[0]
         if self._limit == INF and costs.max(initial=0) < INF:
             return 0
@@ -91,5 +91,5 @@ def _cheapest_first(row: Positions, column: Positions, cost: Floats) -> Position
     """The order by row and then cost, with ties in the order of the list."""
     order = np.lexsort((cost, row))
     cost = cost[order]
-    tier = np.cumsum(np.append(True, (cost[1:] > cost[:-1] * _SAME) | (row[1:] != row[:-1])))
+    tier = np.cumsum(np.append(True, (cost[1:] > cost[:-1] * _TIE_FACTOR) | (row[1:] != row[:-1])))
     return order[np.lexsort((column[order], tier))]

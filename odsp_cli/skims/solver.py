@@ -1,4 +1,4 @@
-"""A prepared method with a plan's rules. It answers any stretch of the origins, or of the listed pairs.
+"""A prepared method with a plan's zone rules. It solves any range of the origins, or of the listed pairs.
 
 A solver holds only arrays, so it can be sent to another machine.
 """
@@ -22,23 +22,23 @@ _PAIRS_AT_ONCE = 1 << 20  # Pairs that share an origin share its search, if they
 _CELLS_PER_LISTED_PAIR = 200  # One pair on its own costs more than this many cells of a matrix.
 
 
-class Finished(NamedTuple):
+class FinishedBlock(NamedTuple):
     block: Block
     empty: int  # Pairs with no path, or past a cut-off.
 
 
 class Solver(ABC):
-    """Its items are origins, or listed pairs."""
+    """Solves `count` items, which are origins or listed pairs."""
 
     count: int
-    width: int  # Pairs an item.
+    width: int  # Pairs per item.
     batch: int  # Items to answer at once.
     remark = ""
 
     def __init__(self, plan: Plan) -> None:
         self.layers = plan.query.layers
-        self._spare_layers = self.layers - len(plan.header.layers)
-        self._rules, self._cuts_off, self._nearest = plan.rules, plan.options.cuts_off, plan.options.nearest
+        self._perturbed_layers = self.layers - len(plan.header.layers)
+        self._rules, self._has_cutoff, self._nearest = plan.rules, plan.options.has_cutoff, plan.options.nearest
         self._sources, self._targets = plan.sources, plan.targets
         self._verifier = Verifier(plan) if plan.options.verify else None
 
@@ -50,14 +50,14 @@ class Solver(ABC):
         """Tasks that fill `values` with the engine's answer."""
 
     @abstractmethod
-    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
-        """Apply the rules. A thin block leaves out the pairs that are cut off; any other has infinity there."""
+    def finish(self, span: slice, values: Floats, sparse: bool) -> FinishedBlock:
+        """Apply the rules. A sparse block leaves out the pairs that are cut off; a dense one has infinity there."""
 
     def verified(self, span: slice) -> int:
         return self._verifier.count(span) if self._verifier else 0
 
     def pieces(self, span: slice, values: Floats) -> list[tuple[slice, Floats]]:
-        """An answer cut into blocks of the size that writers like."""
+        """Cut solved values into blocks of a size that suits the writers."""
         size = span.stop - span.start
         cuts = spans(size, size if values.size <= 2 * BLOCK_CELLS else BLOCK_CELLS // (self.width * self.layers))
         return [(slice(span.start + cut.start, span.start + cut.stop), values[:, cut]) for cut in cuts]
@@ -87,19 +87,19 @@ class _RowSolver(Solver):
     def tasks(self, span: slice, values: Floats, workers: Workers) -> list[Task]:
         return self._rows.tasks(self._sources[span], values)
 
-    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
+    def finish(self, span: slice, values: Floats, sparse: bool) -> FinishedBlock:
         origins = np.arange(span.start, span.stop)
         if self._verifier:
             self._verifier.check_rows(origins, values[0])
-        values = _true_layers(values, self._spare_layers)
+        values = _true_layers(values, self._perturbed_layers)
         self._rules.apply_to_rows(origins, values)
-        if not (self._nearest or (thin and self._cuts_off)):
-            return Finished(RowBlock(span.start, values), self._rules.blank(values))
+        if not (self._nearest or (sparse and self._has_cutoff)):
+            return FinishedBlock(RowBlock(span.start, values), self._rules.mark_empty(values))
         kept = self._rules.select(span.start, values)
-        if not thin:
+        if not sparse:
             values[...] = INF
             values[:, kept.origin - span.start, kept.destination] = kept.values
-        return Finished(kept if thin else RowBlock(span.start, values), values[0].size - len(kept.origin))
+        return FinishedBlock(kept if sparse else RowBlock(span.start, values), values[0].size - len(kept.origin))
 
 
 class _PairSolver(Solver):
@@ -111,7 +111,7 @@ class _PairSolver(Solver):
         self._method, self._shares_rows = method, plan.choice.method != "dijkstra"
         self._origin, self._destination = plan.od.pairs
         self.count = len(self._origin)
-        self._own = self._own_values(workers) if plan.options.intrazonal else None
+        self._own = self._intrazonal_values(workers) if plan.options.intrazonal else None
 
     def new_values(self, span: slice) -> Floats:
         return np.empty((self.layers, span.stop - span.start))
@@ -132,33 +132,35 @@ class _PairSolver(Solver):
         groups = np.split(order, np.searchsorted(row[order], [band.stop for band in bands[:-1]]))
         return [partial(pick, band, listed) for band, listed in zip(bands, groups, strict=True)]
 
-    def finish(self, span: slice, values: Floats, thin: bool) -> Finished:
+    def finish(self, span: slice, values: Floats, sparse: bool) -> FinishedBlock:
         origin, destination = self._origin[span], self._destination[span]
         if self._verifier:
             self._verifier.check_pairs(origin, destination, values[0])
-        values = _true_layers(values, self._spare_layers)
+        values = _true_layers(values, self._perturbed_layers)
         self._rules.apply_to_pairs(origin, destination, values, self._own)
-        empty = self._rules.blank(values)
-        if thin and self._cuts_off:
+        empty = self._rules.mark_empty(values)
+        if sparse and self._has_cutoff:
             kept = values[0] < INF
             origin, destination, values = origin[kept], destination[kept], values[:, kept]
-        return Finished(PairBlock(origin, destination, np.ascontiguousarray(values)), empty)
+        return FinishedBlock(PairBlock(origin, destination, np.ascontiguousarray(values)), empty)
 
     def _answer(self, rows: Rows, sources: Ids, width: int) -> tuple[Floats, int]:
         matrix = np.empty((self.layers, len(sources), width))
         return matrix, sum(task() for task in rows.tasks(sources, matrix))
 
-    def _own_values(self, workers: Workers) -> Floats:
+    def _intrazonal_values(self, workers: Workers) -> Floats:
         """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
         own_destination, own = (
             self._rules.own_destination,
-            np.zeros((self.layers - self._spare_layers, len(self._sources))),
+            np.zeros((self.layers - self._perturbed_layers, len(self._sources))),
         )
         origins = distinct(self._origin[own_destination[self._origin] == self._destination])
 
         def fill(rows: Rows, span: slice) -> None:
             chosen = origins[span]
-            values = _true_layers(self._answer(rows, self._sources[chosen], len(self._targets))[0], self._spare_layers)
+            values = _true_layers(
+                self._answer(rows, self._sources[chosen], len(self._targets))[0], self._perturbed_layers
+            )
             self._rules.apply_to_rows(chosen, values)
             own[:, chosen] = values[:, np.arange(len(chosen)), own_destination[chosen]]
 
@@ -170,8 +172,8 @@ class _PairSolver(Solver):
         return own
 
 
-def _true_layers(values: Floats, spare: int) -> Floats:
-    """Without the cost that only steered paths clear of free loops. The true cost is the layer after it."""
-    if spare:
+def _true_layers(values: Floats, perturbed: int) -> Floats:
+    """Drop the perturbed cost that was added to avoid zero-cost cycles. The true cost is the next layer."""
+    if perturbed:
         np.copyto(values[1], INF, where=values[0] == INF)
-    return values[spare:]
+    return values[perturbed:]

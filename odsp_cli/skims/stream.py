@@ -21,7 +21,7 @@ T = TypeVar("T")
 _CELLS_AHEAD = 1 << 23
 
 
-class Tally:
+class PassCounters:
     """What a pass has counted, and how long its threads have been busy with each kind of work."""
 
     def __init__(self) -> None:
@@ -42,17 +42,17 @@ class Tally:
 
     @property
     def writing_share(self) -> float:
-        """Solving and writing overlap, so the time on the clock is shared out by the work that each took."""
+        """Solving and writing overlap, so the elapsed time is split in proportion to their work."""
         return self._busy["write"] / sum(self._busy.values())
 
 
 def solving_tasks(
-    solver: Solver, span: slice, values: Floats, workers: Workers, tally: Tally, advance: events.Advance
+    solver: Solver, span: slice, values: Floats, workers: Workers, counters: PassCounters, advance: events.Advance
 ) -> list[Task]:
     tasks = solver.tasks(span, values, workers)
 
     def run(task: Task) -> int:
-        with tally.busy("solve"):
+        with counters.busy("solve"):
             fallbacks = task()
         advance((span.stop - span.start) / len(tasks))
         return fallbacks
@@ -63,27 +63,27 @@ def solving_tasks(
 def stream(
     solver: Solver,
     workers: Workers,
-    tally: Tally,
+    counters: PassCounters,
     encode: Callable[[slice, Block], T],
-    thin: bool = False,
+    sparse: bool = False,
     new_values: Callable[[slice], Floats] | None = None,
 ) -> Iterator[T]:
-    """What `encode` makes of each block. Only a few blocks are in hand at a time, whatever the matrix's size."""
+    """Yield each block, encoded. Only a few blocks are in memory at a time, whatever the matrix's size."""
 
     def solving(span: slice) -> Job[list[tuple[slice, Floats]]]:
         values = (new_values or solver.new_values)(span)
 
         def cut(fallbacks: list[int]) -> list[tuple[slice, Floats]]:
-            tally.add(fallback_pairs=sum(fallbacks))
+            counters.add(fallback_pairs=sum(fallbacks))
             return solver.pieces(span, values)
 
-        return Job(solving_tasks(solver, span, values, workers, tally, advance), cut)
+        return Job(solving_tasks(solver, span, values, workers, counters, advance), cut)
 
     def finish(span: slice, values: Floats) -> T:
-        with tally.busy("solve"):
-            block, empty = solver.finish(span, values, thin)
-        tally.add(empty=empty, verified=solver.verified(span))
-        with tally.busy("write"):
+        with counters.busy("solve"):
+            block, empty = solver.finish(span, values, sparse)
+        counters.add(empty=empty, verified=solver.verified(span))
+        with counters.busy("write"):
             return encode(span, block)
 
     batch_cells = solver.batch * solver.width * solver.layers

@@ -1,4 +1,4 @@
-"""`--verify`: some origins again, by SciPy's Dijkstra, which shares no code with the engine."""
+"""`--verify`: solve some origins again with SciPy's Dijkstra, which shares no code with the engine."""
 
 import numpy as np
 

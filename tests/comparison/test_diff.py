@@ -75,7 +75,7 @@ def test_any_two_formats_match_by_label(tmp_path, data, labels):
     summary = ChangeSummary(comparison)
     assert summary.counts["Worse"] == sum(before < after < INF for before, after in expected.values())
     assert summary.counts["Newly joined"] == sum(before == INF for before, _ in expected.values())
-    for zone in summary.affected(9):
+    for zone in summary.most_affected(9):
         own = [after - before for pair, (before, after) in expected.items() if zone.zone in pair]
         assert (zone.pairs, zone.net) == (len(own), pytest.approx(sum(filter(math.isfinite, own)), abs=1e-9))
 

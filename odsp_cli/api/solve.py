@@ -1,0 +1,65 @@
+"""`solve`."""
+
+from odsp_cli.api.arguments import NetworkSource, PairSource, SkimRequests, ZoneSource, options_from
+from odsp_cli.api.network import as_network
+from odsp_cli.network.model import Network
+from odsp_cli.skims.options import SolveOptions
+from odsp_cli.skims.request import read_request
+from odsp_cli.skims.result import Matrix
+from odsp_cli.zones.od_set import ZoneOptions
+
+
+def solve(
+    network: Network | NetworkSource,
+    origins: ZoneSource | None = None,
+    destinations: ZoneSource | None = None,
+    *,
+    pairs: PairSource | None = None,
+    id_col: str | None = None,
+    node_col: str | None = None,
+    block_centroids: bool | None = None,
+    max_snap: float | None = None,
+    skim: SkimRequests = (),
+    access_cost: float = 0.0,
+    intrazonal: float = 0.0,
+    max_cost: float | None = None,
+    nearest: int | None = None,
+    method: str = "auto",
+    tree_size: int | None = None,
+    active_arcs: int | None = None,
+    threads: int | None = None,
+    verify: int = 0,
+    encoding: str | None = None,
+    decimal_mark: str | None = None,
+) -> Matrix:
+    """Find the least cost from each origin to each destination.
+
+    Args:
+        network: A network from `read_network`, or a source to read with the default options.
+        origins: A zone list: a file, a table, node ids, or `(label, node)` pairs. Default: the network's own zones.
+        destinations: A second zone list. Default: the origins.
+        pairs: Only these pairs, in this order: a file, a table, or `(origin, destination)` pairs.
+        id_col: The zone lists' column of labels. Default: detected.
+        node_col: The zone lists' column of nodes. Default: detected.
+        block_centroids: Forbid paths to pass through a centroid. Default: on where the network asks for it.
+        max_snap: How far a point may lie from the network: metres, or the coordinates' own units on a plane. Default:
+            1,000.
+        skim: Values to sum along each cheapest path: columns, `"NAME=EXPR"` texts, or a mapping from names to
+            expressions.
+        access_cost: The cost of each unit of snapping distance, added at both ends.
+        intrazonal: A zone's cost to itself, as a multiple of its cost to the nearest other zone.
+        max_cost: Leave out pairs that cost more than this, in the weight's units.
+        nearest: Keep only this many cheapest destinations for each origin.
+        method: `"auto"`, `"dijkstra"`, `"hierarchy"`, `"bidirectional"` or `"rounds"`. All are exact.
+        tree_size: The nodes in each tree of `bidirectional` or `rounds`. Default: by the network's size.
+        active_arcs: The active arcs per node in `bidirectional` or `rounds`. Default: by the network's size.
+        threads: How many threads to use. Default: the cores available to this process.
+        verify: Check this many origins against SciPy's Dijkstra. A difference raises `OdspError`.
+        encoding: The encoding of text files, such as `"cp1252"`. Default: detected.
+        decimal_mark: `"point"` or `"comma"`, where a file's numbers could be read either way.
+
+    Returns:
+        A matrix whose zones have been read and checked. Its costs are computed when they are asked for.
+    """
+    options, zone_options = options_from(SolveOptions, locals()), options_from(ZoneOptions, locals())
+    return Matrix(read_request(as_network(network), zone_options, options))
