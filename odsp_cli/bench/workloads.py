@@ -1,7 +1,6 @@
 """Build benchmark problems, from a user's network or from two generated ones."""
 
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,12 +13,6 @@ from odsp_cli.skims.plan import Plan
 RANDOM_NODES = 4_000
 ROAD_NODES = 30_000
 ZONES = 300
-
-
-def describe_inputs(matrix: odsp.Matrix) -> tuple[str, Iterable[Path], dict[str, str]]:
-    """The network's file name, all input files, and the summary lines that apply to every method."""
-    summary = {title: text for title, text in matrix._plan.summary_lines.items() if title != "Method"}
-    return Path(matrix._plan.network.name).name, matrix._request.files, summary
 
 
 def problem_from_matrix(matrix: odsp.Matrix) -> Problem:

@@ -1,6 +1,7 @@
 """`odsp bench`."""
 
 import json
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -118,7 +119,7 @@ def _check_option_combinations(given: dict[str, Any]) -> None:
 
 
 def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen") -> "Iterator[tuple[str, Problem]]":
-    from odsp_cli.bench.workloads import describe_inputs, generated_problems, problem_from_matrix
+    from odsp_cli.bench.workloads import generated_problems, problem_from_matrix
     from odsp_cli.writers.files import check_output
 
     if given["network"] is None:
@@ -126,12 +127,11 @@ def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen"
         return
     network = options.read_given_network(given)
     matrix = odsp.solve(network, **options.given_lists(given), **_COSTS.pick(given), **_SIZES.pick(given))
-    title, files, summary = describe_inputs(matrix)
     for output in outputs:
         if output not in (None, "-"):
-            check_output(str(output), files)
-    screen.summary(summary)
-    yield title, problem_from_matrix(matrix)
+            check_output(str(output), matrix.inputs)
+    screen.summary({title: text for title, text in matrix.summary.items() if title != "Method"})
+    yield PurePath(given["network"]).name, problem_from_matrix(matrix)
 
 
 def _run_benchmarks(

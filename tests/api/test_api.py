@@ -27,7 +27,8 @@ def network():
 
 def test_the_public_names():
     errors = ["InputError", "OdspError", "OutputError", "UsageError"]
-    assert set(odsp.__all__) == {*errors, "Matrix", "Network", "Routes", "prepare", "read_network", "route", "solve"}
+    classes = ["Diagnosis", "Difference", "Matrix", "Network", "Routes"]
+    assert set(odsp.__all__) == {*errors, *classes, "check", "diff", "prepare", "read_network", "route", "solve"}
     assert all(issubclass(getattr(odsp, name), odsp.OdspError) for name in errors)
     members = {
         kind: [name for name in dir(kind) if name[0] != "_"] for kind in (odsp.Network, odsp.Matrix, odsp.Routes)

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from odsp_cli.comparison.changes import compare
-from odsp_cli.comparison.summary import ChangeSummary
+from odsp_cli.comparison.summary import ChangeKind, ChangeSummary
 from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
@@ -73,8 +73,8 @@ def test_any_two_formats_match_by_label(tmp_path, data, labels):
     assert (expected, comparison.compared) == (got, len(shared))
     assert comparison.differs == bool(expected or costs[0].keys() != costs[1].keys())
     summary = ChangeSummary(comparison)
-    assert summary.counts["Worse"] == sum(before < after < INF for before, after in expected.values())
-    assert summary.counts["Newly joined"] == sum(before == INF for before, _ in expected.values())
+    assert summary.counts[ChangeKind.WORSE] == sum(before < after < INF for before, after in expected.values())
+    assert summary.counts[ChangeKind.JOINED] == sum(before == INF for before, _ in expected.values())
     for zone in summary.most_affected(9):
         own = [after - before for pair, (before, after) in expected.items() if zone.zone in pair]
         assert (zone.pairs, zone.net) == (len(own), pytest.approx(sum(filter(math.isfinite, own)), abs=1e-9))
