@@ -6,7 +6,7 @@ from numbers import Real
 from odsp_cli.api.arguments import NetworkSource, TableSource, options_from
 from odsp_cli.core import events
 from odsp_cli.network.build import NetworkOptions, build_network
-from odsp_cli.network.model import Network, paths_among
+from odsp_cli.network.model import Network, input_paths
 from odsp_cli.readers.networks.read import read_network_tables
 from odsp_cli.readers.networks.source import PreparedFile
 from odsp_cli.readers.options import FileOptions
@@ -63,7 +63,7 @@ def read_network(
         if isinstance(found, PreparedFile):
             from odsp_cli.prepared.contents import open_prepared
 
-            data = open_prepared(found, vars(options), paths_among(source))
+            data = open_prepared(found, vars(options), input_paths(source))
         else:
             data = build_network(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark))
     return Network(data, tuple(warnings), time.perf_counter() - started)

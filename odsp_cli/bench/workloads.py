@@ -47,6 +47,6 @@ def _node_coordinates(plan: Plan) -> Floats | None:
         return None
     xy = np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)
     coordinates = np.empty((routing.graph.node_count, 2))
-    coordinates[: len(xy)] = coordinates[routing.end] = xy
+    coordinates[: len(xy)] = coordinates[routing.end_node] = xy
     coordinates[routing.graph.head[: len(arcs.head)]] = xy[arcs.head]
     return coordinates

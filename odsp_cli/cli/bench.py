@@ -80,7 +80,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
     from odsp_cli.bench.machine import hardware
     from odsp_cli.cli.console import data_target, new_console, showing
     from odsp_cli.skims.options import SolveOptions
-    from odsp_cli.writers.files import replacing
+    from odsp_cli.writers.files import atomic_output
     from odsp_cli.writers.plots import check_plot
 
     _check_option_combinations(given)
@@ -98,7 +98,7 @@ def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) ->
                 _problems(given, [json_file, plot], screen), given, threads, plot, console
             )
     if json_file is not None:
-        with replacing(data_target(json_file)) as file:
+        with atomic_output(data_target(json_file)) as file:
             file.write(json.dumps({"hardware": hardware(), "threads": threads, **record}, indent=2).encode() + b"\n")
     if mismatches:
         raise OdspError("\n".join(f"{mismatch}." for mismatch in mismatches))
@@ -126,7 +126,7 @@ def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen"
         yield from generated_problems(**_SIZES.pick(given))
         return
     network = options.read_given_network(given)
-    matrix = odsp.solve(network, **options.given_lists(given), **_COSTS.pick(given), **_SIZES.pick(given))
+    matrix = odsp.solve(network, **options.zone_keywords(given), **_COSTS.pick(given), **_SIZES.pick(given))
     for output in outputs:
         if output not in (None, "-"):
             check_output(str(output), matrix.inputs)

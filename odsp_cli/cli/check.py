@@ -38,7 +38,7 @@ def check(as_json: bool, plot: str | None, quiet: bool, **given: Any) -> None:
     if plot is not None:
         check_plot(plot, options.named_inputs(given))
     with showing(quiet):
-        diagnosis = odsp_cli.check(options.read_given_network(given), **options.given_lists(given))
+        diagnosis = odsp_cli.check(options.read_given_network(given), **options.zone_keywords(given))
         if plot is not None:
             diagnosis.plot(plot)
     if as_json:
@@ -51,14 +51,14 @@ def _show(report: dict[str, Any]) -> None:
     from odsp_cli.cli.console import new_console, new_table, print_summary
     from odsp_cli.diagnostics.findings import OUTLIER_FACTOR
     from odsp_cli.network.components import ONE_WAY_HINT
-    from odsp_cli.zones.connectivity import Stranded
+    from odsp_cli.zones.connectivity import StrandedZone
 
     console, cost = new_console(stderr=False), report["cost"]
     costs = "{min:.6g} to {max:.6g}, median {median:.6g}".format(**cost) if report["arcs"] else "none"
     print_summary(console, {**report["summary"], "Costs": f"{costs}, on {plural(report['arcs'], 'one-way arc')}"})
     console.print()
 
-    main, stranded = report["main_component_nodes"], [Stranded(**zone) for zone in report["stranded_zones"]]
+    main, stranded = report["main_component_nodes"], [StrandedZone(**zone) for zone in report["stranded_zones"]]
     parts = f"{report['components']:,}; the main one holds {main:,} of {report['nodes']:,} nodes"
     summary_lines = {"Components": parts if main < report["nodes"] else "1: every node can reach every other"}
     if report["looks_one_way"]:

@@ -31,7 +31,7 @@ _OUTPUT = Topic(
     options.output_file("--plot", help="Draw the changes: .png, .svg or .pdf."),
     option("--exit-code", is_flag=True, help="Exit with 1 if the matrices differ."),
 )
-_STYLE = options.STYLE.only("decimals", "raw_labels")
+_FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
 
 
 @click.command(
@@ -46,7 +46,7 @@ _STYLE = options.STYLE.only("decimals", "raw_labels")
 @click.argument("after", type=InputPath())
 @_COMPARING
 @_OUTPUT
-@_STYLE
+@_FORMATTING
 @options.QUIET
 def diff(before: str, after: str, output: str | None, plot: str | None, quiet: bool, **given: Any) -> None:
     """List the pairs whose cost differs between two matrices, and summarise the changes.
@@ -57,10 +57,10 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
     from odsp_cli.comparison.result import check_changes_output
     from odsp_cli.writers.options import OutputOptions
     from odsp_cli.writers.plots import check_plot
-    from odsp_cli.writers.tables import table_style
+    from odsp_cli.writers.tables import table_options
 
     target, inputs = data_target(output), [Path(name) for name in (before, after) if name != "-"]
-    table_style(target, OutputOptions(**_STYLE.pick(given)))
+    table_options(target, OutputOptions(**_FORMATTING.pick(given)))
     check_changes_output(target, inputs)
     if plot is not None:
         check_plot(plot, inputs)
@@ -71,7 +71,7 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
             difference.plot(plot)
         try:
             if not preview:
-                difference.write(target, **_STYLE.pick(given))
+                difference.write(target, **_FORMATTING.pick(given))
         except BrokenPipeError:
             if not fails:
                 raise

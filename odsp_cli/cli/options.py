@@ -138,7 +138,7 @@ METHOD = Topic(
     option("--verify", type=click.IntRange(min=0), metavar="N", help="Check N random origins against plain Dijkstra."),
 )
 
-STYLE = Topic(
+FORMATTING = Topic(
     "Output",
     option(
         "--format",
@@ -169,7 +169,7 @@ def read_given_network(given: dict[str, Any]) -> "Network":
     return odsp_cli.read_network(given["network"], **NETWORK.pick(given), **TURNS.pick(given), **READING.pick(given))
 
 
-def given_lists(given: dict[str, Any]) -> dict[str, Any]:
+def zone_keywords(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords that name the zones, and say how to read their files."""
     return {**ZONES.pick(given), **READING.only("encoding", "decimal_mark").pick(given)}
 

@@ -37,6 +37,6 @@ def prepare(output: str, quiet: bool, **given: Any) -> None:
     started = time.perf_counter()
     options.check_outputs(given, output)
     with showing(quiet) as screen:
-        network, zones = options.read_given_network(given), options.given_lists(given)
+        network, zones = options.read_given_network(given), options.zone_keywords(given)
         summary = odsp_cli.prepare(network, data_target(output), **zones, skim=given["skim"], threads=given["threads"])
         screen.summary({**summary, "Output": output, "Seconds": f"{time.perf_counter() - started:.2f}"})

@@ -11,7 +11,7 @@ from rich.console import Console
 from odsp_cli import Matrix, Routes
 from odsp_cli.cli.console import new_console, new_table, plain
 from odsp_cli.core.wording import plural
-from odsp_cli.writers.digits import number_text
+from odsp_cli.writers.digits import format_number
 from odsp_cli.writers.options import OutputOptions
 
 _MAX_ROWS = 15
@@ -91,5 +91,5 @@ def _cell(value: object, output_options: OutputOptions) -> str:
     if math.isinf(value):
         return "-" if output_options.unreachable in (None, "drop") else str(output_options.unreachable)
     if output_options.decimals is not None:
-        return number_text(value, output_options.decimals)
+        return format_number(value, output_options.decimals)
     return f"{value:.0f}" if abs(value) >= 1e5 else f"{value:.6g}"

@@ -19,7 +19,7 @@ _FORMAT = Topic(
     options.output_option("A .csv, .parquet or .geojson file. Default: stdout."),
     option("--format", type=click.Choice(["csv", "parquet", "geojson"]), help="Default: by the extension, else csv."),
 )
-_STYLE = options.STYLE.only("decimals", "raw_labels")
+_FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
 _METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
 
 
@@ -38,7 +38,7 @@ _METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
 @options.COSTS
 @options.TURNS
 @_FORMAT
-@_STYLE
+@_FORMATTING
 @_METHOD
 @options.READING
 @options.QUIET
@@ -56,12 +56,12 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
     from odsp_cli.cli.preview import show_routes
     from odsp_cli.routes.result import route_format
     from odsp_cli.writers.options import OutputOptions
-    from odsp_cli.zones.od_set import OnePair
+    from odsp_cli.zones.od_set import SinglePair
 
-    target, zones = data_target(output), options.given_lists(given)
+    target, zones = data_target(output), options.zone_keywords(given)
     format = route_format(target, given["format"])
     if start is not None and end is not None:
-        zones["pairs"] = OnePair(start, end)
+        zones["pairs"] = SinglePair(start, end)
     options.check_outputs(given, output)
     with showing(quiet) as screen:
         network = options.read_given_network(given)
@@ -70,5 +70,5 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
         if wants_preview(output) and format != "geojson":
             show_routes(routes, OutputOptions(decimals=given["decimals"]))
         else:
-            routes.write(target, format=format, **_STYLE.pick(given))
+            routes.write(target, format=format, **_FORMATTING.pick(given))
         screen.summary({**({"Output": f"{output} ({format})"} if output else {}), **routes.summary})

@@ -36,7 +36,7 @@ _DATASET = Topic(
 @options.COSTS
 @options.TURNS
 @_FILES
-@options.STYLE
+@options.FORMATTING
 @options.METHOD
 @_DATASET
 @options.READING
@@ -51,11 +51,11 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     from odsp_cli.cli.preview import show_matrix
     from odsp_cli.skims.options import SolveOptions, check_layout
     from odsp_cli.skims.result import require_folder
-    from odsp_cli.writers.files import check_output, replacing
+    from odsp_cli.writers.files import atomic_output, check_output
     from odsp_cli.writers.options import OutputOptions
 
     target, keywords = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
-    output_options = OutputOptions(**options.STYLE.pick(given)).for_target(target)
+    output_options = OutputOptions(**options.FORMATTING.pick(given)).for_target(target)
     check_layout(output_options, SolveOptions(**keywords), given["pairs"] is not None)
     require_folder(target, given["resume"], given["scheduler"])
     if report == "-" and output in (None, "-"):
@@ -66,17 +66,17 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
             from odsp_cli.skims.cluster import check_cluster
 
             check_cluster(given["scheduler"])
-        matrix = odsp_cli.solve(options.read_given_network(given), **options.given_lists(given), **keywords)
+        matrix = odsp_cli.solve(options.read_given_network(given), **options.zone_keywords(given), **keywords)
         if report:
             check_output(data_target(report), matrix.inputs)
         screen.summary(matrix.summary)
         if wants_preview(output):
             show_matrix(matrix, output_options, as_pairs=bool(given["pairs"] or given["nearest"]))
         else:
-            matrix.write(target, **options.STYLE.pick(given), **_DATASET.pick(given))
+            matrix.write(target, **options.FORMATTING.pick(given), **_DATASET.pick(given))
         result = matrix.report
         written = {"Output": f"{output} ({output_options.format})"} if isinstance(target, str) else {}
         screen.summary({**written, **result["summary"]})
     if report:
-        with replacing(data_target(report)) as file:
+        with atomic_output(data_target(report)) as file:
             file.write(json.dumps(result, indent=2).encode() + b"\n")

@@ -15,7 +15,7 @@ from odsp_cli.core.arrow import take, text_array, to_arrow
 from odsp_cli.core.labels import alike
 from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import InputError, UsageError
-from odsp_cli.readers.matrices.read import read_side
+from odsp_cli.readers.matrices.read import read_matrix
 from odsp_cli.readers.matrices.stored import StoredMatrix
 from odsp_cli.readers.tables.cells import try_cast
 
@@ -128,7 +128,7 @@ def compare(
     sides = []
     with events.task("Comparing", 3) as advance:
         for path, matrix in ((before, matrices[:1]), (after, matrices[-1:])):
-            sides.append(read_side(path, matrix[0] if matrix else None, unreachable))
+            sides.append(read_matrix(path, matrix[0] if matrix else None, unreachable))
             advance(1)
         markers = {side.marker for side in sides if side.marker is not None}
         with suppress(ValueError):

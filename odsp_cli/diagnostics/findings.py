@@ -10,7 +10,7 @@ from odsp_cli.core.wording import MAX_PROBLEMS
 from odsp_cli.network.components import looks_one_way
 from odsp_cli.network.links import Exclusion
 from odsp_cli.network.model import NetworkData
-from odsp_cli.zones.connectivity import Connectivity, Stranded
+from odsp_cli.zones.connectivity import Connectivity, StrandedZone
 from odsp_cli.zones.od_set import ODSet
 
 OUTLIER_FACTOR = 50  # Times the 90th percentile. It catches a 99999 that was meant to close a link.
@@ -20,7 +20,7 @@ class Findings(NamedTuple):
     network: NetworkData
     od: ODSet
     connectivity: Connectivity
-    stranded: list[Stranded]
+    stranded: list[StrandedZone]
     zero: Positions  # Arcs.
     outlying: Positions
     parallel: Positions  # Arcs that a parallel arc makes useless: it is cheaper, or as cheap and listed first.
@@ -44,7 +44,7 @@ def find_problems(network: NetworkData, od: ODSet) -> Findings:
 
 def findings_report(found: Findings, warnings: list[str]) -> dict[str, Any]:
     """The findings as `--json` gives them. An arc is one direction of a link that paths may use."""
-    network, od, components = found.network, found.od, found.connectivity.plain
+    network, od, components = found.network, found.od, found.connectivity.link_components
     labels, (tail, head, weight) = network.nodes.labels, network.arcs
 
     def arcs(chosen: Positions) -> dict[str, Any]:

@@ -36,8 +36,8 @@ def draw_findings(found: Findings) -> "Figure":
         if len(chosen):
             axes.plot(*xy[chosen].T, linestyle="", label=label, rasterized=len(chosen) > _MAX_VECTORS, **style)
 
-    components = found.connectivity.plain
-    in_main = components.at[0] == components.main
+    components = found.connectivity.link_components
+    in_main = components.of_node[0] == components.main
     inside, thin = in_main[tail] & in_main[head], float(np.clip(80 / np.sqrt(len(tail) + 1), 0.15, 1))
     links(np.flatnonzero(inside), "#a3acb5", thin, "main component")
     links(found.zero, "#56b4e9", 1.5 * thin, f"zero cost ({len(found.zero):,})")

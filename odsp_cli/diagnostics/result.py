@@ -8,9 +8,9 @@ from odsp_cli.core import events
 from odsp_cli.diagnostics.findings import find_problems, findings_report
 from odsp_cli.diagnostics.plot import draw_findings
 from odsp_cli.network.model import Network
-from odsp_cli.writers.files import check_output, replacing
+from odsp_cli.writers.files import atomic_output, check_output
 from odsp_cli.writers.plots import check_plot, save_plot
-from odsp_cli.zones.od_set import ZoneOptions, read_od_set_if_any
+from odsp_cli.zones.od_set import ZoneOptions, read_optional_od_set
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ class Diagnosis:
 
     def __init__(self, network: Network, zone_options: ZoneOptions) -> None:
         with events.recording(warnings := network.warnings), events.task("Checking"):
-            od = read_od_set_if_any(network._data, zone_options)
+            od = read_optional_od_set(network._data, zone_options)
             self._findings = find_problems(network._data, od)
             self._report = findings_report(self._findings, warnings)
         self._inputs = (*network._data.files, *od.files)
@@ -44,7 +44,7 @@ class Diagnosis:
             path: A JSON file, or a binary stream.
         """
         check_output(path, self._inputs)
-        with replacing(path) as file:
+        with atomic_output(path) as file:
             file.write(json.dumps(self._report, indent=2).encode() + b"\n")
 
     def plot(self, path: str | PathLike[str]) -> None:

@@ -11,9 +11,9 @@ import pyarrow as pa
 from odsp_cli.core import events
 from odsp_cli.core.arrays import spans
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.files import COMPRESSORS, Target, is_folder, replacing
+from odsp_cli.writers.files import COMPRESSORS, Target, atomic_output, is_folder
 from odsp_cli.writers.options import OutputOptions
-from odsp_cli.writers.tables import table_style, write_tables
+from odsp_cli.writers.tables import table_options, write_tables
 
 _ROWS_PER_BATCH = 1 << 16
 _UNSUPPORTED_FORMATS = re.compile(r"\.(tntp|odsp|xlsx|omx|graphml\.\w+)$")
@@ -25,7 +25,7 @@ class OutputFile(NamedTuple):
 
     @classmethod
     def table(cls, target: Target, format: str | None = None) -> "OutputFile":
-        return cls(target, str(table_style(target, OutputOptions(format=format)).format))
+        return cls(target, str(table_options(target, OutputOptions(format=format)).format))
 
     @classmethod
     def network(cls, target: Target, format: str | None = None) -> "OutputFile":
@@ -48,7 +48,7 @@ def save_network(output: OutputFile, links: pa.Table, nodes: pa.Table) -> None:
     if output.format != "graphml":
         save_table(output, links)
         return
-    with replacing(output.target) as file:
+    with atomic_output(output.target) as file:
         for text in _graphml(links, nodes):
             file.write(text.encode())
 

@@ -14,7 +14,7 @@ from odsp_cli.errors import InputError, UsageError, require_amount, require_choi
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, default_weight, evaluate_costs
-from odsp_cli.network.model import Centroids, NetworkData, Zones, paths_among
+from odsp_cli.network.model import Centroids, NetworkData, Zones, input_paths
 from odsp_cli.network.node_tables import (
     below_first_thru,
     check_node_ids,
@@ -110,7 +110,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         options={**vars(options), "weight": weight, "from_col": layout.end_columns[0], "to_col": layout.end_columns[1]},
         summary_lines={title: text for title, text in summary_lines.items() if text},
         left_out=left_out,
-        files=(*source.files, *paths_among(options.nodes, options.turns)),
+        files=(*source.files, *input_paths(options.nodes, options.turns)),
     )
 
 

@@ -16,7 +16,7 @@ class Components:
         component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
         # By node: the component in which paths from it start, and the one in which paths to it end.
-        self.at = component[:node_count], component[routing.end]
+        self.of_node = component[:node_count], component[routing.end_node]
         tail, head = component[graph.tail], component[graph.head]
         crossing = distinct(pair_keys(tail, head)[tail != head])
         self._condensed = Graph(len(self.sizes), crossing >> 32, crossing & 0xFFFFFFFF, np.zeros(len(crossing)))
@@ -25,8 +25,8 @@ class Components:
         )
         # The main component is the largest. A tie goes to the best connected: the greatest min(in-degree, out-degree).
         self.main = int(np.where(self.sizes == self.sizes.max(), degree, -1).argmax())
-        self.reaches_main = self.search(self.main, backward=True)[self.at[0]]
-        self.reached_from_main = self.search(self.main, backward=False)[self.at[1]]
+        self.reaches_main = self.search(self.main, backward=True)[self.of_node[0]]
+        self.reached_from_main = self.search(self.main, backward=False)[self.of_node[1]]
 
     def search(self, component: int, backward: bool) -> Mask:
         """The components that this one reaches or, searching backward, those that reach it."""

@@ -12,7 +12,7 @@ from odsp_cli.core.arrow import to_numpy
 from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.readers.names import key
 from odsp_cli.readers.networks.source import NetworkTables
-from odsp_cli.readers.tables.cells import among, codes
+from odsp_cli.readers.tables.cells import encode_labels, is_in
 from odsp_cli.readers.tables.table import Table
 
 DirectionalColumns = dict[str, tuple[str, str]]  # A merged name, such as time, and its AB and BA columns.
@@ -126,7 +126,7 @@ def _signed_directions(links: Table) -> LinkDirections | None:
         if column is None:
             continue
         if not links.is_numeric(column):
-            if among(links.text(column), ("-1", "0", "1")).any():
+            if is_in(links.text(column), ("-1", "0", "1")).any():
                 _warn_unused(links, column, "1, 0 and -1")
             continue
         sign = links.numbers(column)
@@ -144,7 +144,7 @@ def _signed_directions(links: Table) -> LinkDirections | None:
 
 def _rows_missing_reverse(links: Table, two_way: Mask, tail: pa.Array, head: pa.Array) -> Mask:
     """The two-way rows whose reverse has no row of its own. An opposite one-way row is a different link."""
-    (start, end), count = codes(tail, head)
+    (start, end), count = encode_labels(tail, head)
     may_be_reverse = links.flags(links.require("oneway", "")) != 1
     listed = _isin(end * count + start, (start * count + end)[may_be_reverse])
     added, paired = two_way & ~listed, two_way & listed & (start != end)

@@ -17,7 +17,7 @@ from odsp_cli.network.direction import (
 from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_totals_row
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.networks.source import NetworkTables
-from odsp_cli.readers.tables.cells import looks_numeric, one_type
+from odsp_cli.readers.tables.cells import looks_numeric, to_common_type
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 _NOT_COSTS = ("key", "index", "osmid", "dir_flag", "reversed", "geometry_id", "parent_link_id", "ogc_fid")
@@ -44,7 +44,7 @@ def link_layout(source: NetworkTables, from_col: str | None = None, to_col: str 
         raise InputError(f"{links.name} has no links.")
     check_header(links, ends, named=from_col is not None or to_col is not None)
     links.load(ends)
-    tail, head = one_type(links.labels(ends[0]), links.labels(ends[1]))
+    tail, head = to_common_type(links.labels(ends[0]), links.labels(ends[1]))
     warn_of_totals_row(links, tail, head)
     warn_of_spelling_variants(links, tail, head)
     directional = {} if source.ends else directional_columns(links)

@@ -109,7 +109,7 @@ class NetworkData:
         return replace(self, routing_graphs={})
 
 
-def paths_among(*sources: Any) -> tuple[Path, ...]:
+def input_paths(*sources: Any) -> tuple[Path, ...]:
     """The paths of those inputs that are files, so that no output overwrites one."""
     names = [split_sheet(source)[0] for source in sources if isinstance(source, str | os.PathLike)]
     return tuple(Path(name) for name in names if name != "-")

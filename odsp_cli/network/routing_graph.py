@@ -23,12 +23,12 @@ class RoutingGraph(NamedTuple):
     """The graph that the engine searches, and how it maps to the network."""
 
     graph: Graph
-    end: Ids  # For each network node: the graph node at which paths to it end.
-    link: NDArray[np.int32] | None  # For each graph arc: its network arc, or -1. None if the arcs are the same.
+    end_node: Ids  # For each network node: the graph node at which paths to it end.
+    network_arc: NDArray[np.int32] | None  # For each graph arc: its network arc, or -1. None if the arcs are the same.
 
-    def along(self, values: Floats) -> Floats:
+    def to_graph_arcs(self, values: Floats) -> Floats:
         """Map values from the network's arcs to the graph's. An arc with no link gets 0."""
-        return values if self.link is None else np.append(values, 0.0)[self.link]
+        return values if self.network_arc is None else np.append(values, 0.0)[self.network_arc]
 
 
 def build_routing_graph(node_count: int, arcs: Arcs, centroids: Positions, turns: Turns | None) -> RoutingGraph:
@@ -71,7 +71,7 @@ def build_routing_graph(node_count: int, arcs: Arcs, centroids: Positions, turns
 def _restricted_arcs(arcs: Arcs, blocked: Mask, turns: Turns) -> Positions:
     """The arcs after which some turn is penalised or banned."""
     restricted = np.isin(arcs.head, turns.listed_only)
-    restricted[turns.into[turns.penalty > 0]] = True
+    restricted[turns.from_arc[turns.penalty > 0]] = True
     if turns.ban_u_turns and restricted.any():  # A U-turn only ever helps to avoid another rule.
         restricted |= np.isin(pair_keys(arcs.head, arcs.tail), pair_keys(arcs.tail, arcs.head))
     return np.flatnonzero(restricted & ~blocked[arcs.head])
@@ -80,7 +80,7 @@ def _restricted_arcs(arcs: Arcs, blocked: Mask, turns: Turns) -> Positions:
 def _turn_penalties(into: Positions, onto: Positions, arcs: Arcs, turns: Turns) -> Floats:
     """The penalty of each turn from arc `into` to arc `onto`. Infinity is a ban."""
     penalty = np.where(np.isin(arcs.head[into], turns.listed_only), np.inf, 0.0)
-    turn, rule = Groups(pair_keys(turns.into, turns.onto)).join(pair_keys(into, onto))
+    turn, rule = Groups(pair_keys(turns.from_arc, turns.to_arc)).join(pair_keys(into, onto))
     penalty[turn] = turns.penalty[rule]
     if turns.ban_u_turns:
         penalty[arcs.tail[into] == arcs.head[onto]] = np.inf

@@ -16,10 +16,10 @@ from odsp_cli.readers.lists.turns import TurnList
 
 
 class Turns(NamedTuple):
-    """Turn rules: arriving by arc `into` and leaving by arc `onto` costs `penalty`. Infinity is a ban."""
+    """Turn rules: arriving by arc `from_arc` and leaving by arc `to_arc` costs `penalty`. Infinity is a ban."""
 
-    into: Positions
-    onto: Positions
+    from_arc: Positions
+    to_arc: Positions
     penalty: NDArray[np.float64]
     listed_only: Positions  # The nodes at which every unlisted turn is banned.
     ban_u_turns: bool

@@ -45,7 +45,9 @@ ARRAY_NAMES = {
 }
 
 
-def stored_bytes(network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy) -> Iterator[bytes | memoryview]:
+def serialise_network(
+    network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy
+) -> Iterator[bytes | memoryview]:
     """The file's bytes, in pieces. `hierarchy` must be that of the graph with the default centroids blocked."""
     routing, shapes = network.routing_graph(network.centroids.blocked), network.attributes.shapes()
     geometry = (shapes[0], shapes[1].astype(np.uint8)) if shapes else ()
@@ -55,7 +57,10 @@ def stored_bytes(network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarc
         **{f"skims.{index}": skim.values for index, skim in enumerate(skims)},
         **_named("centroids", network.centroids),
         **_named("turns", network.turns),
-        **_named("graph", (routing.graph.tail, routing.graph.head, routing.graph.weight, routing.end, routing.link)),
+        **_named(
+            "graph",
+            (routing.graph.tail, routing.graph.head, routing.graph.weight, routing.end_node, routing.network_arc),
+        ),
         **_named("hierarchy", (hierarchy.rank,)),
         **_named("up", hierarchy.up),
         **_named("down", hierarchy.down),

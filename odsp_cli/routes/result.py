@@ -22,7 +22,7 @@ from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.geojson import write_geojson
 from odsp_cli.writers.options import OutputOptions
-from odsp_cli.writers.tables import table_style, write_tables
+from odsp_cli.writers.tables import table_options, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ def route_format(target: Any, chosen: str | None) -> str:
     name = os.fspath(target).lower().removesuffix(".gz") if isinstance(target, str | PathLike) else ""
     if chosen == "geojson" or (chosen is None and name.endswith((".geojson", ".json"))):
         return "geojson"
-    return str(table_style(target, OutputOptions(chosen)).format)
+    return str(table_options(target, OutputOptions(chosen)).format)
 
 
 class Routes:

@@ -122,7 +122,7 @@ class RouteTracer:
         routing, arcs = self._plan.routing, self._plan.network.arcs
         pair = np.repeat(np.arange(len(paths)), [0 if path is None else len(path) for path in paths])
         taken = np.concatenate([np.empty(0, np.int64), *(path for path in paths if path is not None)])
-        arc = taken if routing.link is None else routing.link[taken].astype(np.int64)
+        arc = taken if routing.network_arc is None else routing.network_arc[taken].astype(np.int64)
         pair, taken, arc = pair[arc >= 0], taken[arc >= 0], arc[arc >= 0]
         values = np.stack([routing.graph.weight[taken], *(skim.values[arc] for skim in self._plan.skims)])
         return pair, arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64), arc, values

@@ -140,7 +140,7 @@ def _input_arrays(plan: Plan) -> Iterator[Any]:
     yield from (take(labels, arcs.tail), take(labels, arcs.head), arcs.weight, take(labels, od.blocked).sort())
     yield from (skim.values for skim in plan.skims)
     if turns:
-        yield from (turns.into, turns.onto, turns.penalty, take(labels, turns.listed_only).sort())
+        yield from (turns.from_arc, turns.to_arc, turns.penalty, take(labels, turns.listed_only).sort())
     for zones in (od.origins, od.destinations):
         access = access_costs(zones, plan.options.access_cost).astype(np.float32)  # Trigonometry varies by machine.
         yield from (zones.labels, take(labels, zones.node), access)

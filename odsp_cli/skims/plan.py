@@ -65,14 +65,14 @@ def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims
     routing, rules = network.routing_graph(od.blocked), ZoneRules(od, options)
     if options.intrazonal:
         _warn_of_unused_intrazonal(od, rules)
-    graph, cutoff, carried = routing.graph, rules.cutoff(), [routing.along(skim.values) for skim in skims]
+    graph, cutoff, carried = routing.graph, rules.cutoff(), [routing.to_graph_arcs(skim.values) for skim in skims]
     if carried:
         graph = without_free_loops(graph, np.any(carried, axis=0))
         if graph is not routing.graph:  # Its weights are perturbed, so the true cost is carried as a skim.
             carried, cutoff = [routing.graph.weight, *carried], Cutoff()
     tree_size, active_arcs = (size and min(int(size), 2**31) for size in (options.tree_size, options.active_arcs))
     query = Query(graph, np.column_stack(carried) if carried else no_skims(graph), cutoff, tree_size, active_arcs)
-    sources, targets = ids(od.origins.node), routing.end[od.destinations.node]
+    sources, targets = ids(od.origins.node), routing.end_node[od.destinations.node]
     choice = choose_method(query, od, options)
     return Plan(network, od, options, skims, routing, query, sources, targets, rules, choice)
 

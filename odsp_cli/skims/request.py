@@ -27,7 +27,7 @@ class Request(NamedTuple):
 def read_request(network: Network, zone_options: ZoneOptions, options: SolveOptions) -> Request:
     started, warnings = time.perf_counter(), network.warnings
     with events.recording(warnings):
-        od = read_od_set(network._data, zone_options, wants_zones=bool(options.intrazonal))
+        od = read_od_set(network._data, zone_options, prefer_zones=bool(options.intrazonal))
         read = time.perf_counter()
         plan = make_plan(network._data, od, options)
     return Request(plan, warnings, network._seconds + read - started, time.perf_counter() - read)

@@ -24,7 +24,7 @@ from odsp_cli.skims.solver import Solver, new_solver
 from odsp_cli.skims.stream import PassCounters, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
-from odsp_cli.writers.matrix import estimated_bytes, open_matrix
+from odsp_cli.writers.matrix import estimate_size, open_matrix
 from odsp_cli.writers.options import OutputOptions
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ class Matrix:
             return
         check_output(path, self._request.files)
         kept = len(plan.sources) * min(plan.options.nearest or 0, len(plan.targets))
-        size = estimated_bytes(header, output_options, kept or plan.od.pair_count)
+        size = estimate_size(header, output_options, kept or plan.od.pair_count)
         if size > _LARGE_OUTPUT:
             events.note(f"The output will take {'up to' if plan.options.max_cost else 'about'} {byte_size(size)}.")
         with events.recording(self._request.warnings), self._timed_pass() as counters:

@@ -21,7 +21,7 @@ from odsp_cli.errors import OutputError
 from odsp_cli.readers.matrices.manifest import MANIFEST, RECORDS, Manifest, PartRecord, read_manifest, read_records
 from odsp_cli.writers.blocks import Block, MatrixHeader, RowBlock
 from odsp_cli.writers.cells import as_rows
-from odsp_cli.writers.files import TEMPORARY, replacing, translate_os_errors
+from odsp_cli.writers.files import TEMPORARY, atomic_output, translate_os_errors
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
 
@@ -145,5 +145,5 @@ def _intact_parts(folder: Path, manifest: Manifest, records: list[PartRecord]) -
 
 
 def _save(path: Path, data: bytes) -> None:
-    with replacing(path, durable=True) as file:
+    with atomic_output(path, durable=True) as file:
         file.write(data)

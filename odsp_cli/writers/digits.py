@@ -1,4 +1,4 @@
-"""Format numbers as correctly rounded text: `number_text` for one value, and a compiled kernel for whole blocks.
+"""Format numbers as correctly rounded text: `format_number` for one value, and a compiled kernel for whole blocks.
 
 By default a number has up to 12 significant digits and no trailing zeros. Below 1e16, digits before the decimal point
 are never rounded away. Numbers from 1e16 up, and below 0.0001, use an exponent. One that rounds to zero has no sign.
@@ -29,7 +29,7 @@ _ZERO, _POINT, _MINUS, _PLUS, _E, _COMMA, _NEWLINE = b"0.-+e,\n"
 Bytes = NDArray[np.uint8]
 
 
-def number_text(value: float, decimals: int | None = None) -> str:
+def format_number(value: float, decimals: int | None = None) -> str:
     if decimals is not None:
         text = f"{value:.{decimals}f}"
     else:

@@ -72,7 +72,7 @@ def translate_os_errors(name: object) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
+def atomic_output(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
     """Open a temporary file that replaces the target on a clean exit. Streams and devices are written directly.
 
     The file is synced to disk before the rename if it replaces an existing file, or if `durable` is set.

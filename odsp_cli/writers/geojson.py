@@ -42,7 +42,7 @@ def _json_value(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_json_value(item) for item in value]
     if isinstance(value, float):
-        from odsp_cli.writers.digits import number_text
+        from odsp_cli.writers.digits import format_number
 
-        return float(number_text(value)) if math.isfinite(value) else None
+        return float(format_number(value)) if math.isfinite(value) else None
     return str(value) if isinstance(value, int) and abs(value) > _MAX_EXACT_INTEGER else value

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli.writers.blocks import Block, MatrixHeader
-from odsp_cli.writers.files import Target, replacing
+from odsp_cli.writers.files import Target, atomic_output
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import text_output
 
@@ -37,16 +37,16 @@ def open_matrix(target: Target, header: MatrixHeader, options: OutputOptions) ->
         elif options.format == "parquet":
             from odsp_cli.writers.parquet import parquet_matrix
 
-            writer = stack.enter_context(parquet_matrix(stack.enter_context(replacing(target)), header, options))
+            writer = stack.enter_context(parquet_matrix(stack.enter_context(atomic_output(target)), header, options))
         else:
             from odsp_cli.writers.omx import omx_matrix
 
-            writer = stack.enter_context(omx_matrix(stack.enter_context(replacing(target)), header, options))
+            writer = stack.enter_context(omx_matrix(stack.enter_context(atomic_output(target)), header, options))
         yield writer
         writer.finish()
 
 
-def estimated_bytes(header: MatrixHeader, options: OutputOptions, pairs: int) -> int:
+def estimate_size(header: MatrixHeader, options: OutputOptions, pairs: int) -> int:
     """Estimate the output's size, ignoring CSV compression. Costs with few digits take less."""
     layers, long = len(header.layers), options.layout == "long"
     if options.format == "omx":

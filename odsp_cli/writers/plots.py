@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from odsp_cli.errors import OdspError, UsageError
-from odsp_cli.writers.files import check_output, replacing
+from odsp_cli.writers.files import atomic_output, check_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,6 @@ def check_plot(path: str | PathLike[str], inputs: Iterable[Path] = ()) -> None:
 def save_plot(figure: "Figure", path: str | PathLike[str]) -> None:
     import matplotlib
 
-    with replacing(path) as file, matplotlib.rc_context({"agg.path.chunksize": 20_000}), warnings.catch_warnings():
+    with atomic_output(path) as file, matplotlib.rc_context({"agg.path.chunksize": 20_000}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # The font lacks a character.
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from odsp_cli.writers.files import Target, replacing
+from odsp_cli.writers.files import Target, atomic_output
 
 
 class Sink:
@@ -54,9 +54,9 @@ class Sink:
 
 @contextmanager
 def text_output(target: Target) -> Iterator[Sink]:
-    """Like `replacing`, but compresses the output if the name ends in .gz, .bz2 or .zst."""
+    """Like `atomic_output`, but compresses the output if the name ends in .gz, .bz2 or .zst."""
     suffix = Path(target).suffix.lower() if isinstance(target, str | os.PathLike) else ""
-    with replacing(target) as file:
+    with atomic_output(target) as file:
         sink: Any = Sink(file)
         stream = sink
         if suffix == ".gz":

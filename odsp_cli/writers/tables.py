@@ -8,12 +8,12 @@ import pyarrow as pa
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.cells import rounded
-from odsp_cli.writers.files import Target, is_folder, replacing
+from odsp_cli.writers.files import Target, atomic_output, is_folder
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import text_output
 
 
-def table_style(target: Target, options: OutputOptions) -> OutputOptions:
+def table_options(target: Target, options: OutputOptions) -> OutputOptions:
     """Like `OutputOptions.for_target`, for an output that is not a matrix."""
     if isinstance(target, str | os.PathLike) and is_folder(target):
         raise UsageError(f"{os.fspath(target)} is a folder. Name a .csv or .parquet file.")
@@ -25,7 +25,7 @@ def table_style(target: Target, options: OutputOptions) -> OutputOptions:
 
 def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], options: OutputOptions) -> None:
     """Nulls become empty cells in CSV. Only the options `format`, `decimals` and `raw_labels` apply."""
-    options = table_style(target, options)
+    options = table_options(target, options)
     if options.format == "csv":
         from odsp_cli.writers.text import write_csv_tables
 
@@ -35,7 +35,7 @@ def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], 
     from odsp_cli.writers.parquet import RowGroupWriter, parquet_file
 
     dictionary_columns = [field.name for field in schema if not pa.types.is_floating(field.type)]
-    with replacing(target) as file, parquet_file(file, schema, use_dictionary=dictionary_columns) as writer:
+    with atomic_output(target) as file, parquet_file(file, schema, use_dictionary=dictionary_columns) as writer:
         groups = RowGroupWriter(writer)
         for table in tables:
             groups.write(pa.Table.from_arrays([_rounded(column, options) for column in table.columns], schema=schema))

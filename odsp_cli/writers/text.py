@@ -11,7 +11,7 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import single_chunk, text_array, text_buffers, to_numpy
 from odsp_cli.writers.blocks import Block, MatrixHeader
 from odsp_cli.writers.cells import as_rows, long_pairs
-from odsp_cli.writers.digits import MAX_NUMBER_LENGTH, SCRATCH_DIGITS, Bytes, format_lines, number_text
+from odsp_cli.writers.digits import MAX_NUMBER_LENGTH, SCRATCH_DIGITS, Bytes, format_lines, format_number
 from odsp_cli.writers.guard import LabelEscaper, quoted
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
@@ -126,7 +126,7 @@ def _number_cells(column: pa.Array, options: OutputOptions) -> pa.Array:
 def _missing_text(options: OutputOptions) -> str:
     if options.unreachable is None or options.drops_unreachable:
         return ""
-    return options.unreachable if isinstance(options.unreachable, str) else number_text(options.unreachable)
+    return options.unreachable if isinstance(options.unreachable, str) else format_number(options.unreachable)
 
 
 def _heading(names: Sequence[str]) -> bytes:

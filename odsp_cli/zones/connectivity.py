@@ -32,7 +32,7 @@ CAUSES = {
 _MAX_ZONES_SHOWN = 5
 
 
-class Stranded(NamedTuple):
+class StrandedZone(NamedTuple):
     """A zone that cannot reach the main component, or cannot be reached from it."""
 
     zone: int | str
@@ -50,7 +50,7 @@ class Connectivity:
         self._network, self._od = network, od
         self._components = components = Components(network.routing_graph(od.blocked), network.node_count)
         self._nodes = od.origins.node, od.destinations.node
-        self._component = [at[nodes] for at, nodes in zip(components.at, self._nodes, strict=True)]
+        self._component = [at[nodes] for at, nodes in zip(components.of_node, self._nodes, strict=True)]
         self._stranded = ~components.reaches_main[self._nodes[0]], ~components.reached_from_main[self._nodes[1]]
 
     @property
@@ -59,13 +59,13 @@ class Connectivity:
         return int(self._unreachable_counts[0].sum())
 
     @cached_property
-    def plain(self) -> Components:
+    def link_components(self) -> Components:
         """The components of the links alone, without centroid blocking or turn rules."""
         if not len(self._od.blocked) and self._network.turns is None:
             return self._components
         return self._without_turns(NO_NODES)
 
-    def stranded(self) -> list[Stranded]:
+    def stranded(self) -> list[StrandedZone]:
         """The stranded zones, those with the most unreachable pairs first."""
         zones, pairs = (self._od.origins, self._od.destinations), dict[tuple[int | str, int], int]()
         stranded_nodes = distinct(
@@ -78,7 +78,7 @@ class Connectivity:
                 pairs[zone] = pairs.get(zone, 0) + count
         labels = self._network.nodes.labels
         found = [
-            Stranded(zone, labels[node].as_py(), self._cause(node), count) for (zone, node), count in pairs.items()
+            StrandedZone(zone, labels[node].as_py(), self._cause(node), count) for (zone, node), count in pairs.items()
         ]
         return sorted(found, key=lambda zone: -zone.pairs)
 
@@ -134,8 +134,8 @@ class Connectivity:
             return "no_link"
         lacks_out, lacks_in = not self._components.reaches_main[node], not self._components.reached_from_main[node]
         no_out, no_in = (
-            lacks_out and not self.plain.reaches_main[node],
-            lacks_in and not self.plain.reached_from_main[node],
+            lacks_out and not self.link_components.reaches_main[node],
+            lacks_in and not self.link_components.reached_from_main[node],
         )
         if no_out and no_in:
             return "island" if self._on_island[node] else "no_way_in_or_out"
@@ -166,4 +166,4 @@ class Connectivity:
         """The nodes that are not connected to the main component even if direction is ignored."""
         tail, head, _ = self._network.arcs
         weak = strong_components(self._network.node_count, np.append(tail, head), np.append(head, tail))
-        return weak != weak[np.argmax(self.plain.at[0] == self.plain.main)]
+        return weak != weak[np.argmax(self.link_components.of_node[0] == self.link_components.main)]

@@ -12,7 +12,7 @@ from odsp_cli.core.arrow import text_array
 from odsp_cli.core.labels import alike, locate
 from odsp_cli.core.wording import did_you_mean, plural, quote
 from odsp_cli.errors import InputError, UsageError, require_amount, require_flag
-from odsp_cli.network.model import NO_NODES, NetworkData, Zones, paths_among
+from odsp_cli.network.model import NO_NODES, NetworkData, Zones, input_paths
 from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import FileOptions
@@ -49,7 +49,7 @@ class ZoneOptions:
         return FileOptions(encoding=self.encoding, decimal_mark=self.decimal_mark)
 
 
-class OnePair(NamedTuple):
+class SinglePair(NamedTuple):
     """`--from` and `--to`, in place of a list of pairs."""
 
     origin: str
@@ -81,17 +81,17 @@ class ODSet(NamedTuple):
         return np.where(same, own_destination, -1)
 
 
-def read_od_set(network: NetworkData, zone_options: ZoneOptions, wants_zones: bool = False) -> ODSet:
+def read_od_set(network: NetworkData, zone_options: ZoneOptions, prefer_zones: bool = False) -> ODSet:
     """Read the zone lists and pairs, and place them on the network.
 
-    Without a zone list, pairs are node ids. They name the network's own zones instead if `wants_zones` is set and it
+    Without a zone list, pairs are node ids. They name the network's own zones instead if `prefer_zones` is set and it
     has any, or if it was prepared with labelled zones.
     """
     summary_lines: dict[str, str] = {}
     listed = _read_pairs(zone_options)
     pairs = None
     has_zones = bool(
-        not listed or zone_options.has_zones or (wants_zones and network.zones) or _has_labelled_zones(network)
+        not listed or zone_options.has_zones or (prefer_zones and network.zones) or _has_labelled_zones(network)
     )
     if listed and not has_zones:
         ends = _locate_pairs(listed, (network.nodes.labels,) * 2, f"is not a node of {network.name}")
@@ -113,11 +113,11 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, wants_zones: bo
     if origins.labels.type != destinations.labels.type:
         first, second = alike(origins.labels, destinations.labels)
         origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
-    files = paths_among(zone_options.origins, zone_options.destinations, zone_options.pairs)
+    files = input_paths(zone_options.origins, zone_options.destinations, zone_options.pairs)
     return ODSet(origins, destinations, pairs, blocked, summary_lines, files, has_zones)
 
 
-def read_od_set_if_any(network: NetworkData, zone_options: ZoneOptions) -> ODSet:
+def read_optional_od_set(network: NetworkData, zone_options: ZoneOptions) -> ODSet:
     """Like `read_od_set`, but give an empty set if there are no zones, for commands that need none."""
     if zone_options.has_zones or zone_options.pairs is not None or network.zones:
         return read_od_set(network, zone_options)
@@ -133,7 +133,7 @@ def read_od_set_if_any(network: NetworkData, zone_options: ZoneOptions) -> ODSet
 
 
 def _read_pairs(zone_options: ZoneOptions) -> PairList | None:
-    if not isinstance(zone_options.pairs, OnePair):
+    if not isinstance(zone_options.pairs, SinglePair):
         return None if zone_options.pairs is None else read_pairs(zone_options.pairs, zone_options.file_options)
     cells = {"--from": text_array([zone_options.pairs.origin]), "--to": text_array([zone_options.pairs.destination])}
     table = _CommandLineTable.of("the command line", cells)

@@ -35,8 +35,20 @@ def test_the_public_names():
     }
     assert members == {
         odsp.Network: ["nodes", "summary", "warnings"],
-        odsp.Matrix: ["blocks", "destinations", "origins", "report", "shape", "to_numpy", "to_pandas", "write"],
-        odsp.Routes: ["to_pandas", "warnings", "write"],
+        odsp.Matrix: [
+            "blocks",
+            "destinations",
+            "inputs",
+            "origins",
+            "report",
+            "shape",
+            "summary",
+            "tables",
+            "to_numpy",
+            "to_pandas",
+            "write",
+        ],
+        odsp.Routes: ["summary", "tables", "to_pandas", "warnings", "write"],
     }
 
 

@@ -15,7 +15,7 @@ from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import Centroids, Nodes, Zones
 from odsp_cli.network.turns import Turns
 from odsp_cli.prepared.container import pack, unpack
-from odsp_cli.prepared.contents import ARRAY_NAMES, stored_bytes
+from odsp_cli.prepared.contents import ARRAY_NAMES, serialise_network
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "prepared-v1"
 SOURCE = [
@@ -164,9 +164,9 @@ def test_a_new_file_has_the_arrays_of_version_1_whatever_the_fields_are_called(o
         with monkeypatch.context() as patch:
             for record in (Nodes, Arcs, Centroids, Turns, Zones, HierarchyArcs):
                 patch.setattr(record, "_fields", tuple(f"renamed_{field}" for field in record._fields))
-            return list(stored_bytes(*given))
+            return list(serialise_network(*given))
 
-    monkeypatch.setattr("odsp_cli.prepared.prepare.stored_bytes", pack_with_renamed_fields)
+    monkeypatch.setattr("odsp_cli.prepared.store.serialise_network", pack_with_renamed_fields)
     assert odsp("prepare", *SOURCE, *ZONES, *SKIMS, "-o", "n.odsp").status == 0
     new_metadata, new = unpack("n.odsp", Path("n.odsp").read_bytes())
     old_metadata, old = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())

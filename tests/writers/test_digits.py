@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from odsp_cli.writers.cells import rounded
-from odsp_cli.writers.digits import number_text
+from odsp_cli.writers.digits import format_number
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import write_tables
 
@@ -57,21 +57,21 @@ def edge_cases():
     ],
 )
 def test_known_values(value, decimals, text):
-    assert number_text(value, decimals) == text
+    assert format_number(value, decimals) == text
     assert compiled([value], decimals) == [text]
 
 
 @pytest.mark.parametrize("decimals", [None, 0, 1, 2, 3, 6, 12, 17])
 def test_edge_cases_match_python(decimals):
     values = edge_cases()
-    assert compiled(values, decimals) == [number_text(value, decimals) for value in values.tolist()]
+    assert compiled(values, decimals) == [format_number(value, decimals) for value in values.tolist()]
     if decimals is not None:
         assert rounded(values, decimals).tolist() == [round(value, decimals) for value in values.tolist()]
 
 
 @given(st.lists(st.floats(allow_nan=False), min_size=1), st.none() | st.integers(0, 17))
 def test_any_floats_match_python(values, decimals):
-    assert compiled(values, decimals) == [number_text(value, decimals) for value in values]
+    assert compiled(values, decimals) == [format_number(value, decimals) for value in values]
 
 
 def test_missing_numbers_are_empty():

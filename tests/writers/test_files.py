@@ -17,7 +17,7 @@ from odsp_cli.core.temporaries import discard_temporaries
 from odsp_cli.errors import OutputError
 from odsp_cli.writers import files
 from odsp_cli.writers.blocks import MatrixHeader, RowBlock
-from odsp_cli.writers.files import check_output, replacing
+from odsp_cli.writers.files import atomic_output, check_output
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
 
@@ -36,7 +36,7 @@ def save(target, format=None, fail=False):
 
 def put(target, data=b"new"):
     check_output(target, [])
-    with replacing(target) as file:
+    with atomic_output(target) as file:
         file.write(data)
 
 
@@ -110,7 +110,7 @@ def test_check_output_creates_no_files(write):
 
 
 def test_signal_handler_can_discard_the_temporary(write):
-    with pytest.raises(KeyboardInterrupt), replacing("m.csv"):
+    with pytest.raises(KeyboardInterrupt), atomic_output("m.csv"):
         discard_temporaries()
         left = os.listdir()
         raise KeyboardInterrupt
@@ -151,7 +151,7 @@ def test_named_pipe_is_written_in_place(write):
 
 @posix
 def test_stdout_by_name_appends_to_a_redirected_file(write):
-    script = "from odsp_cli.writers.files import replacing\nwith replacing('/dev/stdout') as file: file.write(b'new')"
+    script = "from odsp_cli.writers.files import *\nwith atomic_output('/dev/stdout') as file: file.write(b'new')"
     with open(write("log", "old "), "ab") as log:
         subprocess.run([sys.executable, "-c", script], stdout=log, check=True)
     assert Path("log").read_bytes() == b"old new"

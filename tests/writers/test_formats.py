@@ -24,7 +24,7 @@ from odsp_cli.core import events
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import MatrixHeader, PairBlock, RowBlock
 from odsp_cli.writers.geojson import write_geojson
-from odsp_cli.writers.matrix import estimated_bytes, open_matrix
+from odsp_cli.writers.matrix import estimate_size, open_matrix
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.tables import write_tables
 
@@ -80,7 +80,7 @@ def test_large_csv_does_not_depend_on_block_sizes(layout):
     assert whole == text(head, row_blocks(values, 1, 50, 699), layout=layout)
     read = pd.read_csv(io.StringIO(whole)).to_numpy(na_value=INF)[:, 2 if layout == "long" else 1 :]
     np.testing.assert_allclose(read.ravel(), values.ravel(), rtol=6e-12)
-    assert estimated_bytes(head, OutputOptions("csv", layout), values.size) == pytest.approx(len(whole), rel=0.2)
+    assert estimate_size(head, OutputOptions("csv", layout), values.size) == pytest.approx(len(whole), rel=0.2)
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, unique=True))
@@ -252,14 +252,14 @@ def test_no_writer_imports_pandas_and_only_csv_needs_the_compiler():
 import io, sys, numpy as np
 from odsp_cli.core.arrow import text_array, to_arrow
 from odsp_cli.writers.blocks import MatrixHeader, RowBlock
-from odsp_cli.writers.matrix import estimated_bytes, open_matrix
+from odsp_cli.writers.matrix import estimate_size, open_matrix
 from odsp_cli.writers.options import OutputOptions
 for form in "parquet", "omx", "csv":
     assert "numba" not in sys.modules
     for labels in to_arrow(np.arange(2)), text_array(["=a", "b,"]):
         for layout in "long", "wide":
             header, options = MatrixHeader(labels, labels, ("cost",)), OutputOptions(form, layout)
-            estimated_bytes(header, options, 4)
+            estimate_size(header, options, 4)
             with open_matrix(io.BytesIO(), header, options) as writer:
                 writer.write(writer.encode(RowBlock(0, np.array([[[0, np.inf], [1, 2]]]))))
             assert "pandas" not in sys.modules, options

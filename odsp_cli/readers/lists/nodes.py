@@ -11,7 +11,7 @@ from odsp_cli.core.arrow import text_array, to_numpy
 from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import LONLAT_AXES, NODE_IDS, XY_AXES, key
-from odsp_cli.readers.tables.cells import among, as_flags, first_occurrences
+from odsp_cli.readers.tables.cells import as_flags, first_occurrences, is_in
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 
@@ -55,7 +55,7 @@ def read_nodes(table: Table) -> NodeList:
     try:
         x, y = (require_consistent(table.numbers(axis)) for axis in axes) if axes else (None, None)
     except InputError as error:
-        if not table.incidental:
+        if not table.came_with_network:
             raise
         events.warn(f"The network has no coordinates, as they cannot be read. {error}")
         x = y = None
@@ -76,6 +76,6 @@ def _centroids(table: Table, column: str) -> Mask:
     if flags is None:
         text = table.text(column)
         bad = [value for value in text.drop_null().unique()[:100].to_pylist() if as_flags(text_array([value])) is None]
-        rows = np.flatnonzero(among(text, tuple(bad)))
+        rows = np.flatnonzero(is_in(text, tuple(bad)))
         table.refuse(column, rows, "is neither true nor false", "Write 1 for a centroid, and 0 or nothing otherwise.")
     return flags == 1

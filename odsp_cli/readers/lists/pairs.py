@@ -11,7 +11,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.zones import list_table
 from odsp_cli.readers.names import PAIR_ENDS, RARER_ENDS, USUAL_ENDS, is_heading
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.cells import among, looks_numeric
+from odsp_cli.readers.tables.cells import is_in, looks_numeric
 from odsp_cli.readers.tables.header import is_pandas_header
 from odsp_cli.readers.tables.table import Table, present_pairs
 
@@ -62,7 +62,7 @@ def _pairs_have_header(table: Table) -> bool:
         return False
     if all(map(table.is_numeric, cells[:2])):
         return True
-    recurs = any(among(table.text(column), tuple(cells)).any() for column in cells[:2])
+    recurs = any(is_in(table.text(column), tuple(cells)).any() for column in cells[:2])
     if not recurs and present_pairs(table, [("o", "d"), ("u", "v")]):
         events.warn(f"{table.name}: the first row, {quote(','.join(cells))}, is taken as a header.")
         return True

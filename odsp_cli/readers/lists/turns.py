@@ -12,7 +12,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.zones import list_table
 from odsp_cli.readers.names import TURN_LINKS, TURN_NODES, is_heading
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.cells import among
+from odsp_cli.readers.tables.cells import is_in
 from odsp_cli.readers.tables.table import Table
 
 Triple = tuple[pa.Array, pa.Array, pa.Array]
@@ -53,7 +53,7 @@ def read_turns(source: Any, file_options: FileOptions) -> TurnList:
 
 
 def _penalties(table: Table, column: str) -> Floats:
-    banned = among(pc.utf8_lower(table.text(column)), _BANS)
+    banned = is_in(pc.utf8_lower(table.text(column)), _BANS)
     values = table.numbers(column, ~banned, _PENALTY_HINT)
     if table.flags(column) is not None and not table.is_numeric(column) and len(rows := np.flatnonzero(values >= 0)):
         table.refuse(column, rows, "is not a penalty", _PENALTY_HINT)

@@ -17,7 +17,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.lists.nodes import coordinate_columns, differs_from_first, is_lonlat
 from odsp_cli.readers.names import LABELS, NODE_IDS, ZONE_IDS, is_heading, key
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.cells import BadCells, as_labels, codes, first_occurrences, looks_numeric
+from odsp_cli.readers.tables.cells import BadCells, as_labels, encode_labels, first_occurrences, looks_numeric
 from odsp_cli.readers.tables.header import is_pandas_header
 from odsp_cli.readers.tables.objects import object_table, sequence_table
 from odsp_cli.readers.tables.read import is_path, read_table
@@ -69,7 +69,7 @@ def read_zones(
         table.refuse(roles.label, empty, "is not a label", "Fill it in, or choose other labels with --id-col.")
     labels = table.labels(named) if named else to_arrow(np.arange(1, len(table) + 1, dtype=np.int64))
     points = [_coordinates(table, column) for column in roles.axes or ()]
-    rows = _distinct_rows(table, named, labels, points or codes(nodes)[0])
+    rows = _distinct_rows(table, named, labels, points or encode_labels(nodes)[0])
     if len(rows) > limits.MAX_ZONES:
         raise InputError(f"{table.name} lists {len(rows):,} zones, and the limit is {limits.MAX_ZONES:,}.")
     x, y = (points[0][rows], points[1][rows]) if points else (None, None)

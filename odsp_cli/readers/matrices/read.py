@@ -23,7 +23,7 @@ from odsp_cli.readers.formats import detect_format, read_utf8
 from odsp_cli.readers.matrices.manifest import read_manifest
 from odsp_cli.readers.matrices.stored import SINGLE_NOISE, CellBatch, StoredMatrix
 from odsp_cli.readers.names import PAIR_ENDS, ZONE_IDS, key
-from odsp_cli.readers.tables.cells import among, is_number_type
+from odsp_cli.readers.tables.cells import is_in, is_number_type
 from odsp_cli.readers.tables.parquet import parquet_parts
 from odsp_cli.readers.tables.read import AUTO_DETECT, content_table
 from odsp_cli.readers.tables.table import Table
@@ -42,7 +42,7 @@ class _MatrixColumns(NamedTuple):
     names: Sequence[str]
 
 
-def read_side(path: str, matrix: str | None, unreachable: str | None) -> StoredMatrix:
+def read_matrix(path: str, matrix: str | None, unreachable: str | None) -> StoredMatrix:
     """Read a matrix file or folder. `matrix` chooses among several, and `unreachable` is a text that means no path."""
     if path != "-" and os.path.isdir(path):
         stored = StoredMatrix(path, "dataset")
@@ -146,7 +146,7 @@ def _read_table(stored: StoredMatrix, table: Table, matrix: str | None, no_path:
 
 
 def _costs(table: Table, column: str, no_path: tuple[str, ...]) -> Floats:
-    marked = among(table.text(column), no_path)
+    marked = is_in(table.text(column), no_path)
     try:
         return np.where(marked, np.inf, table.numbers(column, ~marked))
     except InputError as error:

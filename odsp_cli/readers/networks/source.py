@@ -71,7 +71,7 @@ class NetworkTables:
 
     def __post_init__(self) -> None:
         if self.nodes is not None:
-            self.nodes.incidental = True
+            self.nodes.came_with_network = True
 
 
 class PreparedFile(NamedTuple):

@@ -37,7 +37,7 @@ def matches(text: pa.Array, pattern: str) -> Mask:
     return to_numpy(pc.match_substring_regex(text, pattern), False)
 
 
-def among(text: pa.Array, words: tuple[str, ...]) -> Mask:
+def is_in(text: pa.Array, words: tuple[str, ...]) -> Mask:
     return to_numpy(pc.is_in(text, value_set=text_array(words)))
 
 
@@ -91,8 +91,8 @@ def as_flags(array: pa.Array) -> NDArray[np.int8] | None:
     text = as_text(encoded.dictionary)
     lower = pc.utf8_lower(text)
     # PostgreSQL writes t and f. Capital F and T are link directions instead: from and towards the first node.
-    true, false = among(lower, _TRUE) | among(text, ("t",)), among(lower, _FALSE) | among(text, ("f",))
-    empty = to_numpy(text.is_null()) | among(lower, ("na", "nan", "null"))
+    true, false = is_in(lower, _TRUE) | is_in(text, ("t",)), is_in(lower, _FALSE) | is_in(text, ("f",))
+    empty = to_numpy(text.is_null()) | is_in(lower, ("na", "nan", "null"))
     if not (true | false | empty).all():
         return None
     meaning = np.append(np.where(empty, -1, true), -1).astype(np.int8)
@@ -184,13 +184,13 @@ def looks_numeric(cell: str) -> bool:
     return re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", cell.strip()) is not None
 
 
-def one_type(*labels: pa.Array) -> list[pa.Array]:
+def to_common_type(*labels: pa.Array) -> list[pa.Array]:
     """Cast label arrays to a common type so that they can be compared: int64 if all are, otherwise string."""
     same = len({array.type for array in labels}) == 1
     return [array if same else array.cast(pa.string()) for array in labels]
 
 
-def codes(*labels: pa.Array) -> tuple[list[NDArray[np.int64]], int]:
+def encode_labels(*labels: pa.Array) -> tuple[list[NDArray[np.int64]], int]:
     """Encode arrays of the same type and length as shared integer codes. Also return the number of codes."""
     encoded = pa.concat_arrays(labels).dictionary_encode()
     return np.split(to_numpy(encoded.indices).astype(np.int64), len(labels)), len(encoded.dictionary)
@@ -198,7 +198,7 @@ def codes(*labels: pa.Array) -> tuple[list[NDArray[np.int64]], int]:
 
 def first_occurrences(labels: pa.Array) -> NDArray[np.intp]:
     """For each row, return the first row that has the same label."""
-    (code,), _ = codes(labels)
+    (code,), _ = encode_labels(labels)
     return np.unique(code, return_index=True)[1][code]
 
 

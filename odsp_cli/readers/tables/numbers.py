@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.arrow import to_numpy
-from odsp_cli.readers.tables.cells import BadCells, among, as_flags, as_text, keep_where, matches, try_cast
+from odsp_cli.readers.tables.cells import BadCells, as_flags, as_text, is_in, keep_where, matches, try_cast
 
 _MISSING_VALUES = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 _SPACERS = " '\u2019\u00a0\u202f\u2009"  # Thousands separators other than point and comma.
@@ -77,7 +77,7 @@ def _all_numbers(text: pa.Array) -> bool:
 def _clean_text(array: pa.Array) -> pa.Array:
     """Trim the text, normalise minus signs, and turn missing-value markers into nulls."""
     text = pc.replace_substring(as_text(array), "\u2212", "-")
-    return keep_where(text, ~among(pc.ascii_lower(text), _MISSING_VALUES))
+    return keep_where(text, ~is_in(pc.ascii_lower(text), _MISSING_VALUES))
 
 
 def _without_unit(text: pa.Array) -> pa.Array | None:

@@ -49,7 +49,7 @@ class Table:
         self.comma_likely = False  # Whether the file's style suggests decimal commas.
         self.guessed_encoding: str | None = None
         self.headerless: Callable[[], Table] | None = None  # Rereads the file with its first row as data.
-        self.incidental = False  # True if it came with the network, rather than being named by the user.
+        self.came_with_network = False  # True if it came with the network, rather than being named by the user.
         self._length, self._fetch, self._place = length, fetch, place
         self._arrays: dict[int, pa.Array] = {}
         self._aliases: dict[str, str] = {}

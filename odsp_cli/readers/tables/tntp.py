@@ -13,7 +13,7 @@ from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import line_at, read_utf8
 from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.cells import among, looks_numeric, matches
+from odsp_cli.readers.tables.cells import is_in, looks_numeric, matches
 from odsp_cli.readers.tables.delimited import parse_strings, whitespace_to_tabs
 from odsp_cli.readers.tables.header import most_common_width
 from odsp_cli.readers.tables.records import check_line_count, row_too_long_error
@@ -86,11 +86,11 @@ def _tabbed_columns(name: str, data: bytes, start: int) -> list[pa.ChunkedArray]
     except pa.ArrowInvalid:
         return None
     used = [at for at, cell in enumerate(cells) if cell.strip(b";")]
-    if not all(among(column, ("", ";")).all() for at, column in enumerate(columns) if at not in used):
+    if not all(is_in(column, ("", ";")).all() for at, column in enumerate(columns) if at not in used):
         return None
     if used != list(range(used[0], used[-1] + 1)) or matches(columns[used[-1]], ";").any():
         return None
-    return None if among(columns[used[0]], ("", ";")).any() else [columns[at] for at in used]
+    return None if is_in(columns[used[0]], ("", ";")).any() else [columns[at] for at in used]
 
 
 def _spaced_columns(name: str, body: bytes, first_line: int) -> list[pa.ChunkedArray]:
