@@ -1,4 +1,4 @@
-"""The errors that odsp raises, and checks of the values of options."""
+"""The errors that odsp raises, and checks of option values."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,7 +8,7 @@ from odsp_cli.core.wording import comma_list, quote
 
 
 class OdspError(Exception):
-    """A fault that the user can mend. The message says where it is and what to do."""
+    """A problem that the user can fix. The message says where it is and what to do."""
 
 
 class InputError(OdspError):
@@ -20,7 +20,7 @@ class OutputError(OdspError):
 
 
 class UsageError(OdspError):
-    """An option, or a combination of options, has no meaning."""
+    """An option, or a combination of options, is invalid."""
 
 
 def require_choice(option: str, value: object, choices: Sequence[str]) -> None:

@@ -1,1 +1,1 @@
-"""What every package uses: array types, events, threads, limits and the kernel cache."""
+"""Shared by every package: array types, events, threads, limits and the kernel cache."""

@@ -1,4 +1,4 @@
-"""The array types that all of odsp shares, and operations on arrays of positions. It imports only NumPy."""
+"""Shared array types and index operations. Imports only NumPy, so commands that solve nothing start quickly."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Ids = NDArray[np.uint32]  # Nodes or arcs, as kernels take them.
-Positions = NDArray[np.int64]  # Indices, in which -1 can stand for none.
+Ids = NDArray[np.uint32]  # Node or arc numbers, in the type that kernels take.
+Positions = NDArray[np.int64]  # Indices; -1 can mean "none".
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-NONE = 0xFFFFFFFF  # No id.
+NONE = 0xFFFFFFFF  # "None" in an array of Ids.
 INF = np.inf
 
 
 def ids(values: Any) -> Ids:
-    """The one array type that kernels take for nodes and arcs, so that each is compiled once."""
+    """Convert to contiguous, writable uint32. Numba would compile a kernel again for any other array type."""
     return np.require(values, np.uint32, ["C", "W"])
 
 
@@ -25,7 +25,7 @@ def new_ids(shape: int | tuple[int, ...]) -> Ids:
 
 
 def distinct(*arrays: NDArray[Any]) -> NDArray[Any]:
-    """As `np.unique` of them all. From NumPy 2.3 that hashes, and takes ten times as long on ids."""
+    """The sorted unique values of all the arrays. From NumPy 2.3, `np.unique` is ten times slower on ids."""
     values = np.concatenate(arrays)
     values.sort()
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
@@ -39,7 +39,7 @@ class Groups:
         self._sorted = keys[self._order]
 
     def join(self, wanted: NDArray[np.integer]) -> tuple[Positions, Positions]:
-        """Every match: its position in `wanted`, ascending, and its position among the keys."""
+        """Return two parallel arrays: each match's position in `wanted` (ascending) and among the keys."""
         first = np.searchsorted(self._sorted, wanted)
         count = np.searchsorted(self._sorted, wanted, "right") - first
         which = np.repeat(np.arange(len(wanted)), count)
@@ -47,17 +47,17 @@ class Groups:
 
 
 def pair_keys(first: NDArray[np.integer], second: NDArray[np.integer]) -> Positions:
-    """One integer for two positions. It is negative if either is."""
+    """Pack each pair of positions into one integer, which is negative if either position is."""
     return first.astype(np.int64) << 32 | second.astype(np.int64)
 
 
 def runs(keys: NDArray[np.integer]) -> Iterator[slice]:
-    """The stretches of equal neighbours."""
+    """A slice for each run of equal consecutive keys."""
     edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
     return map(slice, edges[:-1], edges[1:]) if len(keys) else iter(())
 
 
 def spans(count: int, size: int) -> list[slice]:
-    """Cut `range(count)` into slices of at most `size`."""
+    """Split `range(count)` into slices of at most `size` items."""
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

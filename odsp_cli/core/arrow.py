@@ -1,4 +1,4 @@
-"""Between NumPy and Arrow without pandas.
+"""Convert between NumPy and Arrow without importing pandas.
 
 `pa.array`, `pa.scalar`, `Array.to_numpy` and compute functions given a Python value all import pandas,
 which takes longer than solving a regional model.
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 
 def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
-    """Numbers or flags as an Arrow array that shares their memory, and is null where not `valid`."""
+    """Convert numbers (without copying) or booleans to Arrow, with nulls where `valid` is false."""
     mask = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
     data = np.packbits(values, bitorder="little") if values.dtype == np.bool_ else np.ascontiguousarray(values)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, pa.py_buffer(data)])
@@ -34,7 +34,7 @@ def text_scalar(text: str | None) -> pa.Scalar:
 
 
 def single_chunk(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """The array in one piece."""
+    """Concatenate a chunked array; return any other array unchanged."""
     if not isinstance(array, pa.ChunkedArray):
         return array
     if array.num_chunks == 0:
@@ -43,7 +43,7 @@ def single_chunk(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def to_numpy(array: pa.Array | pa.ChunkedArray, null: Any = 0) -> NDArray[Any]:
-    """Numbers or flags as a NumPy array, which may be a read-only view."""
+    """Convert numbers or booleans to NumPy, replacing nulls with `null`. The result may be a read-only view."""
     array = single_chunk(array)
     if pa.types.is_boolean(array.type):
         return to_numpy(array.cast(pa.uint8()), null).view(np.bool_)
@@ -60,7 +60,7 @@ def take(array: pa.Array, positions: NDArray[np.integer]) -> pa.Array:
 
 
 def text_buffers(array: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
-    """Where each string starts and ends, counted from zero, and their UTF-8 bytes."""
+    """Return the strings' offsets, starting at zero, and their UTF-8 bytes."""
     if len(array) == 0:
         return np.zeros(1, np.int64), np.empty(0, np.uint8)
     array = array.cast(pa.large_string())
@@ -69,7 +69,10 @@ def text_buffers(array: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]
 
 
 def arrow_owned(data: bytes | memoryview) -> pa.Buffer:
-    """A copy for Arrow's readers. Their threads let go of it late, and to free Python's memory at exit aborts."""
+    """Copy data into memory that Arrow owns, for use by Arrow's readers.
+
+    Their threads may release a buffer during interpreter shutdown, when freeing Python's memory aborts the process.
+    """
     buffer = pa.allocate_buffer(len(data))
     pa.FixedSizeBufferWriter(buffer).write(data)
     return buffer

@@ -1,4 +1,4 @@
-"""How the library tells of progress and warnings without printing: to a listener, if there is one."""
+"""Progress and warnings. The library never prints: it sends events to the current listener, if there is one."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -8,7 +8,7 @@ Advance = Callable[[float], None]
 
 
 class Listener:
-    """Ignores everything. Its methods may be called from any worker thread."""
+    """The base listener ignores every event. Its methods may be called from any worker thread."""
 
     def task(self, title: str, total: float | None) -> AbstractContextManager[Advance]:
         return nullcontext(lambda amount: None)
@@ -20,7 +20,7 @@ class Listener:
         pass
 
     def compiling(self, cached: bool) -> None:
-        """A kernel is being compiled. It is `cached` for later runs unless no folder is writable."""
+        """A kernel is being compiled. `cached` is false if no folder is writable to keep it for later runs."""
 
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -42,7 +42,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 @contextmanager
 def recording(warnings: list[str]) -> Iterator[None]:
-    """Also keep each warning in `warnings`, for callers of the Python API."""
+    """Also collect each distinct warning in `warnings`, for callers of the Python API."""
     token = _record.set(warnings)
     try:
         yield
@@ -51,7 +51,7 @@ def recording(warnings: list[str]) -> Iterator[None]:
 
 
 def task(title: str, total: float | None = None) -> AbstractContextManager[Advance]:
-    """A stretch of work. Call what it yields with each amount done."""
+    """Report the progress of a piece of work. Yields a function to call with each amount completed."""
     return _current().task(title, total)
 
 

@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Inside a kernel these fix an integer's width and sign. To a reader, and to a type checker, it is still an int.
+# In a kernel these casts fix an integer's width and sign. The type checker sees a plain int.
 int64, uint8, uint32 = cast(tuple[Callable[[Any], int], ...], (np.int64, np.uint8, np.uint32))
 
 

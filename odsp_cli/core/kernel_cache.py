@@ -1,8 +1,8 @@
-"""Compiled kernels on disk. A problem with the cache only ever costs a compilation.
+"""The disk cache of compiled kernels. If anything is wrong with an entry, the kernel is compiled again.
 
 Numba's own cache watches only the file that defines a kernel, so it misses a change to a step or a constant in
-another file. It also has no checksum, and damaged machine code crashes the process. Here an entry is named by a
-hash of everything that its code depends on, and begins with a hash of its contents.
+another file. It also has no checksum, and damaged machine code crashes the process. Here an entry's file name is
+a hash of everything that its code depends on, and the file begins with a checksum of its contents.
 """
 
 import hashlib
@@ -33,7 +33,7 @@ _numba_config: Any = numba.config
 
 
 def kernel_sources(module: str) -> dict[str, str]:
-    """The text of a module, and of each module of odsp that it imports at the top, directly or through others."""
+    """The source of a module and of every odsp module that it imports at top level, directly or indirectly."""
     sources: dict[str, str] = {}
     pending = [module]
     while pending:
@@ -46,7 +46,7 @@ def kernel_sources(module: str) -> dict[str, str]:
 
 @cache
 def _read_module(name: str) -> tuple[str, list[str]]:
-    """A module's text, and the names that it imports, of which some are modules."""
+    """Return a module's source and the dotted names that it imports. Not all of the names are modules."""
     text = Path(str(sys.modules[name].__file__)).read_text(encoding="utf-8")
     imports = _IMPORT.findall(text)
     members = [f"{module}.{member}" for module, listed in imports for member in re.findall(r"\w+", listed)]
@@ -55,10 +55,10 @@ def _read_module(name: str) -> tuple[str, list[str]]:
 
 @cache
 def cache_folder() -> Path | None:
-    """A writable folder for the kernels, or None."""
-    chosen = os.environ.get("ODSP_CACHE_DIR") or _numba_config.CACHE_DIR
-    usual = [platformdirs.user_cache_dir("odsp", appauthor=False), str(Path(__file__).parent.parent / "__pycache__")]
-    for root in [chosen] if chosen else usual:
+    """The first writable cache folder, or None."""
+    configured = os.environ.get("ODSP_CACHE_DIR") or _numba_config.CACHE_DIR
+    defaults = [platformdirs.user_cache_dir("odsp", appauthor=False), str(Path(__file__).parent.parent / "__pycache__")]
+    for root in [configured] if configured else defaults:
         folder = Path(root) / "kernels"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -68,7 +68,7 @@ def cache_folder() -> Path | None:
 
 
 class KernelCache(NullCache):
-    """Takes the place of a Numba dispatcher's cache."""
+    """Replaces the cache of a Numba dispatcher."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -84,7 +84,7 @@ class KernelCache(NullCache):
             with suppress(Exception):
                 data = self._entry(folder, signature, context.codegen()).read_bytes()
                 if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() == data[:_CHECKSUM_BYTES]:
-                    # Numba's own loader first imports all that it can compile, which takes half a second or more.
+                    # Numba's own loader first imports the whole compiler, which takes half a second or more.
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(data[_CHECKSUM_BYTES:]))
         events.compiling(cached=folder is not None)
@@ -92,6 +92,6 @@ class KernelCache(NullCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if (folder := cache_folder()) is not None and not compiled.library.has_dynamic_globals:
-            with suppress(Exception):  # A reader that meets a half-written entry fails its checksum.
+            with suppress(Exception):  # No lock is needed: a half-written entry fails its checksum.
                 data = dumps(compiled._reduce())
                 self._entry(folder, signature, compiled.codegen).write_bytes(hashlib.sha256(data).digest() + data)

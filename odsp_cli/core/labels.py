@@ -1,4 +1,4 @@
-"""Ids are labels, int64 or strings. This module turns them into positions."""
+"""Map labels (the user's node, link and zone ids, as int64 or strings) to positions in arrays."""
 
 import re
 from collections.abc import Sequence
@@ -11,24 +11,27 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import single_chunk, take, to_arrow, to_numpy
 
-_FEW = 1000
+_FEW_LABELS = 1000
 _INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
 
 
 def alike(*arrays: pa.Array) -> list[pa.Array]:
-    """The same labels in one type: int64 if all of them are, else strings."""
+    """Cast arrays of labels to a common type: int64 if all of them are int64, otherwise string."""
     kind = pa.int64() if all(array.type == pa.int64() for array in arrays) else pa.string()
     return [array.cast(kind) for array in arrays]
 
 
 def number(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[NDArray[np.uint32]]]:
-    """The distinct labels, and where each array's own stand among them. Integers come out sorted."""
+    """Return the distinct labels and, for each array, the positions of its labels among them.
+
+    Integer labels are sorted; strings are in order of first appearance.
+    """
     arrays = alike(*arrays)
     if arrays[0].type == pa.int64():
         values = [to_numpy(array) for array in arrays]
-        ends = [int(end) for part in values if len(part) for end in (part.min(), part.max())]
-        if ends and min(ends) >= 0 and max(ends) < 4 * sum(map(len, values)):
-            return _number_small_integers(values, max(ends) + 1)
+        extremes = [int(end) for part in values if len(part) for end in (part.min(), part.max())]
+        if extremes and min(extremes) >= 0 and max(extremes) < 4 * sum(map(len, values)):
+            return _number_small_integers(values, max(extremes) + 1)
     encoded = pc.dictionary_encode(single_chunk(pa.chunked_array(arrays)))
     labels, codes = encoded.dictionary, to_numpy(encoded.indices).astype(np.uint32)
     if labels.type == pa.int64():
@@ -46,14 +49,14 @@ def _number_small_integers(values: list[Positions], bound: int) -> tuple[pa.Arra
 
 
 def locate(wanted: pa.Array, labels: pa.Array) -> Positions:
-    """Where each wanted label stands in `labels`, or -1."""
-    if labels.type == pa.int64() != wanted.type and len(wanted) <= _FEW < len(labels):
-        wanted = _as_integers(wanted)  # To spare writing every label out as text.
+    """The position of each wanted label in `labels`, or -1 if it is absent."""
+    if labels.type == pa.int64() != wanted.type and len(wanted) <= _FEW_LABELS < len(labels):
+        wanted = _as_integers(wanted)  # Avoids converting every label to a string.
     wanted, labels = alike(wanted, labels)
-    if len(labels) > 8 * len(wanted):  # Searching or hashing for the few is quicker than hashing the many.
+    if len(labels) > 8 * len(wanted):  # For a few wanted labels, avoid hashing all of `labels`.
         if labels.type == pa.int64() and ((known := to_numpy(labels))[1:] > known[:-1]).all():
             sought, at = to_numpy(wanted), np.empty(len(wanted), np.int64)
-            order = sought.argsort()  # Searches in order stay in the processor's cache.
+            order = sought.argsort()  # Sorted lookups stay in the processor's cache.
             at[order] = np.searchsorted(known[:-1], sought[order])
             return np.where((known[at] == sought) & to_numpy(wanted.is_valid()), at, -1)
         candidates = np.flatnonzero(to_numpy(pc.is_in(labels, value_set=wanted)))
@@ -63,7 +66,7 @@ def locate(wanted: pa.Array, labels: pa.Array) -> Positions:
 
 
 def _as_integers(texts: pa.Array) -> pa.Array:
-    """Null for a text that is not how an int64 is written."""
+    """Parse strings as int64, giving null unless the string is exactly how the integer is written."""
     numbers = [int(text) if _INTEGER.fullmatch(text or "") else 2**63 for text in texts.to_pylist()]
     valid = np.array([-(2**63) <= number < 2**63 for number in numbers], np.bool_)
     return to_arrow(np.array([number * int(ok) for number, ok in zip(numbers, valid, strict=True)], np.int64), valid)

@@ -1,7 +1,7 @@
 """The largest inputs that odsp accepts. docs/inputs.md lists them for users."""
 
 MAX_NODES = 50_000_000
-MAX_LINKS = 100_000_000  # Also the rows of any other table.
+MAX_LINKS = 100_000_000  # Also limits the rows of any other table.
 MAX_ZONES = 1_000_000
 MAX_COLUMNS = 16_384
 MAX_CELL_BYTES = 16_000_000
@@ -11,6 +11,6 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_XML_DEPTH = 100
 MAX_USE_GROUPS = 500
 
-# Networks compress by a factor of 3 to 30, so a file that grows far more is refused long before it fills the memory.
+# Networks compress by a factor of 3 to 30. A file that expands far more is refused before it fills the memory.
 MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 20_000_000

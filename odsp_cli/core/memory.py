@@ -1,4 +1,4 @@
-"""How much memory this process can count on."""
+"""The memory available to this process."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +7,10 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def usable_memory() -> int:
-    """Bytes. A system grants more than it has, and kills the process that touches it, so ask beforehand."""
+    """The bytes available, within any container limit.
+
+    Check before a large allocation: the system may grant more than it has, and kill the process when it is used.
+    """
     import psutil
 
     limits = [psutil.virtual_memory().available]

@@ -5,11 +5,11 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-in_use: dict[Path, int | None] = {}  # With the descriptor of each file that is open.
+in_use: dict[Path, int | None] = {}  # Each path, with its file descriptor if it is open.
 
 
 def discard_temporaries() -> None:
-    """Remove them all, for a process that is about to end without unwinding."""
+    """Remove them all. For a process that is about to exit without running its `finally` blocks."""
     for path, descriptor in list(in_use.items()):
         if descriptor is not None and os.name == "nt":  # Windows cannot remove an open file.
             with suppress(OSError):

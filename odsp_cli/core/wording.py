@@ -1,4 +1,4 @@
-"""Phrases that messages share."""
+"""Formatting shared by messages."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ MAX_PROBLEMS = 10
 
 
 def problem_list(problems: Sequence[str], total: int, remedy: str) -> str:
-    """One message for the first few of `total` problems that share a remedy."""
+    """Build one message that lists the first few of `total` problems, followed by their common remedy."""
     if total == 1:
         return f"{problems[0]}. {remedy}".rstrip()
     lines = [f"{total:,} problems:", *(f"  {problem}" for problem in problems[:MAX_PROBLEMS])]
@@ -17,15 +17,15 @@ def problem_list(problems: Sequence[str], total: int, remedy: str) -> str:
 
 
 def quote(value: object) -> str:
-    """A user's value as a message shows it: in quotes, and cut short if it is long."""
+    """Quote a user's value for a message, truncating it if it is long."""
     text = str(value)
     return f"'{text}'" if len(text) <= 80 else f"'{text[:77]}...'"
 
 
-def comma_list(items: Iterable[object], most: int = 30) -> str:
+def comma_list(items: Iterable[object], max_items: int = 30) -> str:
     names = [str(item) if len(str(item)) <= 80 else quote(item) for item in items]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    rest = f" and {len(names) - max_items:,} more" if len(names) > max_items else ""
+    return ", ".join(names[:max_items]) + rest
 
 
 def plural(number: int, noun: str) -> str:
@@ -41,7 +41,7 @@ def byte_size(size: float) -> str:
 
 
 def did_you_mean(name: str, choices: Iterable[str]) -> str:
-    """A sentence, with a leading space, that names the nearest choice; or nothing."""
+    """Suggest the closest choice, in a sentence with a leading space. Empty if no choice is close."""
     spellings = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(name.lower(), spellings, n=1)
     return f" Did you mean {quote(spellings[near[0]])}?" if near else ""

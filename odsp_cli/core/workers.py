@@ -1,4 +1,4 @@
-"""Threads: one pool for kernels, results in order, and a bound on the work in hand."""
+"""The thread pool that runs kernels, with ordered results and a bound on the work in progress."""
 
 import os
 import threading
@@ -19,17 +19,17 @@ def usable_cores() -> int:
 
 
 class Job(Generic[T]):
-    """Tasks that may run side by side. The thread that ends the last one calls `finish` with their results."""
+    """Tasks that may run in parallel. The thread that completes the last one calls `finish` with all the results."""
 
     def __init__(self, tasks: Sequence[Callable[[], Any]], finish: Callable[[list[Any]], T]) -> None:
         self._tasks = tasks or [lambda: 0]
         self._finish = finish
         self._results: list[Any] = [None] * len(self._tasks)
-        self._left = len(self._tasks)
+        self._unfinished = len(self._tasks)
         self._lock = threading.Lock()
 
     def run(self) -> T:
-        """Do it all on this thread."""
+        """Run every task, and `finish`, on the calling thread."""
         return self._finish([task() for task in self._tasks])
 
     def start(self, workers: "Workers") -> "Future[T]":
@@ -42,8 +42,8 @@ class Job(Generic[T]):
         try:
             self._results[index] = self._tasks[index]()
             with self._lock:
-                self._left -= 1
-                last = self._left == 0
+                self._unfinished -= 1
+                last = self._unfinished == 0
             if last:
                 outcome.set_result(self._finish(self._results))
         except BaseException as error:
@@ -53,7 +53,7 @@ class Job(Generic[T]):
 
 
 class Workers:
-    """A thread pool for one stage of a run. Leaving it drops the tasks that have not begun."""
+    """A thread pool for one stage of a run. Leaving its `with` block cancels the tasks that have not started."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
@@ -69,29 +69,30 @@ class Workers:
         return self._pool.submit(copy_context().run, function, *arguments)
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Map `function` over `items` in parallel, keeping their order."""
         if len(items) == 1 or self.threads == 1:
             return [function(item) for item in items]
-        return [result_of(future) for future in [self.submit(function, item) for item in items]]
+        return [_wait_for(future) for future in [self.submit(function, item) for item in items]]
 
     def in_order(self, jobs: Iterable[Job[T]], ahead: int) -> Iterator[T]:
-        """Each job's result. Only `ahead` jobs run ahead of the consumer, so a slow one holds the work back."""
+        """Yield each job's result in order, with at most `ahead` jobs started ahead of the consumer."""
         started: deque[Future[T]] = deque()
         for job in jobs:
             started.append(job.start(self))
             if len(started) > ahead:
-                yield result_of(started.popleft())
+                yield _wait_for(started.popleft())
         while started:
-            yield result_of(started.popleft())
+            yield _wait_for(started.popleft())
 
 
-def result_of(future: "Future[T]") -> T:
+def _wait_for(future: "Future[T]") -> T:
     while not future.done():
         wait([future], timeout=0.1)  # On Windows a wait without a timeout ignores Ctrl-C.
     return future.result()
 
 
 class Scratch(Generic[T]):
-    """Working arrays, one set for each thread that is using them at the moment."""
+    """A pool of reusable working arrays. It holds one set for each thread that needs one at the same time."""
 
     def __init__(self, make: Callable[..., T], *sizes: Any) -> None:
         self._make, self._sizes = make, sizes
@@ -107,4 +108,4 @@ class Scratch(Generic[T]):
         except IndexError:
             arrays = self._make(*self._sizes)
         yield arrays
-        self._idle.append(arrays)  # Not after an error, which may leave them dirty.
+        self._idle.append(arrays)  # Skipped after an error, which may have left the arrays dirty.

@@ -1,1 +1,1 @@
-"""Arrays to costs. Nothing here knows of labels, files, zones or turns."""
+"""Shortest paths on plain arrays. Nothing here knows about labels, files, zones or turns."""

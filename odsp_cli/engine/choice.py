@@ -1,8 +1,8 @@
-"""The methods by name, and how `auto` chooses: from the graph's size and shape, never from a clock."""
+"""The methods by name, and the rules of `auto`. It uses the graph's size and shape, never a measured time."""
 
 from typing import NamedTuple
 
-from odsp_cli.engine import shape
+from odsp_cli.engine import estimates
 from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, default_active_arcs, default_tree_sizes
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.hierarchy import queries
@@ -15,9 +15,9 @@ METHODS: dict[str, type[Method]] = {
     "hierarchy": queries.HierarchyMethod,
 }
 
-_TRIFLE = 1 << 19  # Searches × arcs that end in milliseconds, and are not worth compiling more kernels for.
-_FEWEST_SEARCHES = 4
-_SORTING_TIME = 22  # An arc: what choosing the active arcs takes, beyond what Dijkstra needs to start.
+_SMALL_JOB = 1 << 19  # Searches × arcs. Less takes milliseconds, and is not worth compiling more kernels.
+_MIN_SEARCHES = 4
+_SORT_TIME_PER_ARC = 22  # Nanoseconds per arc to select the active arcs, beyond Dijkstra's own set-up.
 
 
 class Choice(NamedTuple):
@@ -26,21 +26,21 @@ class Choice(NamedTuple):
 
 
 def choose(query: Query, sources: int, targets: int) -> Choice:
-    """The method for so many distinct sources and targets."""
+    """Choose the method for this many distinct sources and targets."""
     graph = query.graph
     searches = sources if query.cutoff.nearest else min(sources, targets)
     if queries.HIERARCHY_KEY in graph.derived and not graph.derived[queries.HIERARCHY_KEY].core_size:
-        return Choice("hierarchy", "the network already has one")
-    if searches * graph.arc_count < _TRIFLE:
-        return Choice("dijkstra", "the job is too small to repay any preparation")
-    if searches < _FEWEST_SEARCHES:
-        return Choice("dijkstra", "so few searches would not repay any preparation")
-    if shape.is_road_like(graph):
-        if searches < shape.searches_per_contraction(graph):
-            return Choice("dijkstra", f"{searches} searches would not repay a hierarchy")
-        return Choice("hierarchy", f"the network is road-like, and {searches:,} searches repay contracting it")
+        return Choice("hierarchy", "the network is already contracted")
+    if searches * graph.arc_count < _SMALL_JOB:
+        return Choice("dijkstra", "the job is too small to gain from preprocessing")
+    if searches < _MIN_SEARCHES:
+        return Choice("dijkstra", "there are too few searches to gain from preprocessing")
+    if estimates.is_road_like(graph):
+        if searches < estimates.searches_per_contraction(graph):
+            return Choice("dijkstra", f"{searches} searches are quicker than building a hierarchy")
+        return Choice("hierarchy", f"the network is road-like, so contracting it beats {searches:,} searches")
     is_sorted = ("active arcs", default_active_arcs(graph.node_count)) in graph.derived
-    trees = default_tree_sizes(graph.node_count, sources, targets).time(sources, targets, sources * targets)
-    if trees + (0 if is_sorted else _SORTING_TIME * graph.arc_count) < shape.search_time(graph, searches):
-        return Choice("bidirectional", "the network is dense or random, so small trees meet")
-    return Choice("dijkstra", "the network would not contract, and trees would take longer than searches")
+    tree_time = default_tree_sizes(graph.node_count, sources, targets).time(sources, targets, sources * targets)
+    if tree_time + (0 if is_sorted else _SORT_TIME_PER_ARC * graph.arc_count) < estimates.search_time(graph, searches):
+        return Choice("bidirectional", "the network is dense or random, so small search trees meet")
+    return Choice("dijkstra", "the network is not road-like, and plain searches are quicker than growing trees")

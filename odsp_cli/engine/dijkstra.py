@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm: one search a root, from the smaller of the two sets, stopped once its targets are settled."""
+"""Dijkstra's algorithm. Searches start from the smaller of the two sets, and stop once their targets are settled."""
 
 from functools import partial
 from typing import NamedTuple
@@ -10,21 +10,21 @@ from odsp_cli.core.arrays import INF, Floats, Ids, distinct, ids, new_ids, spans
 from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import Adjacency
-from odsp_cli.engine.heap import Heap, drop_least, new_heap, push
+from odsp_cli.engine.heap import Heap, new_heap, pop_min, push
 from odsp_cli.engine.method import TIE, Cutoff, Method, Query, Rows, Task, spread_sample
 
-# A backward search gives a column, but output goes by rows. So memory holds a band of this many cells,
-# and the searches are run again for each band.
-BAND_CELLS = 1 << 23
+# A backward search gives a column, but output is written by rows. So memory holds a band of rows with this many cells,
+# and the searches are repeated for each band.
+_BAND_CELLS = 1 << 23
 _ARCS_PER_TASK = 1 << 21
-_MAX_SHORTER = 16  # A search may still run far past the usual cut-off, and Ctrl-C waits for its task.
+_MAX_SPEEDUP = 16  # Keeps tasks short: a search may run far longer than usual, and Ctrl-C waits for it.
 _TRIALS = 8
 
 
 class Searches(NamedTuple):
     """Search i runs from `root[i]` to `targets[first[i]:last[i]]`. Its k-th answer goes to `cell[i] + k * stride`.
 
-    There is at least one search. Neighbours have the same stretch of targets, or stretches that do not overlap.
+    There is at least one search. The target ranges of consecutive searches are either identical or disjoint.
     """
 
     root: Ids
@@ -34,31 +34,31 @@ class Searches(NamedTuple):
     targets: Ids
     stride: int
 
-    def part(self, span: slice) -> "Searches":
-        return Searches(self.root[span], self.first[span], self.last[span], self.cell[span], self.targets, self.stride)
+    def subset(self, span: slice) -> "Searches":
+        return self._replace(root=self.root[span], first=self.first[span], last=self.last[span], cell=self.cell[span])
 
 
-class Tree(NamedTuple):
-    """Scratch, by node. It holds the latest search until the next begins."""
+class SearchTree(NamedTuple):
+    """Scratch arrays indexed by node. They hold the latest search until the next one begins."""
 
     cost: Floats
     parent: Ids
     via: Ids  # The position in the Adjacency of the arc from the parent.
     skims: Floats
-    wanted: Ids  # How many of the targets are this node.
-    touched: Ids  # Its length, and then the nodes with a finite cost.
+    target_count: Ids  # How many times the node is listed as a target.
+    touched: Ids  # A list of the nodes with a finite cost. Element 0 is its length.
     heap: Heap
 
 
-def _new_tree(nodes: int, arcs: int, skims: int) -> Tree:
-    wanted, touched = np.zeros(nodes, np.uint32), np.zeros(nodes + 2, np.uint32)
+def _new_tree(nodes: int, arcs: int, skims: int) -> SearchTree:
+    target_count, touched = np.zeros(nodes, np.uint32), np.zeros(nodes + 2, np.uint32)
     path = new_ids(nodes), new_ids(nodes), np.empty((nodes, skims))
-    return Tree(np.full(nodes, INF), *path, wanted, touched, new_heap(arcs + 1))
+    return SearchTree(np.full(nodes, INF), *path, target_count, touched, new_heap(arcs + 1))
 
 
 @step
-def _search(graph: Adjacency, skims: Floats, root: int, wanted: int, cutoff: Cutoff, tree: Tree) -> float:
-    """Settle nodes until `wanted` targets are among them. Costs up to the returned limit are exact."""
+def _search(graph: Adjacency, skims: Floats, root: int, target_count: int, cutoff: Cutoff, tree: SearchTree) -> float:
+    """Settle nodes until they include `target_count` targets. Costs up to the returned limit are exact."""
     for index in range(1, tree.touched[0] + 1):
         tree.cost[tree.touched[index]] = INF
     tree.cost[root] = 0.0
@@ -67,16 +67,16 @@ def _search(graph: Adjacency, skims: Floats, root: int, wanted: int, cutoff: Cut
     size = push(tree.heap, int64(0), 0.0, root)
     while size and tree.heap.key[1] <= limit:
         cost, node = tree.heap.key[1], tree.heap.item[1]
-        size = drop_least(tree.heap, size)
+        size = pop_min(tree.heap, size)
         if cost > tree.cost[node]:
-            continue  # A cheaper entry has settled it.
+            continue  # A stale heap entry: the node is already settled.
         for skim in range(skims.shape[1]):
             tree.skims[node, skim] = (
                 0.0 if node == root else tree.skims[tree.parent[node], skim] + skims[graph.arc[tree.via[node]], skim]
             )
-        if tree.wanted[node]:
-            found += tree.wanted[node]
-            if found == wanted:
+        if tree.target_count[node]:
+            found += tree.target_count[node]
+            if found == target_count:
                 break
             if 0 < cutoff.nearest <= found:
                 limit = min(limit, (cost + cutoff.slack) * (1 + TIE))
@@ -94,19 +94,19 @@ def _search(graph: Adjacency, skims: Floats, root: int, wanted: int, cutoff: Cut
 
 
 @step
-def _want(searches: Searches, index: int, change: int, tree: Tree) -> None:
+def _mark_targets(searches: Searches, index: int, change: int, tree: SearchTree) -> None:
     for at in range(uint32(searches.first[index]), uint32(searches.last[index])):
-        tree.wanted[searches.targets[at]] += change
+        tree.target_count[searches.targets[at]] += change
 
 
 @kernel
-def _answer(graph: Adjacency, skims: Floats, searches: Searches, cutoff: Cutoff, tree: Tree, out: Floats) -> None:
-    _want(searches, int64(0), int64(1), tree)
+def _solve(graph: Adjacency, skims: Floats, searches: Searches, cutoff: Cutoff, tree: SearchTree, out: Floats) -> None:
+    _mark_targets(searches, int64(0), int64(1), tree)
     for index in range(len(searches.root)):
         first, last = searches.first[index], searches.last[index]
         if index and first != searches.first[index - 1]:
-            _want(searches, index - 1, int64(-1), tree)
-            _want(searches, index, int64(1), tree)
+            _mark_targets(searches, index - 1, int64(-1), tree)
+            _mark_targets(searches, index, int64(1), tree)
         limit = _search(graph, skims, searches.root[index], last - first, cutoff, tree)
         cell = searches.cell[index]
         for at in range(uint32(first), uint32(last)):
@@ -117,11 +117,12 @@ def _answer(graph: Adjacency, skims: Floats, searches: Searches, cutoff: Cutoff,
             for at in range(first, last):
                 cell = searches.cell[index] + (at - first) * searches.stride
                 out[1 + skim, cell] = tree.skims[searches.targets[at], skim] if out[0, cell] < INF else INF
-    _want(searches, len(searches.root) - 1, int64(-1), tree)
+    _mark_targets(searches, len(searches.root) - 1, int64(-1), tree)
 
 
 @kernel
-def _trace(graph: Adjacency, tree: Tree, root: int, node: int, arcs: Ids) -> int:
+def _trace(graph: Adjacency, tree: SearchTree, root: int, node: int, arcs: Ids) -> int:
+    """Write the arcs from `node` back to `root`, and return their number."""
     count = 0
     while node != root:
         arcs[count] = graph.arc[tree.via[node]]
@@ -137,14 +138,14 @@ class Dijkstra(Method):
         self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, query.layers - 1)
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
-        band = min(len(sources), BAND_CELLS // max(1, len(targets) * self.query.layers))
+        band = min(len(sources), _BAND_CELLS // max(1, len(targets) * self.query.layers))
         backward = band > len(targets) and not self.query.cutoff.nearest
         if backward:
-            return _Columns(self, targets, band)
+            return _BackwardRows(self, targets, band)
         if not self.query.cutoff.applies():
-            return _Rows(self, targets, 1)
-        shorter = self.query.graph.node_count // (self.usual_reach(sources, targets) + len(targets) // 32 + 1)
-        return _Rows(self, targets, min(max(shorter, 1), _MAX_SHORTER))
+            return _ForwardRows(self, targets, 1)
+        speedup = self.query.graph.node_count // (self.mean_reach(sources, targets) + len(targets) // 32 + 1)
+        return _ForwardRows(self, targets, min(max(speedup, 1), _MAX_SPEEDUP))
 
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         backward = len(distinct(targets)) < len(distinct(sources))
@@ -155,9 +156,9 @@ class Dijkstra(Method):
         answers = np.empty(out.shape)
 
         def task(span: slice) -> int:
-            part = searches.part(span)
-            self.run(part, answers, backward, self.query.cutoff._replace(nearest=0))
-            cells = slice(part.first[0], part.last[-1])
+            batch = searches.subset(span)
+            self.run(batch, answers, backward, self.query.cutoff._replace(nearest=0))
+            cells = slice(batch.first[0], batch.last[-1])
             out[:, order[cells]] = answers[:, cells]
             return 0
 
@@ -167,60 +168,60 @@ class Dijkstra(Method):
         graph, found = self.query.graph.forward(), np.empty((self.query.layers, len(targets)))
         arcs = new_ids(self.query.graph.node_count)
         with self._trees.borrow() as tree:
-            _answer(graph, self.query.skims, each_to_all(ids([source]), targets), Cutoff(), tree, found)
+            _solve(graph, self.query.skims, _each_to_all(ids([source]), targets), Cutoff(), tree, found)
             return [
                 arcs[: _trace(graph, tree, int(source), target, arcs)][::-1].copy() if cost < INF else None
                 for target, cost in zip(targets.tolist(), found[0], strict=True)
             ]
 
-    def usual_reach(self, sources: Ids, targets: Ids) -> int:
-        """How many nodes a search touches, by a few trials: a measure of its work."""
+    def mean_reach(self, sources: Ids, targets: Ids) -> int:
+        """The mean number of nodes that a search reaches in a few trials, as a measure of its work."""
         query, touched = self.query, []
         found = np.empty((query.layers, len(targets)))
         with self._trees.borrow() as tree:
             for root in spread_sample(sources, min(_TRIALS, 1 + len(sources) // 32)):
-                searches = each_to_all(ids([root]), targets)
-                _answer(query.graph.forward(), query.skims, searches, query.cutoff, tree, found)
+                searches = _each_to_all(ids([root]), targets)
+                _solve(query.graph.forward(), query.skims, searches, query.cutoff, tree, found)
                 touched.append(int(tree.touched[0]))
         return sum(touched) // max(len(touched), 1)
 
-    def task_spans(self, count: int, shorter: int = 1) -> list[slice]:
-        """For searches that are `shorter` times as quick as one of the whole graph."""
+    def task_spans(self, count: int, speedup: int = 1) -> list[slice]:
+        """Split `count` searches into tasks. Each search is `speedup` times as fast as one of the whole graph."""
         graph = self.query.graph
-        return spans(count, min(shorter * _ARCS_PER_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
+        return spans(count, min(speedup * _ARCS_PER_TASK // (graph.arc_count + 8 * graph.node_count + 1), count // 8))
 
     def run(self, searches: Searches, out: Floats, backward: bool, cutoff: Cutoff) -> int:
         graph = self.query.graph.backward() if backward else self.query.graph.forward()
         with self._trees.borrow() as tree:
-            _answer(graph, self.query.skims, searches, cutoff, tree, out.reshape(len(out), -1))
+            _solve(graph, self.query.skims, searches, cutoff, tree, out.reshape(len(out), -1))
         return 0
 
-    def tasks(self, searches: Searches, out: Floats, backward: bool, shorter: int = 1) -> list[Task]:
-        parts = [searches.part(span) for span in self.task_spans(len(searches.root), shorter)]
-        return [partial(self.run, part, out, backward, self.query.cutoff) for part in parts]
+    def tasks(self, searches: Searches, out: Floats, backward: bool, speedup: int = 1) -> list[Task]:
+        batches = [searches.subset(span) for span in self.task_spans(len(searches.root), speedup)]
+        return [partial(self.run, batch, out, backward, self.query.cutoff) for batch in batches]
 
 
-def each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches:
-    """Searches that fill a row for each root, or a column."""
+def _each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches:
+    """Searches from each root to all targets. Each fills a row of the output, or a column if `transposed`."""
     index = np.arange(len(roots), dtype=np.int64)
     first, last = np.zeros_like(index), np.full_like(index, len(targets))
     cell, stride = (index, len(roots)) if transposed else (index * len(targets), 1)
     return Searches(roots, first, last, cell, targets, stride)
 
 
-class _Rows(Rows):
-    def __init__(self, method: Dijkstra, targets: Ids, shorter: int) -> None:
-        self._method, self._targets, self._shorter = method, targets, shorter
+class _ForwardRows(Rows):
+    def __init__(self, method: Dijkstra, targets: Ids, speedup: int) -> None:
+        self._method, self._targets, self._speedup = method, targets, speedup
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
-        return self._method.tasks(each_to_all(sources, self._targets), out, False, self._shorter)
+        return self._method.tasks(_each_to_all(sources, self._targets), out, False, self._speedup)
 
 
-class _Columns(Rows):
+class _BackwardRows(Rows):
     remark = "searching backward from the destinations"
 
     def __init__(self, method: Dijkstra, targets: Ids, band: int) -> None:
         self._method, self._targets, self.band = method, targets, band
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
-        return self._method.tasks(each_to_all(self._targets, sources, transposed=True), out, backward=True)
+        return self._method.tasks(_each_to_all(self._targets, sources, transposed=True), out, backward=True)

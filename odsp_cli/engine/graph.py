@@ -1,7 +1,7 @@
 """A graph as plain arrays.
 
-Nodes and arcs are numbered from zero, as uint32: the compiler then knows that an index is not negative,
-and drops Python's wrap-around. In a kernel, take `int64` of one before subtracting.
+Nodes and arcs are numbered from zero, as uint32. The compiler then knows that an index is not negative, and omits
+Python's wrap-around check. In a kernel, cast them to `int64` before subtracting.
 """
 
 import threading
@@ -20,15 +20,15 @@ _ARCS_PER_CALL = 1 << 21
 
 
 class Adjacency(NamedTuple):
-    """Arcs grouped by tail: those of node v stand at `first_out[v]` up to `first_out[v + 1]`."""
+    """An adjacency array (forward star): the arcs out of node v are at `first_out[v]:first_out[v + 1]`."""
 
     first_out: Ids
     head: Ids
     weight: Floats
-    arc: Ids  # The number that each has in its Graph.
+    arc: Ids  # Each arc's number in the Graph.
 
     def positions(self, nodes: Ids) -> tuple[Ids, NDArray[np.int64]]:
-        """Where the arcs of `nodes` stand, in that order, with the `first_out` of that selection."""
+        """Select the arcs out of `nodes`, in that order. Return the selection's `first_out` and their positions."""
         start = self.first_out[nodes].astype(np.int64)
         degree = self.first_out[nodes + 1] - start
         first_out = np.concatenate([[0], np.cumsum(degree)])
@@ -36,7 +36,7 @@ class Adjacency(NamedTuple):
 
 
 class Graph:
-    """Arcs with finite weights of zero or more, and whatever the methods have derived from them."""
+    """Arcs with finite, non-negative weights, and a cache of the structures that methods derive from them."""
 
     def __init__(self, node_count: int, tail: Any, head: Any, weight: Any) -> None:
         self.node_count = int(node_count)
@@ -50,7 +50,7 @@ class Graph:
         return Graph, (self.node_count, self.tail, self.head, self.weight)
 
     def keep(self, key: Any, derive: Callable[[], T]) -> T:
-        """Derive something once, however many threads and solves ask for it."""
+        """Return the value cached under `key`. `derive` runs only once, however many threads ask."""
         if key not in self.derived:
             with self._lock:
                 if key not in self.derived:
@@ -70,25 +70,25 @@ def adjacency(node_count: int, tail: Ids, head: Ids, weight: Floats) -> Adjacenc
     degrees(node_count, tail).cumsum(dtype=np.uint32, out=first_out[2:])
     grouped = Adjacency(first_out, new_ids(count), np.empty(count), new_ids(count))
     for span in spans(count, _ARCS_PER_CALL):
-        _place(tail, head, weight, span.start, span.stop, grouped)
+        _place_arcs(tail, head, weight, span.start, span.stop, grouped)
     return grouped._replace(first_out=first_out[:-1])
 
 
 def degrees(node_count: int, ends: Ids) -> Ids:
     degree = np.zeros(node_count, np.uint32)
-    _count(ends, degree)
+    _count_degrees(ends, degree)
     return degree
 
 
 @kernel
-def _count(ends: Ids, degree: Ids) -> None:
+def _count_degrees(ends: Ids, degree: Ids) -> None:
     for node in ends:
         degree[node] += 1
 
 
 @kernel
-def _place(tail: Ids, head: Ids, weight: Floats, start: int, stop: int, grouped: Adjacency) -> None:
-    """`first_out` comes in shifted by one, and is moved into place as each node's arcs arrive."""
+def _place_arcs(tail: Ids, head: Ids, weight: Floats, start: int, stop: int, grouped: Adjacency) -> None:
+    """One pass of a counting sort. `first_out` starts shifted by one node, and is correct once all arcs are placed."""
     for arc in range(uint32(start), uint32(stop)):
         at = grouped.first_out[tail[arc] + 1]
         grouped.first_out[tail[arc] + 1] = at + 1
@@ -97,16 +97,16 @@ def _place(tail: Ids, head: Ids, weight: Floats, start: int, stop: int, grouped:
         grouped.arc[at] = arc
 
 
-def reachable(graph: Adjacency, roots: Ids, most: int | None = None) -> Ids:
-    """The nodes that `roots` lead to, breadth first; or the first `most` of them, and the heads of their arcs."""
+def reachable(graph: Adjacency, roots: Ids, max_scanned: int | None = None) -> Ids:
+    """The nodes reachable from `roots`, in breadth-first order. At most `max_scanned` have their arcs followed."""
     node_count = len(graph.first_out) - 1
-    found = new_ids(node_count)
-    count = _spread(graph, ids(roots), node_count if most is None else most, np.zeros(node_count, np.bool_), found)
+    found, seen = new_ids(node_count), np.zeros(node_count, np.bool_)
+    count = _breadth_first(graph, ids(roots), node_count if max_scanned is None else max_scanned, seen, found)
     return found[:count]
 
 
 @kernel
-def _spread(graph: Adjacency, roots: Ids, most: int, seen: Mask, found: Ids) -> int:
+def _breadth_first(graph: Adjacency, roots: Ids, max_scanned: int, seen: Mask, found: Ids) -> int:
     count = 0
     for root in roots:
         if not seen[root]:
@@ -114,7 +114,7 @@ def _spread(graph: Adjacency, roots: Ids, most: int, seen: Mask, found: Ids) -> 
             found[count] = root
             count += 1
     done = 0
-    while done < min(count, most):
+    while done < min(count, max_scanned):
         node = found[done]
         done += 1
         for at in range(graph.first_out[node], graph.first_out[node + 1]):
@@ -127,7 +127,7 @@ def _spread(graph: Adjacency, roots: Ids, most: int, seen: Mask, found: Ids) -> 
 
 
 def strong_components(node_count: int, tail: Ids, head: Ids) -> Ids:
-    """A number for each node, shared by those that can reach each other."""
+    """Label each node with the number of its strongly connected component."""
     from scipy.sparse import csgraph, csr_matrix  # Slow to import, and most runs do without.
 
     arcs = csr_matrix((np.ones(len(tail), np.bool_), (tail, head)), shape=(node_count, node_count))

@@ -1,4 +1,4 @@
-"""A binary min-heap in two arrays. The caller keeps its size."""
+"""A binary min-heap in two arrays. The caller tracks its size: `push` and `pop_min` return the new one."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from odsp_cli.core.jit import step, uint32
 
 
 class Heap(NamedTuple):
-    key: Floats  # Entries stand at 1 to size, so the least is key[1].
+    key: Floats  # Entries are at 1 to size, so the minimum is key[1].
     item: Ids
 
 
@@ -30,8 +30,8 @@ def push(heap: Heap, size: int, key: float, item: int) -> int:
 
 
 @step
-def replace_least(heap: Heap, size: int, key: float, item: int) -> None:
-    heap.key[size + 1] = INF  # So that a lone child needs no test.
+def replace_min(heap: Heap, size: int, key: float, item: int) -> None:
+    heap.key[size + 1] = INF  # A sentinel, so that a missing right child needs no test.
     at, child = uint32(1), uint32(2)
     while child <= size:
         child = uint32(child + (heap.key[child + 1] < heap.key[child]))
@@ -45,6 +45,6 @@ def replace_least(heap: Heap, size: int, key: float, item: int) -> None:
 
 
 @step
-def drop_least(heap: Heap, size: int) -> int:
-    replace_least(heap, size - 1, heap.key[size], heap.item[size])
+def pop_min(heap: Heap, size: int) -> int:
+    replace_min(heap, size - 1, heap.key[size], heap.item[size])
     return size - 1

@@ -1,7 +1,7 @@
-"""A value of LANES floats that the processor works on at once.
+"""SIMD vectors of LANES floats, for kernels.
 
-These are LLVM's own vector operations, which it lowers to whatever the machine has (AVX, NEON, SSE).
-Unlike a loop left to the vectoriser, they stay in registers and need no test for overlapping arrays.
+These are LLVM's own vector operations, which it compiles to whatever the machine has (AVX, NEON, SSE).
+Unlike a loop left to the auto-vectoriser, they stay in registers and need no check for overlapping arrays.
 """
 
 from collections.abc import Callable
@@ -37,7 +37,7 @@ _instruction: Callable[[Callable[..., _Typed]], Callable[..., Any]] = extending.
 
 
 def new_labels(slots: int, layers: int) -> Floats:
-    """Slots × layers × LANES, starting on a cache line."""
+    """An uninitialised array of slots × layers × LANES, aligned to a cache line."""
     size = slots * layers * LANES
     memory = np.empty(size + 8)
     start = -memory.ctypes.data % 64 // 8
@@ -91,8 +91,8 @@ def add(typing: Any, first: Any, second: Any) -> _Typed:
 
 
 @_instruction
-def less(typing: Any, left: Any, right: Any) -> _Typed:
-    """`left < right`, as a bit for each lane."""
+def less(typing: Any, first: Any, second: Any) -> _Typed:
+    """`first < second`, as a mask with one bit per lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
@@ -102,7 +102,7 @@ def less(typing: Any, left: Any, right: Any) -> _Typed:
 
 @_instruction
 def where(typing: Any, bits: Any, then: Any, otherwise: Any) -> _Typed:
-    """`np.where`, with a bit for each lane."""
+    """`np.where`, for a mask with one bit per lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES)), *arguments[1:])

@@ -1,4 +1,4 @@
-"""The shape that every method has: prepare for a graph and its targets, then answer blocks of sources."""
+"""The interface of every method: prepare for a graph and its targets, then solve blocks of sources."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,15 +15,15 @@ Task = Callable[[], int]
 """Fills its share of an array, on any thread, and returns how many pairs fell back to Dijkstra."""
 
 TIE = 1e-11
-"""Costs that differ by less than this share may be one cost, summed in two orders."""
+"""A relative tolerance: costs this close may be the same sum, added in a different order."""
 
 
 class Cutoff(NamedTuple):
-    """What a method may leave out, as infinity. It may also return the true cost, so callers still filter."""
+    """Which costs a method may report as infinity. It may also return the true cost, so callers must still filter."""
 
     limit: float = INF
-    nearest: int = 0  # If not zero, a source needs only this many targets...
-    slack: float = 0.0  # ...and those that cost up to this much more than the last of them.
+    nearest: int = 0  # If not zero, each source needs only its nearest targets, this many of them.
+    slack: float = 0.0  # It also needs the targets that cost up to this much more than the last of those.
 
     def applies(self) -> bool:
         return self.limit < INF or self.nearest > 0
@@ -31,6 +31,8 @@ class Cutoff(NamedTuple):
 
 @dataclass(frozen=True)
 class Query:
+    """A graph and the settings of a solve: everything but the sources and targets."""
+
     graph: Graph
     skims: Floats  # Arcs × skims: values to sum along the cheapest path.
     cutoff: Cutoff = field(default_factory=Cutoff)
@@ -39,7 +41,7 @@ class Query:
 
     @property
     def layers(self) -> int:
-        """An answer holds the cost, and then each skim. Skims mean nothing where the cost is infinite."""
+        """The values per pair: the cost, then each skim. Skims are undefined where the cost is infinite."""
         return 1 + self.skims.shape[1]
 
 
@@ -48,10 +50,10 @@ def no_skims(graph: Graph) -> Floats:
 
 
 class Rows(ABC):
-    """A method that is prepared for its targets. It can be pickled, and sent to another machine."""
+    """A method prepared for a set of targets. It can be pickled and sent to another machine."""
 
-    band = 1  # Blocks that hold a multiple of this many sources waste no work, and give the same bits.
-    remark = ""  # For the summary.
+    band = 1  # Blocks of a multiple of this many sources waste no work, and give bit-identical results.
+    remark = ""  # A note on the strategy, for the summary.
 
     @abstractmethod
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
@@ -64,11 +66,11 @@ class Method(ABC):
 
     @abstractmethod
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
-        """Prepare to answer any of `sources`."""
+        """Prepare to solve from any subset of `sources` to all of `targets`."""
 
     @abstractmethod
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
-        """Tasks that fill `out`, layers × pairs, from each source to the target beside it."""
+        """Tasks that fill `out`, layers × pairs, where pair i runs from `sources[i]` to `targets[i]`."""
 
     @abstractmethod
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
@@ -76,5 +78,5 @@ class Method(ABC):
 
 
 def spread_sample(nodes: Ids, count: int) -> Ids:
-    """Up to `count` of the nodes, evenly spaced, for a trial whose outcome must not vary from run to run."""
+    """Up to `count` evenly spaced nodes. The sample is not random, so a trial on it is repeatable."""
     return nodes[np.linspace(0, len(nodes) - 1, min(count, len(nodes))).astype(np.int64)]

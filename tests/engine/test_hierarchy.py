@@ -1,4 +1,4 @@
-"""What is peculiar to the hierarchy: its core, and its defence against a damaged file."""
+"""Tests specific to the contraction hierarchy: its core, its queries, and the validation of stored ones."""
 
 import pickle
 from contextlib import suppress
@@ -15,13 +15,13 @@ from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY, HierarchyMethod, hi
 from odsp_cli.engine.method import Cutoff
 from odsp_cli.errors import OdspError
 from tests.support.engine_cases import (
-    ask,
     assert_close,
-    assert_leads,
+    assert_is_path,
     cases,
     fill,
     find_paths,
     grid,
+    make_query,
     random_graph,
     solve,
     solve_pairs,
@@ -48,7 +48,7 @@ def star(points):
 
 
 @given(cases())
-def test_every_hierarchy_is_sound(case):
+def test_every_hierarchy_is_valid(case):
     assert is_valid_hierarchy(contracted(case[0]), case[0])
 
 
@@ -70,7 +70,7 @@ def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
     graph = graph()
     assert is_valid_hierarchy(contracted(graph), graph)
     assert bool(contracted(graph).core_size) == has_core
-    query = ask(graph, 2 * graph.weight[:, None])
+    query = make_query(graph, 2 * graph.weight[:, None])
     sources, targets = ids([0, 7, 7, 100, 249]), ids([3, 0, 200])
     expected = true_costs(graph, sources, targets)
     for found in (
@@ -79,17 +79,17 @@ def test_a_core_or_a_hub_still_gives_costs_skims_and_paths(graph, has_core):
     ):
         assert_close(found, [expected, 2 * expected])
     for target, cost, path in zip(targets, expected[0], find_paths("hierarchy", query, 0, targets), strict=True):
-        assert_leads(graph, path, 0, target)
+        assert_is_path(graph, path, 0, target)
         assert_close(graph.weight[path].sum(), cost)
 
 
-def test_a_network_with_a_penalty_on_every_turn_contracts_to_the_top():
+def test_a_network_with_a_penalty_on_every_turn_leaves_no_core():
     roads = grid(32)
     into, onto = np.nonzero((roads.head[:, None] == roads.tail) & (roads.tail[:, None] != roads.head))
     turns = Graph(roads.arc_count, into, onto, roads.weight[onto] + np.random.default_rng(1).random(len(into)))
     assert contracted(turns).core_size == 0
     nodes = ids([0, 999, 2000, 3500])
-    assert_close(solve("hierarchy", ask(turns), nodes, nodes)[0][0], true_costs(turns, nodes, nodes))
+    assert_close(solve("hierarchy", make_query(turns), nodes, nodes)[0][0], true_costs(turns, nodes, nodes))
 
 
 @pytest.mark.parametrize("weights", ["real", "ties"])
@@ -98,7 +98,7 @@ def test_a_network_with_a_penalty_on_every_turn_contracts_to_the_top():
     [
         ((40, 70), Cutoff(), ""),
         ((110, 21), Cutoff(), "sweeping backward from the destinations"),
-        ((40, 300), Cutoff(4.0), "each tree stops at the cut-off"),
+        ((40, 300), Cutoff(4.0), "bucket searches stop at the cut-off"),
         ((5, 900), Cutoff(0.5), "each search stops at the cut-off"),
         ((40, 300), Cutoff(1e6), ""),
     ],
@@ -109,24 +109,26 @@ def test_each_kind_of_query_gives_costs_and_skims(shape, cutoff, remark, weights
     expected = true_costs(graph, sources, targets)
     for factors in [], [2.0, 0.5]:
         with Workers(2) as workers:
-            rows = HierarchyMethod(ask(graph, graph.weight[:, None] * factors, cutoff), workers).rows(
+            rows = HierarchyMethod(make_query(graph, graph.weight[:, None] * factors, cutoff), workers).rows(
                 sources, targets, workers
             )
             rows = pickle.loads(pickle.dumps(rows))
             found = fill(rows, sources, (1 + len(factors), len(targets)), workers, bands=2)[0]
         assert rows.remark == remark
-        due = (expected <= cutoff.limit) | np.isfinite(found[0])
-        assert_close(found[:, due], np.outer([1, *factors], expected[due]))
+        checked = (expected <= cutoff.limit) | np.isfinite(found[0])
+        assert_close(found[:, checked], np.outer([1, *factors], expected[checked]))
 
 
 @pytest.mark.parametrize("distinct", [(3, 900), (900, 40), (900, 900)])
-def test_listed_pairs_whose_ends_repeat_or_not(distinct):
+def test_listed_pairs_with_repeated_or_distinct_endpoints(distinct):
     graph, rng = random_graph(900, 1700), np.random.default_rng(2)
     sources, targets = (ids(rng.integers(0, count, 150)) for count in distinct)
     expected = true_costs(graph, sources, targets).diagonal()
     found = np.full((2, 150), np.nan)
     with Workers(1) as workers:
-        for task in HierarchyMethod(ask(graph, 2 * graph.weight[:, None]), workers).pairs(sources, targets, found):
+        for task in HierarchyMethod(make_query(graph, 2 * graph.weight[:, None]), workers).pairs(
+            sources, targets, found
+        ):
             task()
     assert contracted(graph).core_size == 0
     assert_close(found[0], expected)
@@ -138,8 +140,8 @@ def test_an_array_of_the_wrong_length_or_range_is_refused(field):
     graph = grid(5)
     hierarchy = contracted(graph)
     array = arrays_of(hierarchy)[field]
-    wild = [np.nan, -1.0, np.inf] if array.dtype == np.float64 else [NONE - 1]
-    for changed in array[:-1], np.append(array, array[-1:]), *(np.append(array[:-1], v) for v in wild):
+    out_of_range = [np.nan, -1.0, np.inf] if array.dtype == np.float64 else [NONE - 1]
+    for changed in array[:-1], np.append(array, array[-1:]), *(np.append(array[:-1], v) for v in out_of_range):
         arrays = arrays_of(hierarchy)
         arrays[field] = changed.astype(array.dtype)
         assert not is_valid_hierarchy(rebuilt(arrays, hierarchy.core), graph)
@@ -148,17 +150,19 @@ def test_an_array_of_the_wrong_length_or_range_is_refused(field):
 def test_a_damaged_hierarchy_is_refused_or_harmless():
     rng = np.random.default_rng(0)
     graph = grid(5, "ties")
-    sound, nodes, accepted = contracted(graph), ids(range(graph.node_count)), 0
+    original, nodes, accepted = contracted(graph), ids(range(graph.node_count)), 0
     for _ in range(600):
-        arrays = [array.copy() for array in arrays_of(sound)]
+        arrays = [array.copy() for array in arrays_of(original)]
         array = arrays[rng.integers(len(arrays))]
         at = rng.integers(len(array))
         array[at] = rng.choice([0, 1, int(array[at]) % NONE + 1, rng.choice(array), len(array), NONE])
-        damaged = rebuilt(arrays, int(rng.choice([sound.core] * 6 + [-1, 0, 20, 26])))
+        damaged = rebuilt(arrays, int(rng.choice([original.core] * 6 + [-1, 0, 20, 26])))
         if is_valid_hierarchy(damaged, graph):
             accepted += 1
             graph.derived[HIERARCHY_KEY] = damaged
-            query = ask(graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3])
+            query = make_query(
+                graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3]
+            )
             assert (solve("hierarchy", query, nodes, nodes)[0][0] >= 0).all()
             assert (solve_pairs("hierarchy", query, nodes[:5], nodes[-5:])[0] >= 0).all()
             with suppress(OdspError):

@@ -20,20 +20,20 @@ from odsp_cli.engine.loops import without_free_loops
 from odsp_cli.engine.method import Cutoff
 from tests.support.engine_cases import (
     SETTINGS,
-    ask,
     assert_close,
-    assert_leads,
+    assert_is_path,
     cases,
     fill,
     find_paths,
     grid,
+    make_query,
     random_graph,
     solve,
     solve_pairs,
     true_costs,
 )
 
-EXACT_SUMS = ("ties", "mostly free", "free")
+EXACT_SUMS = ("ties", "mostly zero", "zero")
 LARGER = {
     "grid": lambda: grid(24, "tenths"),
     "sparse": lambda: random_graph(500, 1200, "tenths"),
@@ -50,8 +50,8 @@ def test_rows_and_pairs_have_the_true_costs(case):
     graph, sources, targets = case
     expected = true_costs(*case)
     for name, sizes in SETTINGS:
-        assert_close(solve(name, ask(graph, **sizes), sources, targets)[0][0], expected, name, sizes)
-        assert_close(solve_pairs(name, ask(graph, **sizes), sources, targets)[0], expected, name, sizes)
+        assert_close(solve(name, make_query(graph, **sizes), sources, targets)[0][0], expected, name, sizes)
+        assert_close(solve_pairs(name, make_query(graph, **sizes), sources, targets)[0], expected, name, sizes)
 
 
 @given(cases())
@@ -59,23 +59,23 @@ def test_paths_are_cheapest_and_never_revisit_a_node(case):
     graph, sources, targets = case
     expected = true_costs(*case)[0]
     for name, sizes in SETTINGS:
-        paths = find_paths(name, ask(graph, **sizes), sources[0], targets)
+        paths = find_paths(name, make_query(graph, **sizes), sources[0], targets)
         assert_close([np.inf if path is None else graph.weight[path].sum() for path in paths], expected, name, sizes)
-        query = ask(without_free_loops(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
+        query = make_query(without_free_loops(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
         for target, path in zip(targets, find_paths(name, query, sources[0], targets), strict=True):
             if path is not None:
-                nodes = assert_leads(graph, path, sources[0], target)
+                nodes = assert_is_path(graph, path, sources[0], target)
                 assert len(set(nodes)) == len(nodes), (name, sizes)
 
 
 @given(cases(EXACT_SUMS))
 def test_one_path_supplies_all_skims(case):
-    """A skim for each arc, one on that arc alone, spells out the path that was taken."""
+    """Each arc gets a skim that is 1 on that arc alone, so the skims reveal the path that was taken."""
     graph, sources, targets = case[0], case[1][:4], case[2][:4]
     expected = true_costs(graph, sources, targets)
     loopless = without_free_loops(graph, np.ones(graph.arc_count, np.bool_))
     for name, sizes in SETTINGS:
-        query = ask(loopless, np.eye(graph.arc_count), **sizes)
+        query = make_query(loopless, np.eye(graph.arc_count), **sizes)
         for found in solve(name, query, sources, targets)[0], solve_pairs(name, query, sources, targets):
             assert np.array_equal(np.isinf(found[0]), np.isinf(expected))
             for row, column in np.argwhere(np.isfinite(expected)):
@@ -89,10 +89,12 @@ def test_one_path_supplies_all_skims(case):
 
 
 @given(cases(("real", *EXACT_SUMS)), st.sampled_from([0, 1, 2.5, np.inf]), st.integers(0, 4), st.sampled_from([0, 1.0]))
-def test_a_cutoff_keeps_what_it_must_and_gives_no_wrong_cost(case, limit, nearest, slack):
+def test_a_cutoff_keeps_the_required_pairs_and_gives_no_wrong_cost(case, limit, nearest, slack):
     graph, sources, targets = case
     for name, sizes in SETTINGS:
-        check_cutoff(name, ask(graph, cutoff=Cutoff(float(limit), nearest, float(slack)), **sizes), sources, targets)
+        check_cutoff(
+            name, make_query(graph, cutoff=Cutoff(float(limit), nearest, float(slack)), **sizes), sources, targets
+        )
 
 
 @pytest.mark.parametrize("cutoff", [Cutoff(0.45), Cutoff(nearest=3), Cutoff(1.05, 2, 0.25)])
@@ -100,7 +102,7 @@ def test_a_cutoff_keeps_what_it_must_and_gives_no_wrong_cost(case, limit, neares
 def test_cutoffs_on_larger_graphs(kind, cutoff):
     graph = LARGER[kind]()
     for name in METHODS:
-        check_cutoff(name, ask(graph, cutoff=cutoff), some_nodes(graph, 8, 1), some_nodes(graph, 300, 2))
+        check_cutoff(name, make_query(graph, cutoff=cutoff), some_nodes(graph, 8, 1), some_nodes(graph, 300, 2))
 
 
 def check_cutoff(name, query, sources, targets):
@@ -113,25 +115,25 @@ def check_cutoff(name, query, sources, targets):
         (solve(name, query, sources, targets)[0][0], expected <= bound),
         (solve_pairs(name, query, sources[:8], targets[:40])[0], expected[:8, :40] <= limit),
     ]:
-        given_or_due = kept | np.isfinite(found)
-        assert_close(found[given_or_due], expected[: len(found), : found.shape[1]][given_or_due], name, query)
+        checked = kept | np.isfinite(found)
+        assert_close(found[checked], expected[: len(found), : found.shape[1]][checked], name, query)
 
 
 @pytest.mark.parametrize("shape", [(70, 45), (90, 5)])
 @pytest.mark.parametrize("kind", LARGER)
-def test_threads_blocks_and_pickling_change_no_bit(kind, shape):
+def test_results_are_bit_identical_across_threads_blocks_and_pickling(kind, shape):
     graph = LARGER[kind]()
     sources, targets = some_nodes(graph, shape[0], 1), some_nodes(graph, shape[1], 2)
     skims = np.random.default_rng(3).random((graph.arc_count, 2))
     expected = true_costs(graph, sources, targets)
     for name, sizes in [*SETTINGS, ("bidirectional", {"tree_size": 40})]:
-        first, fallbacks = solve(name, ask(graph, skims, **sizes), sources, targets)
+        first, fallbacks = solve(name, make_query(graph, skims, **sizes), sources, targets)
         assert_close(first[0], expected, name, sizes)
         with Workers(3) as workers:
-            rows = METHODS[name](ask(LARGER[kind](), skims, **sizes), workers).rows(sources, targets, workers)
+            rows = METHODS[name](make_query(LARGER[kind](), skims, **sizes), workers).rows(sources, targets, workers)
             second = fill(pickle.loads(pickle.dumps(rows)), sources, (3, len(targets)), workers, bands=1)
-        joined = np.isfinite(expected)
-        assert np.array_equal(first[:, joined], second[0][:, joined]), (name, sizes)
+        connected = np.isfinite(expected)
+        assert np.array_equal(first[:, connected], second[0][:, connected]), (name, sizes)
         assert fallbacks == second[1]
 
 
@@ -139,13 +141,13 @@ def test_threads_blocks_and_pickling_change_no_bit(kind, shape):
 def test_fallbacks_are_counted(name):
     graph = random_graph(2000, 100_000)
     sources, targets = ids(range(40)), ids(range(40, 90))
-    assert solve(name, ask(graph), sources, targets)[1] == 0
-    assert solve(name, ask(graph, tree_size=1), sources, targets)[1] > 0.9 * 40 * 50
+    assert solve(name, make_query(graph), sources, targets)[1] == 0
+    assert solve(name, make_query(graph, tree_size=1), sources, targets)[1] > 0.9 * 40 * 50
     roads = grid(150)
-    assert solve(name, ask(roads), some_nodes(roads, 40, 1), some_nodes(roads, 50, 2))[1] == 40 * 50
+    assert solve(name, make_query(roads), some_nodes(roads, 40, 1), some_nodes(roads, 50, 2))[1] == 40 * 50
 
 
-@pytest.mark.parametrize("weights", ["real", "ties", "free"])
+@pytest.mark.parametrize("weights", ["real", "ties", "zero"])
 @pytest.mark.parametrize("count", [1, 5, 70])
 def test_active_arcs_are_the_shortest_in_order(weights, count):
     graph = random_graph(50, 3000, weights)
@@ -161,9 +163,9 @@ def test_active_arcs_are_the_shortest_in_order(weights, count):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_nothing_asked_is_nothing_answered(name):
+def test_empty_sources_or_targets_give_empty_results(name):
     with Workers(1) as workers:
-        method = METHODS[name](ask(grid(3)), workers)
+        method = METHODS[name](make_query(grid(3)), workers)
         assert sum(task() for task in method.pairs(ids([]), ids([]), np.empty((1, 0)))) == 0
         assert method.paths(0, ids([])) == []
         for sources, targets in (ids([0]), ids([])), (ids([]), ids([0])):
@@ -173,17 +175,17 @@ def test_nothing_asked_is_nothing_answered(name):
 
 def test_dijkstra_searches_from_the_smaller_set_in_bands_of_bounded_size():
     with Workers(1) as workers:
-        method = METHODS["dijkstra"](ask(grid(3)), workers)
+        method = METHODS["dijkstra"](make_query(grid(3)), workers)
         rows = method.rows(ids(np.zeros(2_000_000)), ids(np.zeros(100)), workers)
     assert "backward" in rows.remark
     assert 100 < rows.band < 100_000
 
 
-def test_only_free_cycles_that_matter_are_nudged():
+def test_only_zero_cost_cycles_that_matter_are_perturbed():
     graph = Graph(4, [0, 1, 1, 2], [1, 0, 2, 3], [0, 0, 0, 5])
     assert without_free_loops(graph, np.array([False, False, True, True])) is graph
-    nudged = without_free_loops(graph, np.array([True, False, False, False]))
-    assert (nudged.weight != graph.weight).tolist() == [True, True, False, False]
+    perturbed = without_free_loops(graph, np.array([True, False, False, False]))
+    assert (perturbed.weight != graph.weight).tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize(
@@ -197,16 +199,14 @@ def test_only_free_cycles_that_matter_are_nudged():
         (lambda: random_graph(20_000, 100_000), 500, "bidirectional"),
     ],
 )
-def test_auto(graph, zones, method):
-    assert choose(ask(graph()), zones, zones).method == method
+def test_auto_chooses_by_size_and_shape(graph, zones, method):
+    assert choose(make_query(graph()), zones, zones).method == method
 
 
 def test_kernels_stay_inside_their_arrays():
     """The engine's tests again, with Numba's bounds checks compiled in."""
     here = Path(__file__).parent
-    chosen = (
-        "not (stay_inside or auto or change_no_bit or fallbacks or keeps_what or do_not_change or is_sound or is_valid)"
-    )
+    chosen = "not (stay_inside or auto or bit_identical or fallbacks or required_pairs or do_not_change or is_valid)"
     files = [str(here / name) for name in ("test_methods.py", "test_hierarchy.py")]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", chosen, *files],

@@ -1,4 +1,4 @@
-"""Graphs for the engine's tests, their costs by NetworkX, and the few lines that drive a method."""
+"""Test graphs for the engine, their true costs from NetworkX, and helpers that run a method."""
 
 import networkx as nx
 import numpy as np
@@ -10,7 +10,7 @@ from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.method import Cutoff, Query, no_skims
 
-# Each method, and the paper's with trees too small to meet and too few active arcs.
+# Every method with its defaults, then with trees too small to meet and with too few active arcs.
 SETTINGS = [
     *((name, {}) for name in METHODS),
     *((name, {"tree_size": 3}) for name in ("bidirectional", "rounds")),
@@ -22,14 +22,14 @@ WEIGHTS = {
     "real": lambda rng, count: rng.exponential(size=count),
     "ties": lambda rng, count: rng.integers(1, 4, count),
     "tenths": lambda rng, count: rng.integers(0, 5, count) / 10,
-    "mostly free": lambda rng, count: rng.integers(0, 3, count) // 2,
-    "free": lambda rng, count: np.zeros(count),
+    "mostly zero": lambda rng, count: rng.integers(0, 3, count) // 2,
+    "zero": lambda rng, count: np.zeros(count),
     "far apart": lambda rng, count: 10.0 ** rng.integers(-20, 20, count),
 }
 
 
 def random_graph(nodes, arcs, weights="real", seed=0):
-    """Loops and parallel arcs come by chance."""
+    """May contain self-loops and parallel arcs."""
     rng = np.random.default_rng(seed)
     return Graph(nodes, rng.integers(0, nodes, arcs), rng.integers(0, nodes, arcs), WEIGHTS[weights](rng, arcs))
 
@@ -44,7 +44,7 @@ def grid(side, weights="real", seed=0):
 
 @st.composite
 def cases(draw, weights=tuple(WEIGHTS)):
-    """A graph, its sources and its targets. They may repeat and overlap."""
+    """A graph, its sources and its targets. Sources and targets may repeat and overlap."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     kind, shape = draw(st.sampled_from(weights)), draw(st.sampled_from([0, 0.7, 1.5, 2.5, 4, 9, "grid"]))
     if shape == "grid":
@@ -64,12 +64,12 @@ def true_costs(graph, sources, targets):
     return np.array([[found[source].get(target, np.inf) for target in targets.tolist()] for source in sources.tolist()])
 
 
-def ask(graph, skims=None, cutoff=None, **sizes):
+def make_query(graph, skims=None, cutoff=None, **sizes):
     return Query(graph, no_skims(graph) if skims is None else skims, cutoff or Cutoff(), **sizes)
 
 
 def fill(rows, sources, shape, workers, bands=None):
-    """Layers × sources × targets, and how many pairs fell back."""
+    """Return the values (layers × sources × targets) and the number of pairs that fell back to Dijkstra."""
     blocks, fallbacks = [], 0
     for span in spans(len(sources), bands * rows.band if bands else len(sources)):
         blocks.append(np.full((shape[0], span.stop - span.start, shape[1]), np.nan))
@@ -84,7 +84,7 @@ def solve(name, query, sources, targets, threads=1, bands=None):
 
 
 def solve_pairs(name, query, sources, targets, threads=1):
-    """Every source with every target, listed in a shuffled order, and put back as a matrix."""
+    """Solve the whole matrix as a shuffled list of pairs, and return it as a matrix."""
     order = np.random.default_rng(0).permutation(len(sources) * len(targets))
     row, column = np.divmod(order, len(targets))
     out = np.full((query.layers, len(order)), np.nan)
@@ -102,8 +102,8 @@ def assert_close(found, expected, *context):
     np.testing.assert_allclose(found, expected, rtol=1e-13, atol=0, err_msg=repr(context))
 
 
-def assert_leads(graph, path, source, target):
-    """Returns the nodes of the path."""
+def assert_is_path(graph, path, source, target):
+    """Check that the arcs form a path from source to target, and return its nodes."""
     nodes = [source, *graph.head[path].tolist()]
     assert [*graph.tail[path].tolist(), target] == nodes
     return nodes

@@ -1,4 +1,4 @@
-"""Each node's active arcs: its A shortest, in rising order."""
+"""Select each node's active arcs: its shortest few, sorted by weight (Kodialam and Orlin, section 3.1)."""
 
 from functools import partial
 from itertools import pairwise
@@ -12,11 +12,11 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph, degrees
 
 _MOVES_PER_CALL = 1 << 26
-_SAMPLE = 20_000
+_SAMPLE_SIZE = 20_000
 
 
 class ActiveArcs(NamedTuple):
-    """Those of node v stand at `first[v]` up to `end[v]`."""
+    """The active arcs of node v are at `first[v]:end[v]`."""
 
     first: Ids
     end: Ids
@@ -27,17 +27,17 @@ class ActiveArcs(NamedTuple):
 
 
 def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs, ActiveArcs]:
-    """The active arcs out of each node, and into it."""
+    """Return the `count` shortest arcs out of each node, and the `count` shortest into it."""
 
     def select() -> tuple[ActiveArcs, ActiveArcs]:
         ends = graph.tail, graph.head
         lists = workers.each(lambda tail: _empty_lists(graph, tail, count), ends)
 
-        def insert(span: slice, lightest: float, heaviest: float, side: int) -> None:
-            _keep_shortest(ends[side], graph.weight, span.start, span.stop, lightest, heaviest, lists[side])
+        def insert(span: slice, low: float, high: float, side: int) -> None:
+            _keep_shortest(ends[side], graph.weight, span.start, span.stop, low, high, lists[side])
 
-        # The light arcs go first. They fill nearly every list, so the rest are turned away at a glance.
-        for weights in pairwise([0.0, *_light_enough(graph, count), INF]):
+        # Insert the shortest arcs first. They fill nearly every list, so one comparison rejects most of the rest.
+        for weights in pairwise([0.0, *_first_pass_threshold(graph, count), INF]):
             for span in spans(graph.arc_count, _MOVES_PER_CALL // min(count, 1 + graph.arc_count // graph.node_count)):
                 workers.each(partial(insert, span, *weights), [0, 1])
         for arcs, head in zip(lists, ends[::-1], strict=True):
@@ -52,27 +52,27 @@ def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs,
 
 def _empty_lists(graph: Graph, tail: Ids, count: int) -> ActiveArcs:
     degree = degrees(graph.node_count, tail)
-    room = np.minimum(degree, min(count, graph.arc_count) + 1).astype(np.int64)  # One more, to learn γ.
-    first = ids(np.concatenate([[0], np.cumsum(room)]))
+    capacity = np.minimum(degree, min(count, graph.arc_count) + 1).astype(np.int64)  # One extra, for γ.
+    first = ids(np.concatenate([[0], np.cumsum(capacity)]))
     size = int(first[-1])
-    return ActiveArcs(first, first[:-1].copy(), new_ids(size), np.empty(size), new_ids(size), np.full(len(room), INF))
+    return ActiveArcs(
+        first, first[:-1].copy(), new_ids(size), np.empty(size), new_ids(size), np.full(len(capacity), INF)
+    )
 
 
-def _light_enough(graph: Graph, count: int) -> list[float]:
-    """A weight that somewhat more than `count` arcs a node are under, unless that is most of them."""
+def _first_pass_threshold(graph: Graph, count: int) -> list[float]:
+    """A weight below which lie somewhat more than `count` arcs per node. Empty if that is most of the arcs."""
     share = 1.2 * (count + 1) * graph.node_count / (graph.arc_count + 1)
-    sample = np.sort(graph.weight[:: graph.arc_count // _SAMPLE + 1])
+    sample = np.sort(graph.weight[:: graph.arc_count // _SAMPLE_SIZE + 1])
     return [float(sample[int(share * len(sample))])] if share < 0.5 else []
 
 
 @kernel
-def _keep_shortest(
-    tail: Ids, weight: Floats, start: int, stop: int, lightest: float, heaviest: float, arcs: ActiveArcs
-) -> None:
-    """Insert each arc in its node's sorted list. Once a list is full, `gamma` is the weight of its last arc."""
+def _keep_shortest(tail: Ids, weight: Floats, start: int, stop: int, low: float, high: float, arcs: ActiveArcs) -> None:
+    """Insert the arcs with `low` ≤ weight < `high` into sorted lists. A full list's `gamma` is its last weight."""
     for arc in range(uint32(start), uint32(stop)):
         node = tail[arc]
-        if (weight[arc] < lightest) | (weight[arc] >= min(heaviest, arcs.gamma[node])):
+        if (weight[arc] < low) | (weight[arc] >= min(high, arcs.gamma[node])):
             continue
         first, full = arcs.first[node], arcs.first[node + 1]
         arcs.end[node] = min(arcs.end[node] + 1, full)

@@ -1,4 +1,8 @@
-"""Phase 2: join each source tree to every sink tree, and test whether the result must be the shortest path."""
+"""Phase 2, "patching up": join each source tree to every sink tree (Kodialam and Orlin, section 4.2).
+
+λ₁ is the cheapest path through a node that both trees hold, and λ₂ the cheapest that crosses between them by one
+active arc. Each pair also gets a bound, up to which L = min(λ₁, λ₂) is proven to be the shortest distance.
+"""
 
 from typing import NamedTuple
 
@@ -10,16 +14,16 @@ from odsp_cli.core.jit import kernel, step, uint8, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
 
-ROUNDING = 2.0**-48
-
+ROUNDING = 2.0**-48  # An allowance for the relative rounding error of a path's cost.
 
 Levels = NDArray[np.uint8]
 
 
 class SinkLists(NamedTuple):
-    """At each node w, the sink trees that hold it: they stand at `first[w]` up to `first[w + 1]`.
+    """For each node w, the sink trees that hold it. Their listings are at `first[w]:first[w + 1]`.
 
-    Those in which w lies deepest, furthest inside the rim, come first. Depth is graded in 256 levels.
+    A listing's slack is its tree's `max_cost` minus d(w, t), rounded down to one of 256 levels. Each list is in order
+    of decreasing level, so a scan can stop at the first tree in which w is too far from the sink to help.
     """
 
     first: Ids
@@ -27,16 +31,16 @@ class SinkLists(NamedTuple):
     cost: Floats  # d(w, t)
     entry: Ids
     level: Levels
-    top_level: Levels  # By node.
+    top_level: Levels  # By node: the highest level in its list.
     levels_per_cost: float
     # By tree:
-    rim: Floats  # The cost of its furthest node.
+    max_cost: Floats  # The cost of its furthest node.
     radius: Floats
     skims: Floats
 
 
 class Patches(NamedTuple):
-    """Sources × sinks: the best path found. It leaves the source tree at `exit`, by `arc` or by none."""
+    """The best path found for each source × sink. It leaves the source tree at the entry `exit`, by `arc` or NONE."""
 
     values: Floats  # Layers × sources × sinks. Layer 0 is L = min(λ₁, λ₂).
     proven_to: Floats  # Any path cheaper than this would have been found.
@@ -47,18 +51,18 @@ class Patches(NamedTuple):
 
 
 def sink_lists(sinks: Trees, node_count: int) -> SinkLists:
-    rim = sinks.cost.max(axis=1, where=np.arange(sinks.node.shape[1]) < sinks.size[:, None], initial=0.0)
-    total, levels_per_cost = int(sinks.size.sum()), 255 / float(rim.max(initial=1e-300))
+    max_cost = sinks.cost.max(1, where=np.arange(sinks.node.shape[1]) < sinks.size[:, None], initial=0.0)
+    total, levels_per_cost = int(sinks.size.sum()), 255 / float(max_cost.max(initial=1e-300))
     by_listing = new_ids(total), np.empty(total), new_ids(total), np.empty(total, np.uint8)
     first, top_level = np.zeros(node_count + 1, np.uint32), np.zeros(node_count, np.uint8)
-    lists = SinkLists(first, *by_listing, top_level, levels_per_cost, rim, sinks.radius, sinks.skims)
+    lists = SinkLists(first, *by_listing, top_level, levels_per_cost, max_cost, sinks.radius, sinks.skims)
     _list_sinks(sinks, lists, np.zeros(256, np.uint32), new_ids((total, 2)))
     return lists
 
 
 @step
-def _level(lists: SinkLists, depth: float) -> int:
-    return uint8(min(max(depth, 0.0) * lists.levels_per_cost, 255.0))
+def _level(lists: SinkLists, slack: float) -> int:
+    return uint8(min(max(slack, 0.0) * lists.levels_per_cost, 255.0))
 
 
 @kernel
@@ -66,7 +70,7 @@ def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids
     """Two counting sorts: by level, and then by node. The second fills each list from its end."""
     for tree in range(len(sinks.size)):
         for entry in range(sinks.size[tree]):
-            end_of_level[_level(lists, lists.rim[tree] - sinks.cost[tree, entry])] += 1
+            end_of_level[_level(lists, lists.max_cost[tree] - sinks.cost[tree, entry])] += 1
             lists.first[sinks.node[tree, entry]] += 1
     for level in range(1, len(end_of_level)):
         end_of_level[level] += end_of_level[level - 1]
@@ -74,24 +78,27 @@ def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids
         lists.first[node] += lists.first[node - 1]
     for tree in range(len(sinks.size)):
         for entry in range(sinks.size[tree]):
-            grade = _level(lists, lists.rim[tree] - sinks.cost[tree, entry])
-            end_of_level[grade] -= 1
-            by_level[end_of_level[grade], 0], by_level[end_of_level[grade], 1] = tree, entry
+            level = _level(lists, lists.max_cost[tree] - sinks.cost[tree, entry])
+            end_of_level[level] -= 1
+            by_level[end_of_level[level], 0], by_level[end_of_level[level], 1] = tree, entry
     for index in range(len(by_level)):
         tree, entry = by_level[index, 0], by_level[index, 1]
         node, cost = sinks.node[tree, entry], sinks.cost[tree, entry]
         lists.first[node] -= 1
         at = lists.first[node]
         lists.tree[at], lists.cost[at], lists.entry[at] = tree, cost, entry
-        lists.level[at] = lists.top_level[node] = _level(lists, lists.rim[tree] - cost)
+        lists.level[at] = lists.top_level[node] = _level(lists, lists.max_cost[tree] - cost)
 
 
 def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_the_letter: bool = False) -> Patches:
-    """`to_the_letter` tries every active arc, as the paper does, and not only those that could matter."""
+    """Compute L and its bound for every pair.
+
+    With `to_the_letter`, try every active arc as the paper does. Otherwise skip those that cannot improve a pair.
+    """
     shape = (len(sources.size), len(lists.radius))
     # L is exact when L ≤ R + Q, since a shorter path could use no node outside both trees (Lemma 1, for
     # trees that need not meet), and L ≤ d(s, v) + γ(v) for each v of the source tree (Theorem 18's test).
-    proven_to = np.minimum(sources.radius[:, None] + lists.radius, sources.barrier[:, None])
+    proven_to = np.minimum(sources.radius[:, None] + lists.radius, sources.gamma_bound[:, None])
     proven_to[:, lists.radius == INF] = INF  # That sink tree holds every node that leads to it.
     values = np.full((1 + skims.shape[1], *shape), INF)
     patches = Patches(values, proven_to, new_ids(shape), new_ids(shape), new_ids(shape), np.zeros(2, np.int64))
@@ -100,20 +107,23 @@ def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_
 
 
 @step
-def _offer(
+def _extend(
     lists: SinkLists, node: int, cost: float, level: int, source: int, entry: int, arc: int, patches: Patches
 ) -> int:
-    """Continue a path from the source along each sink tree that holds `node` at this level or deeper."""
-    offers = 0
+    """Extend a path from the source along each sink tree that holds `node` at `level` or higher.
+
+    Return the number of trees tried, which the paper calls potential updates.
+    """
+    updates = 0
     for at in range(lists.first[node], lists.first[node + 1]):
         if lists.level[at] < level:
             break
         sink, total = lists.tree[at], cost + lists.cost[at]
-        offers += 1
+        updates += 1
         if total < patches.values[0, source, sink]:
             patches.values[0, source, sink] = total
             patches.exit[source, sink], patches.arc[source, sink], patches.listing[source, sink] = entry, arc, at
-    return offers
+    return updates
 
 
 @step
@@ -134,18 +144,18 @@ def _patch(
         # λ₁, over the nodes that the trees share.
         for entry in range(sources.size[source]):
             node, cost = sources.node[source, entry], sources.cost[source, entry]
-            patches.updates[0] += _offer(lists, node, cost, uint8(0), source, entry, uint32(NONE), patches)
+            patches.updates[0] += _extend(lists, node, cost, uint8(0), source, entry, uint32(NONE), patches)
 
-        # An arc that ends nearer than the radius was revealed, so λ₁ has covered it. Any other must beat L
-        # and pass the test, which its path can do only if it crosses a sink tree's rim at a cost under `to_rim`.
-        lower, upper, to_rim = sources.radius[source], 0.0, -INF
+        # λ₁ covers any arc that ends within the radius, as it was revealed. Any other arc must give a path that
+        # beats L and can be proven. That requires its cost, less its head's slack, to be under `threshold`.
+        lower, upper, threshold = sources.radius[source], 0.0, -INF
         for sink in range(len(lists.radius)):
             if lists.radius[sink] < INF:  # Otherwise λ₁ is exact.
                 bound = min(patches.values[0, source, sink], patches.proven_to[source, sink])
                 upper = max(upper, bound)
-                to_rim = max(to_rim, bound - lists.rim[sink] + ROUNDING * (bound + lists.rim[sink]))
+                threshold = max(threshold, bound - lists.max_cost[sink] + ROUNDING * (bound + lists.max_cost[sink]))
         if to_the_letter:
-            lower, upper, to_rim = 0.0, INF, INF
+            lower, upper, threshold = 0.0, INF, INF
 
         # λ₂, over the active arcs.
         for entry in range(sources.size[source]):
@@ -154,7 +164,7 @@ def _patch(
                 head, cost = arcs.head[at], sources.cost[source, entry] + arcs.weight[at]
                 if cost > upper:
                     break
-                level = _level(lists, cost - to_rim)
+                level = _level(lists, cost - threshold)
                 if (cost >= lower) & (lists.top_level[head] >= level):
-                    patches.updates[1] += _offer(lists, head, cost, level, source, entry, arcs.arc[at], patches)
+                    patches.updates[1] += _extend(lists, head, cost, level, source, entry, arcs.arc[at], patches)
         _sum_skims(skims, sources, lists, source, patches)

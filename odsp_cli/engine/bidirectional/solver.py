@@ -1,4 +1,4 @@
-"""The composite algorithm: grow trees, patch, verify each pair, and run Dijkstra for the pairs that fail."""
+"""Kodialam and Orlin's composite algorithm: grow trees, patch them, verify each pair, and fall back to Dijkstra."""
 
 import math
 from collections.abc import Callable
@@ -10,19 +10,19 @@ import numpy as np
 from odsp_cli.core import events
 from odsp_cli.core.arrays import INF, NONE, Floats, Ids, Mask, distinct, ids, spans
 from odsp_cli.core.workers import Scratch, Workers
-from odsp_cli.engine import shape
 from odsp_cli.engine.bidirectional import rounds, trees
 from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
 from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists, patch, sink_lists
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
+from odsp_cli.engine.estimates import is_road_like, search_time, tree_time
 from odsp_cli.engine.method import TIE, Method, Query, Rows, Task, spread_sample
 from odsp_cli.errors import UsageError
 
 _ENTRIES_PER_TASK = 1 << 15
-_SINK_ENTRIES = 1 << 22  # Past this many in all, sink trees shrink and source trees grow to make up for it.
+_MAX_SINK_ENTRIES = 1 << 22  # With more entries than this in total, sink trees shrink and source trees grow instead.
 _PAIRS_PER_TASK = 64
-_SMALL = 10_000  # With fewer arcs time is no object, and trees get their trial whatever the shape.
+_FEW_ARCS = 10_000  # With fewer arcs any method is fast, so trees are tried whatever the graph's shape.
 
 
 class TreeSizes(NamedTuple):
@@ -30,19 +30,21 @@ class TreeSizes(NamedTuple):
     sink: int
 
     def time(self, sources: int, sinks: int, pairs: int) -> float:
-        return shape.tree_time(sources * self.source + sinks * self.sink, pairs)
+        return tree_time(sources * self.source + sinks * self.sink, pairs)
 
 
 def default_active_arcs(nodes: int) -> int:
-    """The paper's 20 ln n serves its proofs. Shortest paths on its graphs cost about ln n of the sorted arcs."""
+    """4 ln n. The paper's 20 ln n is for its proofs: its shortest paths use about the first ln n arcs of a node."""
     return max(16, math.ceil(4 * math.log(nodes)))
 
 
 def default_tree_sizes(nodes: int, sources: int, sinks: int, scale: float = 1.25) -> TreeSizes:
-    """K = `scale` √(n ln n), where the paper has 4. Only the product of the two sizes decides whether trees
-    meet, so the larger set of roots gets the smaller trees."""
+    """K = `scale` √(n ln n), where the paper's scale is 4.
+
+    Only the product of the two sizes decides whether trees meet, so the larger set of roots gets the smaller trees.
+    """
     size = scale * math.sqrt(nodes * math.log(nodes))
-    shrink = min(math.sqrt(sources / sinks), max(0.25, _SINK_ENTRIES / (sinks * size + 1)))
+    shrink = min(math.sqrt(sources / sinks), max(0.25, _MAX_SINK_ENTRIES / (sinks * size + 1)))
     shrink = min(max(shrink, 0.125), 8)
     return TreeSizes(*(min(nodes, math.ceil(size * factor) + 1) for factor in (1 / shrink, shrink)))
 
@@ -58,30 +60,30 @@ class Bidirectional(Method):
         self._scratch = Scratch(self._new_scratch, graph.node_count)
         self._backup = Dijkstra(query)
         self._forced = bool(query.tree_size or query.active_arcs)
-        # On roads trees are small discs, and pairs further apart than two of them never meet.
-        self._hopeless = not self._forced and graph.arc_count >= _SMALL and shape.is_road_like(graph)
-        if not self._hopeless:
+        # On roads a tree covers a small disc, so the trees of distant pairs never meet.
+        self._skip_trees = not self._forced and graph.arc_count >= _FEW_ARCS and is_road_like(graph)
+        if not self._skip_trees:
             self.out_of, self.into = active_arcs(graph, self.active_count, workers)
             self._margin = graph.keep(("margin", self.active_count), lambda: _margin(self.out_of, self.into))
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
-        sizes = self._sizes_that_pay(sources, targets)
+        sizes = self._choose_sizes(sources, targets)
         if sizes is None:
             return _BackupRows(self._backup.rows(sources, targets))
         sinks = self._new_trees(len(targets), sizes.sink)
         with events.task("Growing sink trees", len(targets)) as advance:
 
             def grow(span: slice) -> None:
-                self._fill_trees(self.into, targets[span], sinks.part(span))
+                self._fill_trees(self.into, targets[span], sinks.subset(span))
                 advance(span.stop - span.start)
 
             workers.each(grow, spans(len(targets), _ENTRIES_PER_TASK // sizes.sink))
         return _PatchedRows(self, sizes, len(sources), targets, sink_lists(sinks, self.query.graph.node_count))
 
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
-        sizes = self._sizes_that_pay(sources, targets, listed=True)
+        sizes = self._choose_sizes(sources, targets, listed=True)
         if sizes is None:
-            return _counted(self._backup.pairs(sources, targets, out), len(sources))
+            return _as_fallbacks(self._backup.pairs(sources, targets, out), len(sources))
 
         def task(chunk: Any) -> int:
             starts, row = np.unique(sources[chunk], return_inverse=True)
@@ -98,7 +100,7 @@ class Bidirectional(Method):
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
         if not len(targets):
             return []
-        if self._hopeless:
+        if self._skip_trees:
             return self._backup.paths(source, targets)
         start = ids([source])
         source_tree, sinks, lists, patches = self.join(start, targets, self._sizes(1, len(targets)))
@@ -123,17 +125,17 @@ class Bidirectional(Method):
     def join(
         self, sources: Ids, targets: Ids, sizes: TreeSizes, to_the_letter: bool = False
     ) -> tuple[Trees, Trees, SinkLists, Patches]:
-        """Both phases, for a few sources and targets."""
+        """Run both phases for a few sources and targets."""
         grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
         lists = sink_lists(sinks, self.query.graph.node_count)
         return grown, sinks, lists, patch(self.out_of, self.query.skims, grown, lists, to_the_letter)
 
     def proven(self, patches: Patches) -> Floats:
-        """The values of the pairs that pass the test, and infinity for the others."""
+        """The values of the pairs that are proven exact, and infinity for the others."""
         return np.where(patches.values[0] <= patches.proven_to * self._margin, patches.values, INF)
 
     def unproven(self, patches: Patches, nearest: int = 0) -> Mask:
-        """The pairs whose cost is not proven exact, and not proven to lie past the cut-off either."""
+        """The pairs that need the backup: neither proven exact nor proven to lie beyond the cut-off."""
         cutoff, costs = self.query.cutoff, patches.values[0]
         limit: Any = cutoff.limit
         if 0 < nearest < costs.shape[1]:
@@ -166,10 +168,13 @@ class Bidirectional(Method):
             return TreeSizes(min(given, nodes), min(given, nodes))
         return default_tree_sizes(nodes, sources, sinks, **scale)
 
-    def _sizes_that_pay(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
-        """Try a few pairs. One failed pair costs its root a whole search, so trees must almost always succeed."""
+    def _choose_sizes(self, sources: Ids, targets: Ids, listed: bool = False) -> TreeSizes | None:
+        """Choose tree sizes by trying a few pairs. Return None if Dijkstra would be faster.
+
+        One failed pair costs its root a whole Dijkstra search, so the trees must almost always succeed.
+        """
         counts = len(distinct(sources)), len(distinct(targets))
-        if 0 in counts or self._hopeless:
+        if 0 in counts or self._skip_trees:
             return None
         if self._forced:
             return self._sizes(*counts)
@@ -178,7 +183,7 @@ class Bidirectional(Method):
         tried = (few, min(256 // few, 4 * few * max(counts) // min(counts)))[:: 1 if counts[0] <= counts[1] else -1]
         starts, ends = spread_sample(sources, tried[0]), spread_sample(targets[::-1], tried[1])
         for sizes in (self._sizes(*counts), self._sizes(*counts, scale=4))[: 1 + (few > 1)]:
-            if graph.arc_count >= _SMALL and sizes.time(*counts, pairs) > 2 * shape.search_time(graph, min(counts)):
+            if graph.arc_count >= _FEW_ARCS and sizes.time(*counts, pairs) > 2 * search_time(graph, min(counts)):
                 break
             patches = self.join(starts, ends, sizes)[-1]
             nearest = -(-self.query.cutoff.nearest * len(ends) // len(targets))
@@ -188,21 +193,23 @@ class Bidirectional(Method):
 
 
 def _margin(*sides: ActiveArcs) -> float:
-    """A pair that rounding leaves in doubt goes to the backup. Sums of whole numbers leave none."""
+    """A factor on the proven bound that sends pairs within rounding error to the backup. Integer sums need none."""
     return 1.0 if all(np.array_equal(arcs.weight, np.rint(arcs.weight)) for arcs in sides) else 1 - ROUNDING
 
 
 class Rounds(Bidirectional):
+    """The same algorithm, with trees grown by rounds of Bellman-Ford (section 7.1)."""
+
     _grow = staticmethod(rounds.grow)
-    _new_scratch = staticmethod(rounds.new_labels)
+    _new_scratch = staticmethod(rounds.new_round_labels)
 
 
 class _PatchedRows(Rows):
     def __init__(self, method: Bidirectional, sizes: TreeSizes, sources: int, targets: Ids, lists: SinkLists) -> None:
         self._method, self._size, self._targets, self._lists = method, sizes.source, targets, lists
-        # The rows of a task share their backup searches, whose direction decides how a sum is rounded.
+        # A task's rows share backup searches, whose direction affects rounding, so tasks must not vary in size.
         self.band = 1 << (max(1, min(32, _ENTRIES_PER_TASK // sizes.source, sources // 4)).bit_length() - 1)
-        self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs a node"
+        self.remark = f"trees of {sizes.source:,} and {sizes.sink:,} nodes, {method.active_count:,} active arcs/node"
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
         return [partial(self._fill, sources[span], out[:, span]) for span in spans(len(sources), self.band)]
@@ -218,14 +225,15 @@ class _PatchedRows(Rows):
 
 
 class _BackupRows(Rows):
-    remark = "trees would not pay here, so Dijkstra answers"
+    remark = "Dijkstra is faster than growing trees here"
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self.band = rows, rows.band
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
-        return _counted(self._rows.tasks(sources, out), out[0].size)
+        return _as_fallbacks(self._rows.tasks(sources, out), out[0].size)
 
 
-def _counted(backup: list[Task], pairs: int) -> list[Task]:
+def _as_fallbacks(backup: list[Task], pairs: int) -> list[Task]:
+    """Add a task that reports all `pairs` as fallbacks."""
     return [*backup, lambda: pairs]

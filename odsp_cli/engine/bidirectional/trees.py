@@ -1,4 +1,7 @@
-"""Phase 1: a tree of the K nodes nearest each root. Over the arcs into each node, it is a sink tree."""
+"""Phase 1: grow a tree of the K nodes nearest each root (Kodialam and Orlin, sections 3.2 and 4.1).
+
+A source tree follows the arcs out of each node, and a sink tree follows the arcs into it.
+"""
 
 from typing import NamedTuple
 
@@ -7,24 +10,24 @@ import numpy as np
 from odsp_cli.core.arrays import INF, Floats, Ids, Mask, new_ids
 from odsp_cli.core.jit import int64, kernel, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
-from odsp_cli.engine.heap import Heap, drop_least, new_heap, push, replace_least
+from odsp_cli.engine.heap import Heap, new_heap, pop_min, push, replace_min
 
 
 class Trees(NamedTuple):
-    """Trees × entries. Entry 0 is the root."""
+    """A batch of source or sink trees. Arrays are trees × entries, where an entry is a tree node and 0 is the root."""
 
     node: Ids
     cost: Floats
-    parent: Ids  # An entry.
+    parent: Ids  # The parent's entry.
     arc: Ids  # The Graph's arc between the entry and its parent.
     skims: Floats  # Trees × entries × skims.
     # By tree:
     size: Ids
     radius: Floats  # Every node that is nearer than this is in the tree, with its exact cost.
-    barrier: Floats  # No path that leaves the tree by an inactive arc costs less.
-    work: Ids  # Arcs revealed, or rounds run.
+    gamma_bound: Floats  # No path that leaves the tree by an inactive arc costs less.
+    work: Ids  # The number of arcs revealed, or of rounds run.
 
-    def part(self, span: slice) -> "Trees":
+    def subset(self, span: slice) -> "Trees":
         return Trees(*(array[span] for array in self))  # type: ignore[arg-type]
 
     def arcs_to_root(self, tree: int, entry: int) -> list[int]:
@@ -42,9 +45,11 @@ def new_trees(count: int, size: int, skims: int) -> Trees:
 
 
 class Frontier(NamedTuple):
+    """Scratch for `grow`. The heap is the paper's priority queue Q."""
+
     labelled: Mask  # By node.
     current_arc: Ids  # By entry: the shortest arc that is not yet revealed.
-    heap: Heap  # Entries, by the cost at the far end of their current arc.
+    heap: Heap  # Entries, keyed by the cost at the head of their current arc.
 
 
 def new_frontier(nodes: int) -> Frontier:
@@ -56,18 +61,18 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
     """Reveal arcs in order of cost. A tree stops at K nodes, past `limit`, or where an inactive arc would be next."""
     labelled, current_arc, heap = frontier
     for tree in range(len(roots)):
-        node, cost, barrier = roots[tree], 0.0, INF
+        node, cost, gamma_bound = roots[tree], 0.0, INF
         size = queued = revealed = int64(0)
         while True:
             if not labelled[node]:
                 labelled[node] = True
                 trees.node[tree, size], trees.cost[tree, size] = node, cost
-                barrier = min(barrier, cost + arcs.gamma[node])
+                gamma_bound = min(gamma_bound, cost + arcs.gamma[node])
                 current_arc[size] = arcs.first[node]
                 if arcs.first[node] < arcs.end[node]:
                     queued = push(heap, queued, cost + arcs.weight[arcs.first[node]], uint32(size))
                 size += 1
-            if size == trees.node.shape[1] or queued == 0 or heap.key[1] > min(barrier, limit):
+            if size == trees.node.shape[1] or queued == 0 or heap.key[1] > min(gamma_bound, limit):
                 break
             cost, entry = heap.key[1], heap.item[1]
             at = current_arc[entry]
@@ -76,17 +81,18 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
             revealed += 1
             current_arc[entry] = at + 1
             if at + 1 < arcs.end[trees.node[tree, entry]]:
-                replace_least(heap, queued, trees.cost[tree, entry] + arcs.weight[at + 1], entry)
+                replace_min(heap, queued, trees.cost[tree, entry] + arcs.weight[at + 1], entry)
             else:
-                queued = drop_least(heap, queued)
-        trees.size[tree], trees.work[tree], trees.barrier[tree] = size, revealed, barrier
-        trees.radius[tree] = min(barrier, heap.key[1] if queued else INF)
+                queued = pop_min(heap, queued)
+        trees.size[tree], trees.work[tree], trees.gamma_bound[tree] = size, revealed, gamma_bound
+        trees.radius[tree] = min(gamma_bound, heap.key[1] if queued else INF)
         for index in range(size):
             labelled[trees.node[tree, index]] = False
 
 
 @kernel
 def sum_skims(skims: Floats, trees: Trees) -> None:
+    """Sum each skim along the tree path between each entry and its root."""
     for tree in range(len(trees.size)):
         for entry in range(trees.size[tree]):
             for skim in range(skims.shape[1]):

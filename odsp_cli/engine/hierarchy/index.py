@@ -1,7 +1,8 @@
-"""A finished hierarchy, and what can be read off its shortcuts.
+"""A finished contraction hierarchy: its arrays, the skims and unpacking of its shortcuts, and its validation.
 
-Inside it a node goes by its rank: the order of contraction, from zero. Nodes from `core` up were left
-uncontracted, and every arc between two of them is in `up`.
+Nodes are numbered by rank, which is the order of contraction, from zero. The upward graph `up` holds the arcs that
+lead to a higher rank, and the downward graph `down` holds those that lead to a lower one, reversed. Nodes of rank
+`core` and above were left uncontracted, and every arc between two of them is in `up`.
 """
 
 from typing import NamedTuple
@@ -14,20 +15,20 @@ from odsp_cli.engine.graph import Adjacency, Graph
 
 
 class HierarchyArcs(NamedTuple):
-    """Arcs, grouped by their lower end. `head` is the higher end, whichever way the arc runs.
+    """The upward or downward graph. Arcs are grouped by their lower-ranked end, and `head` is the other end.
 
-    A shortcut stands for arc `left` of the downward side and then arc `right` of the upward side.
-    Where `right` is NONE the arc is no shortcut, and `left` is its number in the Graph.
+    A shortcut replaces `first_arc` of the downward graph followed by `second_arc` of the upward graph.
+    An original arc has NONE as its `second_arc`, and its number in the Graph as its `first_arc`.
     """
 
     first_out: Ids
     head: Ids
     weight: Floats
-    left: Ids
-    right: Ids
+    first_arc: Ids
+    second_arc: Ids
 
     def adjacency(self) -> Adjacency:
-        return Adjacency(self.first_out, self.head, self.weight, self.left)
+        return Adjacency(self.first_out, self.head, self.weight, self.first_arc)
 
 
 def new_arcs(first_out: Ids, arcs: int) -> HierarchyArcs:
@@ -46,7 +47,7 @@ class Hierarchy(NamedTuple):
 
 
 def shortcut_skims(hierarchy: Hierarchy, skims: Floats) -> tuple[Floats, Floats]:
-    """Each skim's sum over each arc of the two sides, so that no query has to unpack a path."""
+    """Sum the skims over each upward and each downward arc, so that queries need not unpack shortcuts."""
     up, down = (np.empty((len(side.head), skims.shape[1])) for side in (hierarchy.up, hierarchy.down))
     if skims.shape[1]:
         _sum_shortcuts(hierarchy, skims, up, down)
@@ -56,25 +57,25 @@ def shortcut_skims(hierarchy: Hierarchy, skims: Floats) -> tuple[Floats, Floats]
 @step
 def _sum_arcs(side: HierarchyArcs, node: int, skims: Floats, up: Floats, down: Floats, out: Floats) -> None:
     for at in range(side.first_out[node], side.first_out[node + 1]):
-        left, right = side.left[at], side.right[at]
+        first, second = side.first_arc[at], side.second_arc[at]
         for skim in range(skims.shape[1]):
-            out[at, skim] = skims[left, skim] if right == NONE else down[left, skim] + up[right, skim]
+            out[at, skim] = skims[first, skim] if second == NONE else down[first, skim] + up[second, skim]
 
 
 @kernel
 def _sum_shortcuts(hierarchy: Hierarchy, skims: Floats, up: Floats, down: Floats) -> None:
-    for node in range(len(hierarchy.rank)):  # A shortcut's halves belong to a lower node.
+    for node in range(len(hierarchy.rank)):  # A shortcut's two arcs belong to a lower rank, so they are done.
         _sum_arcs(hierarchy.up, node, skims, up, down, up)
         _sum_arcs(hierarchy.down, node, skims, up, down, down)
 
 
 @kernel
 def unpack(hierarchy: Hierarchy, path: Ids, arcs: Ids) -> int:
-    """Write the Graph's arcs of a path to `arcs`, and return their number; or -1 if they do not fit.
+    """Expand a path's shortcuts into original arcs, in `arcs`. Return their number, or -1 if they do not fit.
 
-    The path's downward arcs are numbered after all the upward ones. The end of `arcs` serves as the stack.
+    In `path`, downward arcs are numbered after all the upward ones. The end of `arcs` serves as the stack.
     """
-    up, down, first_down = hierarchy.up, hierarchy.down, len(hierarchy.up.head)
+    up, down, down_offset = hierarchy.up, hierarchy.down, len(hierarchy.up.head)
     count = 0
     for arc in path:
         top = len(arcs) - 1
@@ -83,26 +84,26 @@ def unpack(hierarchy: Hierarchy, path: Ids, arcs: Ids) -> int:
             if top <= count + 1:
                 return -1
             at = int64(arcs[top])
-            left = up.left[at] if at < first_down else down.left[at - first_down]
-            right = up.right[at] if at < first_down else down.right[at - first_down]
-            if right == NONE:
-                arcs[count] = left
+            first = up.first_arc[at] if at < down_offset else down.first_arc[at - down_offset]
+            second = up.second_arc[at] if at < down_offset else down.second_arc[at - down_offset]
+            if second == NONE:
+                arcs[count] = first
                 count += 1
                 top += 1
             else:
-                arcs[top] = right
+                arcs[top] = second
                 top -= 1
-                arcs[top] = first_down + left
+                arcs[top] = down_offset + first
     return count
 
 
 def is_valid_hierarchy(hierarchy: Hierarchy, graph: Graph) -> bool:
-    """Whether kernels can walk a hierarchy from a file without leaving an array or going in circles."""
+    """Whether kernels can use a hierarchy from a file without indexing out of bounds or looping forever."""
     nodes = graph.node_count
     if len(hierarchy.rank) != nodes or not 0 <= hierarchy.core <= nodes or hierarchy.rank.max(initial=0) >= nodes:
         return False
-    taken = np.zeros(nodes, np.bool_)
-    taken[hierarchy.rank] = True
+    rank_used = np.zeros(nodes, np.bool_)
+    rank_used[hierarchy.rank] = True
     for side in (hierarchy.up, hierarchy.down):
         first_out = side.first_out
         if len(first_out) != nodes + 1 or any(len(array) != first_out[-1] for array in side[1:]):
@@ -110,20 +111,20 @@ def is_valid_hierarchy(hierarchy: Hierarchy, graph: Graph) -> bool:
         if first_out[0] != 0 or (first_out[1:] < first_out[:-1]).any():
             return False
     return bool(
-        taken.all()
-        and _arcs_are_sound(hierarchy, hierarchy.up, hierarchy.core, graph.arc_count)
-        and _arcs_are_sound(hierarchy, hierarchy.down, nodes, graph.arc_count)
+        rank_used.all()
+        and _arcs_are_valid(hierarchy, hierarchy.up, hierarchy.core, graph.arc_count)
+        and _arcs_are_valid(hierarchy, hierarchy.down, nodes, graph.arc_count)
     )
 
 
 @kernel
-def _arcs_are_sound(hierarchy: Hierarchy, side: HierarchyArcs, core: int, arc_count: int) -> bool:
-    nodes, sound = len(hierarchy.rank), True
+def _arcs_are_valid(hierarchy: Hierarchy, side: HierarchyArcs, core: int, arc_count: int) -> bool:
+    nodes, valid = len(hierarchy.rank), True
     for node in range(nodes):
         lowest = min(node + 1, core)
         lower_down, lower_up = hierarchy.down.first_out[node], hierarchy.up.first_out[node]
         for at in range(side.first_out[node], side.first_out[node + 1]):
-            head, weight, left, right = side.head[at], side.weight[at], side.left[at], side.right[at]
-            sound &= (lowest <= head) & (head < nodes) & (weight >= 0) & (weight < INF)
-            sound &= ((right == NONE) & (left < arc_count)) | ((left < lower_down) & (right < lower_up))
-    return sound
+            head, weight, first, second = side.head[at], side.weight[at], side.first_arc[at], side.second_arc[at]
+            valid &= (lowest <= head) & (head < nodes) & (weight >= 0) & (weight < INF)
+            valid &= ((second == NONE) & (first < arc_count)) | ((first < lower_down) & (second < lower_up))
+    return valid

@@ -1,4 +1,7 @@
-"""Listed pairs on a hierarchy with no core. A pair's path turns downward at the best node above both its ends."""
+"""Listed pairs on a hierarchy with no core, by the bidirectional query of Geisberger et al. (2008).
+
+An upward search runs from each end of a pair. The shortest path passes through the best node that both reach.
+"""
 
 from functools import partial
 
@@ -8,92 +11,98 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import INF, NONE, Floats, Ids, distinct, ids, spans
 from odsp_cli.core.jit import kernel, uint32
 from odsp_cli.core.workers import Workers
-from odsp_cli.engine.hierarchy.sweep import Climb, Slope, ascend, forget
-from odsp_cli.engine.hierarchy.swept import Half
-from odsp_cli.engine.hierarchy.trees import Trees, grow_trees
+from odsp_cli.engine.hierarchy import upward
+from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, SearchSpaces, UpwardSearch
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
 from odsp_cli.engine.method import Task, spread_sample
 
-_PAIRS_PER_CLIMBING_TASK = 32 * LANES
-_PAIRS_PER_READING_TASK = 256 * LANES
+_SEARCHED_PAIRS_PER_TASK = 32 * LANES
+_STORED_PAIRS_PER_TASK = 256 * LANES
 _MAX_VALUES = 1 << 23
 
 
-def pair_tasks(up: Half, down: Half, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
-    """Where ends repeat, as zones do, each is climbed once and the smaller set's trees are kept."""
+def pair_tasks(up: SearchGraph, down: SearchGraph, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
+    """Where endpoints repeat, as zones do, search once from each and store the smaller set's search spaces."""
     starts, ends = distinct(sources), distinct(targets)
-    if len(starts) < len(ends):  # The two halves of a path can be joined from either side.
+    if len(starts) < len(ends):  # The query is symmetric, so make `targets` the smaller set.
         up, down, sources, targets, ends = down, up, targets, sources, starts
     if 0 < 2 * len(ends) <= len(targets):
-        tree_size = np.mean([len(down.above(ids([end]))) for end in spread_sample(ends, 4)])
-        if tree_size * len(ends) * down.layers <= _MAX_VALUES:
-            with Workers(1) as here:
-                return _reading(up, sources, grow_trees(down, ends, INF, here), ids(ends.searchsorted(targets)), out)
-    return _climbing(down, up, targets, sources, out)
+        space_size = np.mean([len(down.reachable_ranks(ids([end]))) for end in spread_sample(ends, 4)])
+        if space_size * len(ends) * down.layers <= _MAX_VALUES:
+            with Workers(1) as serial:
+                spaces = upward.search_spaces(down, ends, INF, serial)
+            return _stored_tasks(up, sources, spaces, ids(ends.searchsorted(targets)), out)
+    return _search_tasks(down, up, targets, sources, out)
 
 
-def _climbing(near: Half, far: Half, starts: Ids, ends: Ids, out: Floats) -> list[Task]:
-    near_climbs, far_climbs = near.climbs(starts), far.climbs(ends)
-    order = np.lexsort((ends, starts))  # Lanes that share a root share their climb.
+def _search_tasks(near: SearchGraph, far: SearchGraph, starts: Ids, ends: Ids, out: Floats) -> list[Task]:
+    """Tasks that search from both ends of every pair."""
+    near_scratch, far_scratch = near.scratch(starts), far.scratch(ends)
+    order = np.lexsort((ends, starts))  # Lanes with the same root share one search space.
 
     def task(listed: NDArray[np.intp]) -> int:
-        met = new_labels(-(-len(listed) // LANES), len(out))
-        with near_climbs.borrow() as here, far_climbs.borrow() as there:
-            _meet(near.slope(), far.slope(), near.rank[starts[listed]], far.rank[ends[listed]], here, there, met)
-        out[:, listed] = met.transpose(1, 0, 2).reshape(len(out), -1)[:, : len(listed)]
+        values = new_labels(-(-len(listed) // LANES), len(out))
+        with near_scratch.borrow() as here, far_scratch.borrow() as there:
+            _meet(near.arcs(), far.arcs(), near.rank[starts[listed]], far.rank[ends[listed]], here, there, values)
+        out[:, listed] = values.transpose(1, 0, 2).reshape(len(out), -1)[:, : len(listed)]
         return 0
 
-    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_PER_CLIMBING_TASK)]
+    return [partial(task, order[span]) for span in spans(len(order), _SEARCHED_PAIRS_PER_TASK)]
 
 
-def _reading(near: Half, starts: Ids, trees: Trees, tree: Ids, out: Floats) -> list[Task]:
-    climbs, order = near.climbs(starts), starts.argsort(kind="stable")
+def _stored_tasks(near: SearchGraph, starts: Ids, spaces: SearchSpaces, space: Ids, out: Floats) -> list[Task]:
+    """Tasks that search from each distinct start. Pair i ends at the root of the stored search space `space[i]`."""
+    scratch, order = near.scratch(starts), starts.argsort(kind="stable")
 
     def task(listed: NDArray[np.intp]) -> int:
         roots, root = np.unique(starts[listed], return_inverse=True)
-        met = np.empty((len(out), len(listed)))
-        with climbs.borrow() as climb:
-            _meet_trees(near.slope(), near.rank[roots], ids(root), trees, tree[listed], climb, met)
-        out[:, listed] = met
+        values = np.empty((len(out), len(listed)))
+        with scratch.borrow() as search:
+            _meet_stored(near.arcs(), near.rank[roots], ids(root), spaces, space[listed], search, values)
+        out[:, listed] = values
         return 0
 
-    return [partial(task, order[span]) for span in spans(len(order), _PAIRS_PER_READING_TASK)]
+    return [partial(task, order[span]) for span in spans(len(order), _STORED_PAIRS_PER_TASK)]
 
 
 @kernel
-def _meet(near: Slope, far: Slope, starts: Ids, ends: Ids, here: Climb, there: Climb, out: Floats) -> None:
-    """One pair a lane. `out` has a slot for every LANES pairs."""
+def _meet(
+    near: SearchArcs, far: SearchArcs, starts: Ids, ends: Ids, here: UpwardSearch, there: UpwardSearch, out: Floats
+) -> None:
+    """Solve one pair per lane. `out` has a slot for every LANES pairs."""
     for slot in range(len(out)):
-        above_starts = ascend(near, starts, slot * LANES, INF, here)
-        above_ends = ascend(far, ends, slot * LANES, INF, there)
+        near_count = upward.search_upward(near, starts, slot * LANES, INF, here)
+        far_count = upward.search_upward(far, ends, slot * LANES, INF, there)
         best = filled(INF)
-        for node in here.nodes[:above_starts]:
-            one, other = here.slot[node], there.slot[node]
-            if other != NONE:
-                offer = add(load(here.labels, one, 0), load(there.labels, other, 0))
+        for node in here.nodes[:near_count]:
+            near_slot, far_slot = here.slot[node], there.slot[node]
+            if far_slot != NONE:
+                total = add(load(here.labels, near_slot, 0), load(there.labels, far_slot, 0))
                 for layer in range(1, out.shape[1]):
-                    carried = add(load(here.labels, one, layer), load(there.labels, other, layer))
-                    store(out, slot, layer, where(less(offer, best), carried, load(out, slot, layer)))
-                best = where(less(offer, best), offer, best)
+                    skim = add(load(here.labels, near_slot, layer), load(there.labels, far_slot, layer))
+                    store(out, slot, layer, where(less(total, best), skim, load(out, slot, layer)))
+                best = where(less(total, best), total, best)
         store(out, slot, 0, best)
-        forget(here, above_starts)
-        forget(there, above_ends)
+        upward.reset(here, near_count)
+        upward.reset(there, far_count)
 
 
 @kernel
-def _meet_trees(near: Slope, roots: Ids, root: Ids, trees: Trees, tree: Ids, climb: Climb, out: Floats) -> None:
-    """Pair i joins `roots[root[i]]` to `tree[i]`, and `root` never falls."""
+def _meet_stored(
+    near: SearchArcs, roots: Ids, root: Ids, spaces: SearchSpaces, space: Ids, search: UpwardSearch, out: Floats
+) -> None:
+    """Pair i joins `roots[root[i]]` to the search space `space[i]`. `root` must be sorted."""
     pair = 0
     for first in range(0, len(roots), LANES):
-        above = ascend(near, roots, first, INF, climb)
+        count = upward.search_upward(near, roots, first, INF, search)
         while pair < len(root) and root[pair] < first + LANES:
             lane, best = uint32(root[pair] - first), INF
-            for at in range(trees.first[tree[pair]], trees.first[tree[pair] + 1]):
-                slot = climb.slot[trees.node[at]]
-                if slot != NONE and climb.labels[slot, 0, lane] + trees.values[at, 0] < best:
+            for at in range(spaces.first[space[pair]], spaces.first[space[pair] + 1]):
+                slot = search.slot[spaces.node[at]]
+                if slot != NONE and search.labels[slot, 0, lane] + spaces.values[at, 0] < best:
                     for layer in range(len(out)):
-                        out[layer, pair] = climb.labels[slot, layer, lane] + trees.values[at, layer]
+                        out[layer, pair] = search.labels[slot, layer, lane] + spaces.values[at, layer]
                     best = out[0, pair]
             out[0, pair] = best
             pair += 1
-        forget(climb, above)
+        upward.reset(search, count)

@@ -1,4 +1,4 @@
-"""The `hierarchy` method: which query serves which question."""
+"""The `hierarchy` method, which chooses the query algorithm for each request."""
 
 from typing import NamedTuple
 
@@ -12,23 +12,25 @@ from odsp_cli.engine.hierarchy.buckets import bucket_rows
 from odsp_cli.engine.hierarchy.contraction import contract
 from odsp_cli.engine.hierarchy.index import Hierarchy, shortcut_skims, unpack
 from odsp_cli.engine.hierarchy.pairs import pair_tasks
-from odsp_cli.engine.hierarchy.swept import Half, swept_rows
+from odsp_cli.engine.hierarchy.rphast import rphast_rows
+from odsp_cli.engine.hierarchy.upward import SearchGraph
 from odsp_cli.engine.method import Method, Query, Rows, Task
 from odsp_cli.errors import OdspError
 
 HIERARCHY_KEY = "hierarchy"
-_SWEPT_ARCS_PER_SEARCHED_NODE = 300  # What a heap's work on one node would buy in the sweep, for one source.
+_SWEPT_ARCS_PER_SEARCHED_NODE = 300  # A sweep relaxes this many arcs per source while Dijkstra settles one node.
 
 
 def hierarchy_of(graph: Graph, workers: Workers) -> Hierarchy:
+    """Return the graph's hierarchy, contracting it on first use."""
     return graph.keep(HIERARCHY_KEY, lambda: contract(graph, workers))
 
 
-class _Corridor(NamedTuple):
-    """The arcs above some sources and above some targets, as a small graph of their own for Dijkstra."""
+class _Subgraph(NamedTuple):
+    """The search spaces of some sources and targets, as a small graph of their own for Dijkstra."""
 
-    search: Dijkstra
-    node: Ids  # By node of the Graph.
+    dijkstra: Dijkstra
+    node: Ids  # Maps the Graph's sources and targets to nodes of this graph.
     arc: Ids  # The hierarchy's number for each arc, as `unpack` takes it.
 
 
@@ -37,48 +39,48 @@ class HierarchyMethod(Method):
         self.query = query
         hierarchy = self._hierarchy = hierarchy_of(query.graph, workers)
         up_skims, down_skims = shortcut_skims(hierarchy, query.skims)
-        self._up = Half(hierarchy.rank, hierarchy.up, up_skims)
-        self._down = Half(hierarchy.rank, hierarchy.down, down_skims)
+        self._up = SearchGraph(hierarchy.rank, hierarchy.up, up_skims)
+        self._down = SearchGraph(hierarchy.rank, hierarchy.down, down_skims)
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
-        if self._hierarchy.core_size:  # It has cycles, so no order of its nodes lets one sweep settle them.
-            remark = f"a dense core of {self._hierarchy.core_size:,} nodes is searched, not contracted"
-            return _SearchedRows(self._corridor(sources, targets), sources, targets, remark)
+        if self._hierarchy.core_size:  # The core has cycles, so a single sweep cannot settle it.
+            remark = f"Dijkstra searches an uncontracted core of {self._hierarchy.core_size:,} nodes"
+            return _SubgraphRows(self._subgraph(sources, targets), sources, targets, remark)
         if self.query.cutoff.applies():
             if rows := bucket_rows(self._up, self._down, sources, targets, self.query.cutoff.limit, workers):
                 return rows
-            corridor = self._corridor(sources, targets)
-            reach = corridor.search.usual_reach(corridor.node[sources], corridor.node[targets])
-            if reach * _SWEPT_ARCS_PER_SEARCHED_NODE < corridor.search.query.graph.arc_count:
-                return _SearchedRows(corridor, sources, targets, "each search stops at the cut-off")
-        return swept_rows(self._up, self._down, sources, targets)
+            subgraph = self._subgraph(sources, targets)
+            reach = subgraph.dijkstra.mean_reach(subgraph.node[sources], subgraph.node[targets])
+            if reach * _SWEPT_ARCS_PER_SEARCHED_NODE < subgraph.dijkstra.query.graph.arc_count:
+                return _SubgraphRows(subgraph, sources, targets, "each search stops at the cut-off")
+        return rphast_rows(self._up, self._down, sources, targets)
 
     def pairs(self, sources: Ids, targets: Ids, out: Floats) -> list[Task]:
         if self._hierarchy.core_size:
-            corridor = self._corridor(sources, targets)
-            return corridor.search.pairs(corridor.node[sources], corridor.node[targets], out)
+            subgraph = self._subgraph(sources, targets)
+            return subgraph.dijkstra.pairs(subgraph.node[sources], subgraph.node[targets], out)
         return pair_tasks(self._up, self._down, sources, targets, out)
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
-        corridor = self._corridor(ids([source]), targets)
+        subgraph = self._subgraph(ids([source]), targets)
         arcs = new_ids(2 * self.query.graph.node_count + 2)
 
         def unpacked(path: Ids) -> Ids:
-            count = unpack(self._hierarchy, corridor.arc[path], arcs)
+            count = unpack(self._hierarchy, subgraph.arc[path], arcs)
             if count < 0:
-                raise OdspError("The hierarchy holds a path that runs in circles. Prepare the network again.")
+                raise OdspError("The hierarchy is damaged: a path contains a cycle. Prepare the network again.")
             return arcs[:count].copy()
 
-        found = corridor.search.paths(corridor.node[source], corridor.node[targets])
+        found = subgraph.dijkstra.paths(subgraph.node[source], subgraph.node[targets])
         return [None if path is None else unpacked(path) for path in found]
 
-    def _corridor(self, sources: Ids, targets: Ids) -> _Corridor:
+    def _subgraph(self, sources: Ids, targets: Ids) -> _Subgraph:
         rank, _, up, down = self._hierarchy
-        rising, falling = self._up.above(sources), self._down.above(targets)
-        nodes = distinct(rising, falling)
-        (first_up, ups), (first_down, downs) = up.adjacency().positions(rising), down.adjacency().positions(falling)
-        tail = np.concatenate([np.repeat(rising, np.diff(first_up)), down.head[downs]])
-        head = np.concatenate([up.head[ups], np.repeat(falling, np.diff(first_down))])
+        forward, backward = self._up.reachable_ranks(sources), self._down.reachable_ranks(targets)
+        nodes = distinct(forward, backward)
+        (first_up, ups), (first_down, downs) = up.adjacency().positions(forward), down.adjacency().positions(backward)
+        tail = np.concatenate([np.repeat(forward, np.diff(first_up)), down.head[downs]])
+        head = np.concatenate([up.head[ups], np.repeat(backward, np.diff(first_down))])
         number = new_ids(len(rank))
         number[nodes] = np.arange(len(nodes))
         graph = Graph(len(nodes), number[tail], number[head], np.concatenate([up.weight[ups], down.weight[downs]]))
@@ -86,14 +88,14 @@ class HierarchyMethod(Method):
         node = new_ids(len(rank))
         for ends in (sources, targets):
             node[ends] = number[rank[ends]]
-        search = Dijkstra(Query(graph, skims, self.query.cutoff))
-        return _Corridor(search, node, ids(np.concatenate([ups, len(up.head) + downs])))
+        dijkstra = Dijkstra(Query(graph, skims, self.query.cutoff))
+        return _Subgraph(dijkstra, node, ids(np.concatenate([ups, len(up.head) + downs])))
 
 
-class _SearchedRows(Rows):
-    def __init__(self, corridor: _Corridor, sources: Ids, targets: Ids, remark: str) -> None:
-        self._node = corridor.node
-        self._rows = corridor.search.rows(corridor.node[sources], corridor.node[targets])
+class _SubgraphRows(Rows):
+    def __init__(self, subgraph: _Subgraph, sources: Ids, targets: Ids, remark: str) -> None:
+        self._node = subgraph.node
+        self._rows = subgraph.dijkstra.rows(subgraph.node[sources], subgraph.node[targets])
         self.band, self.remark = self._rows.band, remark
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:
