@@ -33,6 +33,6 @@ def require_flag(option: str, value: object) -> None:
         raise UsageError(f"{option} takes True or False, not {quote(value)}.")
 
 
-def require_amount(option: str, value: object, finite: bool = True) -> None:
+def require_non_negative(option: str, value: object, finite: bool = True) -> None:
     if value is not None and not (isinstance(value, Real) and float(value) >= 0 and not (finite and math.isinf(value))):
         raise UsageError(f"{option} must be a number of zero or more, not {quote(value)}.")

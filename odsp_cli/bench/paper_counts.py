@@ -12,7 +12,7 @@ from odsp_cli.engine.bidirectional.solver import Bidirectional, Rounds, TreeSize
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.method import TIE, Query, no_skims
+from odsp_cli.engine.method import TIE_TOLERANCE, Query, no_skims
 from odsp_cli.generate.networks import complete_links, random_links, sample_zones
 
 ROOTS = 16  # The number of origins, and of destinations.
@@ -57,7 +57,7 @@ def count_operations(family: GraphFamily, nodes: int, seed: int, workers: Worker
     size = min(nodes, math.ceil(4 * math.sqrt(family.c_b * nodes * math.log(nodes))))
     query = Query(graph, no_skims(graph), active_arcs=math.ceil(20 * math.log(nodes)))
     method = Bidirectional(query, workers)
-    source_trees, sink_trees, _, patches = method.join(sources, targets, TreeSizes(size, size), to_the_letter=True)
+    source_trees, sink_trees, _, patches = method.join(sources, targets, TreeSizes(size, size), all_active_arcs=True)
     found, unverified = patches.values[0], method.unproven(patches)
     exact, dijkstra_steps = _by_dijkstra(query, sources, targets, workers)
 
@@ -77,7 +77,7 @@ def count_operations(family: GraphFamily, nodes: int, seed: int, workers: Worker
         patches=int(patches.updates[1]) / found.size,
         unverified=int(unverified.sum()),
         matrix_test_failed=bool(found.max() > arcs.gamma[in_source.any(axis=0)].min()),
-        wrong_costs=int((~np.isclose(found, exact, rtol=TIE, atol=0) & ~unverified).sum()),
+        wrong_costs=int((~np.isclose(found, exact, rtol=TIE_TOLERANCE, atol=0) & ~unverified).sum()),
         rounds=float(Rounds(query, workers).grow(arcs, sources, size).work.mean()),
         pair_steps=tree_steps / ROOTS + updates / found.size,
         matrix_steps=tree_steps + updates,

@@ -6,7 +6,7 @@ import numpy as np
 
 from odsp_cli.bench.problem import Problem
 from odsp_cli.core.arrays import Floats, Mask, Positions
-from odsp_cli.engine.method import TIE
+from odsp_cli.engine.method import TIE_TOLERANCE
 
 
 class Agreement(NamedTuple):
@@ -60,4 +60,4 @@ class ReferenceAnswers:
 
 
 def _differ(new: Floats, old: Floats) -> Mask:
-    return ~np.isclose(new, old, rtol=TIE, atol=0)
+    return ~np.isclose(new, old, rtol=TIE_TOLERANCE, atol=0)

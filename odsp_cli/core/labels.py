@@ -21,7 +21,7 @@ def alike(*arrays: pa.Array) -> list[pa.Array]:
     return [array.cast(kind) for array in arrays]
 
 
-def number(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[NDArray[np.uint32]]]:
+def factorize(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[NDArray[np.uint32]]]:
     """Return the distinct labels and, for each array, the positions of its labels among them.
 
     Integer labels are sorted; strings are in order of first appearance.

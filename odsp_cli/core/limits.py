@@ -13,4 +13,4 @@ MAX_USE_GROUPS = 500
 
 # Networks compress by a factor of 3 to 30. A file that expands far more is refused before it fills the memory.
 MAX_EXPANSION = 200
-FREE_EXPANSION_BYTES = 20_000_000
+ALWAYS_ALLOWED_BYTES = 20_000_000

@@ -29,7 +29,7 @@ def choose(query: Query, sources: int, targets: int) -> Choice:
     """Choose the method for this many distinct sources and targets."""
     graph = query.graph
     searches = sources if query.cutoff.nearest else min(sources, targets)
-    if queries.HIERARCHY_KEY in graph.derived and not graph.derived[queries.HIERARCHY_KEY].core_size:
+    if queries.HIERARCHY_KEY in graph.cache and not graph.cache[queries.HIERARCHY_KEY].core_size:
         return Choice("hierarchy", "the network is already contracted")
     if searches * graph.arc_count < _SMALL_JOB:
         return Choice("dijkstra", "the job is too small to gain from preprocessing")
@@ -39,7 +39,7 @@ def choose(query: Query, sources: int, targets: int) -> Choice:
         if searches < estimates.searches_per_contraction(graph):
             return Choice("dijkstra", f"{searches} searches are quicker than building a hierarchy")
         return Choice("hierarchy", f"the network is road-like, so contracting it beats {searches:,} searches")
-    is_sorted = ("active arcs", default_active_arcs(graph.node_count)) in graph.derived
+    is_sorted = ("active arcs", default_active_arcs(graph.node_count)) in graph.cache
     tree_time = default_tree_sizes(graph.node_count, sources, targets).time(sources, targets, sources * targets)
     if tree_time + (0 if is_sorted else _SORT_TIME_PER_ARC * graph.arc_count) < estimates.search_time(graph, searches):
         return Choice("bidirectional", "the network is dense or random, so small search trees meet")

@@ -11,7 +11,7 @@ from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import Adjacency
 from odsp_cli.engine.heap import Heap, new_heap, pop_min, push
-from odsp_cli.engine.method import TIE, Cutoff, Method, Query, Rows, Task, spread_sample
+from odsp_cli.engine.method import TIE_TOLERANCE, Cutoff, Method, PreparedMethod, Query, Task, even_sample
 
 # A backward search gives a column, but output is written by rows. So memory holds a band of rows with this many cells,
 # and the searches are repeated for each band.
@@ -79,7 +79,7 @@ def _search(graph: Adjacency, skims: Floats, root: int, target_count: int, cutof
             if found == target_count:
                 break
             if 0 < cutoff.nearest <= found:
-                limit = min(limit, (cost + cutoff.slack) * (1 + TIE))
+                limit = min(limit, (cost + cutoff.slack) * (1 + TIE_TOLERANCE))
         for at in range(graph.first_out[node], graph.first_out[node + 1]):
             head, total = graph.head[at], cost + graph.weight[at]
             if total < tree.cost[head] and total <= limit:
@@ -137,7 +137,7 @@ class Dijkstra(Method):
         graph = query.graph
         self._trees = Scratch(_new_tree, graph.node_count, graph.arc_count, query.layers - 1)
 
-    def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> Rows:
+    def rows(self, sources: Ids, targets: Ids, workers: Workers | None = None) -> PreparedMethod:
         band = min(len(sources), _BAND_CELLS // max(1, len(targets) * self.query.layers))
         backward = band > len(targets) and not self.query.cutoff.nearest
         if backward:
@@ -179,7 +179,7 @@ class Dijkstra(Method):
         query, touched = self.query, []
         found = np.empty((query.layers, len(targets)))
         with self._trees.borrow() as tree:
-            for root in spread_sample(sources, min(_TRIALS, 1 + len(sources) // 32)):
+            for root in even_sample(sources, min(_TRIALS, 1 + len(sources) // 32)):
                 searches = _each_to_all(ids([root]), targets)
                 _solve(query.graph.forward(), query.skims, searches, query.cutoff, tree, found)
                 touched.append(int(tree.touched[0]))
@@ -209,7 +209,7 @@ def _each_to_all(roots: Ids, targets: Ids, transposed: bool = False) -> Searches
     return Searches(roots, first, last, cell, targets, stride)
 
 
-class _ForwardRows(Rows):
+class _ForwardRows(PreparedMethod):
     def __init__(self, method: Dijkstra, targets: Ids, speedup: int) -> None:
         self._method, self._targets, self._speedup = method, targets, speedup
 
@@ -217,7 +217,7 @@ class _ForwardRows(Rows):
         return self._method.tasks(_each_to_all(sources, self._targets), out, False, self._speedup)
 
 
-class _BackwardRows(Rows):
+class _BackwardRows(PreparedMethod):
     remark = "searching backward from the destinations"
 
     def __init__(self, method: Dijkstra, targets: Ids, band: int) -> None:

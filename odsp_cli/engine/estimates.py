@@ -9,7 +9,7 @@ import numpy as np
 
 from odsp_cli.core.arrays import ids
 from odsp_cli.engine.graph import Graph, reachable
-from odsp_cli.engine.method import spread_sample
+from odsp_cli.engine.method import even_sample
 
 _MAX_ROAD_DEGREE = 12
 _MAX_BALL_SIZE = 2000
@@ -35,11 +35,11 @@ def _boundary_ratio(graph: Graph) -> float:
 
     def measure() -> float:
         forward, size = graph.forward(), _ball_size(graph)
-        reached = (len(reachable(forward, ids([root]), size)) for root in spread_sample(graph.tail, _SAMPLE_BALLS))
+        reached = (len(reachable(forward, ids([root]), size)) for root in even_sample(graph.tail, _SAMPLE_BALLS))
         boundaries = sorted(count - size for count in reached if count >= size)
         return boundaries[len(boundaries) // 2] / math.sqrt(size) if boundaries else 0.0
 
-    return graph.keep("boundary ratio", measure)
+    return graph.cached("boundary ratio", measure)
 
 
 def searches_per_contraction(graph: Graph) -> float:

@@ -43,25 +43,25 @@ class Graph:
         self.tail, self.head = ids(tail), ids(head)
         self.weight: Floats = np.require(weight, np.float64, ["C", "W"])
         self.arc_count = len(self.tail)
-        self.derived: dict[Any, Any] = {}
+        self.cache: dict[Any, Any] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Graph, (self.node_count, self.tail, self.head, self.weight)
 
-    def keep(self, key: Any, derive: Callable[[], T]) -> T:
+    def cached(self, key: Any, derive: Callable[[], T]) -> T:
         """Return the value cached under `key`. `derive` runs only once, however many threads ask."""
-        if key not in self.derived:
+        if key not in self.cache:
             with self._lock:
-                if key not in self.derived:
-                    self.derived[key] = derive()
-        return self.derived[key]
+                if key not in self.cache:
+                    self.cache[key] = derive()
+        return self.cache[key]
 
     def forward(self) -> Adjacency:
-        return self.keep("forward", lambda: adjacency(self.node_count, self.tail, self.head, self.weight))
+        return self.cached("forward", lambda: adjacency(self.node_count, self.tail, self.head, self.weight))
 
     def backward(self) -> Adjacency:
-        return self.keep("backward", lambda: adjacency(self.node_count, self.head, self.tail, self.weight))
+        return self.cached("backward", lambda: adjacency(self.node_count, self.head, self.tail, self.weight))
 
 
 def adjacency(node_count: int, tail: Ids, head: Ids, weight: Floats) -> Adjacency:

@@ -12,15 +12,15 @@ from odsp_cli.engine.graph import Graph, strong_components
 _PERTURBATION = 1e-10  # Relative to the median weight: far above rounding error, and below the digits shown.
 
 
-def without_free_loops(graph: Graph, matters: Mask) -> Graph:
+def perturb_zero_cost_cycles(graph: Graph, matters: Mask) -> Graph:
     """Return a copy in which the arcs on zero-cost cycles have a tiny positive weight.
 
     If none of those arcs is marked in `matters`, return the graph itself.
     """
-    epsilon, on_cycle = graph.keep("zero-cost cycles", lambda: _zero_cost_cycles(graph))
+    epsilon, on_cycle = graph.cached("zero-cost cycles", lambda: _zero_cost_cycles(graph))
     if not (on_cycle & matters).any():
         return graph
-    return graph.keep(
+    return graph.cached(
         "perturbed", lambda: Graph(graph.node_count, graph.tail, graph.head, np.where(on_cycle, epsilon, graph.weight))
     )
 

@@ -14,7 +14,7 @@ from odsp_cli.engine.graph import Graph
 Task = Callable[[], int]
 """Fills its share of an array, on any thread, and returns how many pairs fell back to Dijkstra."""
 
-TIE = 1e-11
+TIE_TOLERANCE = 1e-11
 """A relative tolerance: costs this close may be the same sum, added in a different order."""
 
 
@@ -49,7 +49,7 @@ def no_skims(graph: Graph) -> Floats:
     return np.empty((graph.arc_count, 0))
 
 
-class Rows(ABC):
+class PreparedMethod(ABC):
     """A method prepared for a set of targets. It can be pickled and sent to another machine."""
 
     band = 1  # Blocks of a multiple of this many sources waste no work, and give bit-identical results.
@@ -65,7 +65,7 @@ class Method(ABC):
         self.query = query
 
     @abstractmethod
-    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
+    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> PreparedMethod:
         """Prepare to solve from any subset of `sources` to all of `targets`."""
 
     @abstractmethod
@@ -77,6 +77,6 @@ class Method(ABC):
         """The arcs of a cheapest path to each target, in order; None where there is none."""
 
 
-def spread_sample(nodes: Ids, count: int) -> Ids:
+def even_sample(nodes: Ids, count: int) -> Ids:
     """Up to `count` evenly spaced nodes. The sample is not random, so a trial on it is repeatable."""
     return nodes[np.linspace(0, len(nodes) - 1, min(count, len(nodes))).astype(np.int64)]

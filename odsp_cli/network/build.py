@@ -8,9 +8,9 @@ import numpy as np
 from odsp_cli.core import limits
 from odsp_cli.core.arrays import distinct
 from odsp_cli.core.arrow import to_arrow
-from odsp_cli.core.labels import number
+from odsp_cli.core.labels import factorize
 from odsp_cli.core.wording import plural, quote
-from odsp_cli.errors import InputError, UsageError, require_amount, require_choice, require_flag
+from odsp_cli.errors import InputError, UsageError, require_choice, require_flag, require_non_negative
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, TableAttributes, default_weight, evaluate_costs
@@ -49,7 +49,7 @@ class NetworkOptions:
         require_choice("--unlisted-turns", self.unlisted_turns or "allow", ("allow", "ban"))
         require_flag("--undirected", self.undirected)
         require_flag("--ban-u-turns", self.ban_u_turns)
-        require_amount("--turn-scale", self.turn_scale)
+        require_non_negative("--turn-scale", self.turn_scale)
         for option, text in (("--weight", self.weight), ("--where", self.where)):
             if text is not None and not (isinstance(text, str) and text.strip()):
                 kind = "an empty string" if isinstance(text, str) else type(text).__name__
@@ -65,7 +65,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
     columns = ArcColumns.from_table(source.links, layout, source.use_groups, options.undirected)
     node_tables = read_node_tables(source, options.nodes, file_options)
     numbered_zones = to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
-    labels, (tail, head, zone_nodes, *positions) = number(
+    labels, (tail, head, zone_nodes, *positions) = factorize(
         [layout.tail, layout.head, numbered_zones, *(table.nodes.ids for table in node_tables)]
     )
     if len(labels) > limits.MAX_NODES:

@@ -13,7 +13,7 @@ class Components:
 
     def __init__(self, routing: RoutingGraph, node_count: int) -> None:
         graph = routing.graph
-        component = graph.keep("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
+        component = graph.cached("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
         # By node: the component in which paths from it start, and the one in which paths to it end.
         self.of_node = component[:node_count], component[routing.end_node]

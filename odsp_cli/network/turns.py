@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, pair_keys
-from odsp_cli.core.labels import locate, number
+from odsp_cli.core.labels import factorize, locate
 from odsp_cli.core.wording import plural
 from odsp_cli.errors import InputError
 from odsp_cli.network.columns import ArcColumns
@@ -91,7 +91,7 @@ def _match_by_links(turn_list: TurnList, arcs: UnfilteredArcs) -> _Matches:
     if column is None:
         raise InputError(f"{turn_list.table.name} names links by their ids, but {table.name} has no link_id column.")
     inbound, node, outbound = turn_list.links
-    _, (link, inbound_link, outbound_link) = number([table.labels(column), inbound, outbound])
+    _, (link, inbound_link, outbound_link) = factorize([table.labels(column), inbound, outbound])
     link, via = arcs.columns.by_arc(link), locate(node, arcs.nodes)
     arriving, leaving = Groups(pair_keys(link, arcs.head)), Groups(pair_keys(link, arcs.tail))
     return via, arriving.join(pair_keys(inbound_link, via)), leaving.join(pair_keys(outbound_link, via))

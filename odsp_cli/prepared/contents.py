@@ -204,7 +204,7 @@ def _load_routing_graph(metadata: dict[str, Any], stored: _CheckedArrays, node_c
         )
         for side in ("up", "down")
     )
-    hierarchy = graph.derived[HIERARCHY_KEY] = Hierarchy(rank, int(metadata["core"]), up, down)
+    hierarchy = graph.cache[HIERARCHY_KEY] = Hierarchy(rank, int(metadata["core"]), up, down)
     if (
         len(rank) < node_count
         or (link is None and graph.arc_count != len(arcs.tail))

@@ -114,7 +114,7 @@ def check_bytes(name: str, size: int, stored_size: int) -> None:
     """Reject an input that is too large, or that expands too much when decompressed (a zip bomb)."""
     if size > limits.MAX_FILE_BYTES:
         raise InputError(f"{name} holds more than the limit of {byte_size(limits.MAX_FILE_BYTES)}.")
-    if size > max(limits.FREE_EXPANSION_BYTES, limits.MAX_EXPANSION * stored_size):
+    if size > max(limits.ALWAYS_ALLOWED_BYTES, limits.MAX_EXPANSION * stored_size):
         raise InputError(
             f"{name} expands to more than {limits.MAX_EXPANSION} times its size, which is the limit. "
             "If the file is valid, save it without compression."

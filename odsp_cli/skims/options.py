@@ -7,7 +7,7 @@ from numbers import Integral
 from odsp_cli.core.wording import quote
 from odsp_cli.core.workers import usable_cores
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.errors import UsageError, require_amount, require_choice
+from odsp_cli.errors import UsageError, require_choice, require_non_negative
 from odsp_cli.writers.options import OutputOptions
 
 _MAX_THREADS = 1024
@@ -33,9 +33,9 @@ class SolveOptions:
             count, minimum = getattr(self, name), int(name != "verify")
             if count is not None and not (isinstance(count, Integral) and int(count) >= minimum):
                 raise UsageError(f"{_flag(name)} must be a whole number of {minimum} or more, not {quote(count)}.")
-        require_amount("--access-cost", self.access_cost)
-        require_amount("--intrazonal", self.intrazonal)
-        require_amount("--max-cost", self.max_cost, finite=False)
+        require_non_negative("--access-cost", self.access_cost)
+        require_non_negative("--intrazonal", self.intrazonal)
+        require_non_negative("--max-cost", self.max_cost, finite=False)
         if self.sets_tree_sizes and self.method in ("dijkstra", "hierarchy"):
             raise UsageError(
                 f"--tree-size and --active-arcs are for bidirectional and rounds. {self.method} grows no such trees."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odsp_cli.core.arrays import INF, Floats, Groups, Positions
-from odsp_cli.engine.method import TIE, Cutoff
+from odsp_cli.engine.method import TIE_TOLERANCE, Cutoff
 from odsp_cli.network.model import Zones
 from odsp_cli.skims.options import SolveOptions
 from odsp_cli.writers.blocks import PairBlock
@@ -27,7 +27,7 @@ class ZoneRules:
 
     def cutoff(self) -> Cutoff:
         """What the engine may skip. An intrazonal cost needs the nearest other zone, even past the cut-off."""
-        limit = self._limit * (1 + TIE) / min(self._intrazonal or 1, 1)
+        limit = self._limit * (1 + TIE_TOLERANCE) / min(self._intrazonal or 1, 1)
         nearest = self._nearest + bool(self._nearest and self._intrazonal)
         return Cutoff(limit, nearest, float(np.ptp(self._arrival)))
 
@@ -74,7 +74,7 @@ class ZoneRules:
         costs, count = values[0], self._nearest
         wanted = self.within_limit(costs)
         if count:
-            wanted &= costs <= np.partition(costs, count - 1, axis=1)[:, count - 1 : count] * (1 + TIE)
+            wanted &= costs <= np.partition(costs, count - 1, axis=1)[:, count - 1 : count] * (1 + TIE_TOLERANCE)
         row, column = np.divmod(np.flatnonzero(wanted), costs.shape[1])
         if count and len(row):
             order = _cheapest_first(row, column, costs[row, column])

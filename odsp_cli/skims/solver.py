@@ -12,7 +12,7 @@ import numpy as np
 from odsp_cli.core.arrays import INF, Floats, Ids, Positions, distinct, spans
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.engine.method import Method, Rows, Task
+from odsp_cli.engine.method import Method, PreparedMethod, Task
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.verify import Verifier
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock
@@ -70,12 +70,12 @@ def new_solver(plan: Plan, workers: Workers) -> Solver:
     return _RowSolver(plan, method.rows(plan.sources, plan.targets, workers))
 
 
-def _rows_at_once(rows: Rows, row_cells: int) -> int:
+def _rows_at_once(rows: PreparedMethod, row_cells: int) -> int:
     return rows.band * max(1, BLOCK_CELLS // (row_cells * rows.band))
 
 
 class _RowSolver(Solver):
-    def __init__(self, plan: Plan, rows: Rows) -> None:
+    def __init__(self, plan: Plan, rows: PreparedMethod) -> None:
         super().__init__(plan)
         self._rows, self.remark = rows, rows.remark
         self.count, self.width = len(plan.sources), len(plan.targets)
@@ -144,7 +144,7 @@ class _PairSolver(Solver):
             origin, destination, values = origin[kept], destination[kept], values[:, kept]
         return FinishedBlock(PairBlock(origin, destination, np.ascontiguousarray(values)), empty)
 
-    def _answer(self, rows: Rows, sources: Ids, width: int) -> tuple[Floats, int]:
+    def _answer(self, rows: PreparedMethod, sources: Ids, width: int) -> tuple[Floats, int]:
         matrix = np.empty((self.layers, len(sources), width))
         return matrix, sum(task() for task in rows.tasks(sources, matrix))
 
@@ -156,7 +156,7 @@ class _PairSolver(Solver):
         )
         origins = distinct(self._origin[own_destination[self._origin] == self._destination])
 
-        def fill(rows: Rows, span: slice) -> None:
+        def fill(rows: PreparedMethod, span: slice) -> None:
             chosen = origins[span]
             values = _true_layers(
                 self._answer(rows, self._sources[chosen], len(self._targets))[0], self._perturbed_layers

@@ -4,7 +4,7 @@ import numpy as np
 
 from odsp_cli.core.arrays import INF, Floats, Positions, pair_keys
 from odsp_cli.core.wording import quote
-from odsp_cli.engine.method import TIE
+from odsp_cli.engine.method import TIE_TOLERANCE
 from odsp_cli.errors import OdspError
 from odsp_cli.skims.plan import Plan
 
@@ -45,11 +45,11 @@ class Verifier:
 
         expected = dijkstra(self._graph, indices=int(self._sources[origin]))[self._targets[destinations]]
         limit, nearest, slack = self._cutoff
-        limit *= 1 - TIE / 2  # The engine's limit has a margin, in which rounding may go either way.
+        limit *= 1 - TIE_TOLERANCE / 2  # The engine's limit has a margin, in which rounding may go either way.
         if 0 < nearest <= len(expected):
             limit = min(limit, np.partition(expected, nearest - 1)[nearest - 1] + slack)
         cut_off = (costs == INF) & (expected > limit)
-        wrong = np.flatnonzero(~(np.isclose(costs, expected, rtol=TIE, atol=0) | cut_off))
+        wrong = np.flatnonzero(~(np.isclose(costs, expected, rtol=TIE_TOLERANCE, atol=0) | cut_off))
         if len(wrong):
             at, header = int(wrong[0]), self._header
             raise OdspError(

@@ -11,7 +11,7 @@ from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import text_array
 from odsp_cli.core.labels import alike, locate
 from odsp_cli.core.wording import did_you_mean, plural, quote
-from odsp_cli.errors import InputError, UsageError, require_amount, require_flag
+from odsp_cli.errors import InputError, UsageError, require_flag, require_non_negative
 from odsp_cli.network.model import NO_NODES, NetworkData, Zones, input_paths
 from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zones import read_zones
@@ -35,7 +35,7 @@ class ZoneOptions:
     decimal_mark: str | None = None
 
     def __post_init__(self) -> None:
-        require_amount("--max-snap", self.max_snap, finite=False)
+        require_non_negative("--max-snap", self.max_snap, finite=False)
         require_flag("--block-centroids", self.block_centroids)
         if not self.has_zones and (self.id_col or self.node_col):
             raise UsageError("--id-col and --node-col name columns of a zone list, so they need --origins or --dest.")

@@ -159,7 +159,7 @@ def test_a_damaged_hierarchy_is_refused_or_harmless():
         damaged = rebuilt(arrays, int(rng.choice([original.core] * 6 + [-1, 0, 20, 26])))
         if is_valid_hierarchy(damaged, graph):
             accepted += 1
-            graph.derived[HIERARCHY_KEY] = damaged
+            graph.cache[HIERARCHY_KEY] = damaged
             query = make_query(
                 graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3]
             )

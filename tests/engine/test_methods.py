@@ -16,7 +16,7 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.bidirectional.active import active_arcs
 from odsp_cli.engine.choice import METHODS, choose
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.loops import without_free_loops
+from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff
 from tests.support.engine_cases import (
     SETTINGS,
@@ -61,7 +61,7 @@ def test_paths_are_cheapest_and_never_revisit_a_node(case):
     for name, sizes in SETTINGS:
         paths = find_paths(name, make_query(graph, **sizes), sources[0], targets)
         assert_close([np.inf if path is None else graph.weight[path].sum() for path in paths], expected, name, sizes)
-        query = make_query(without_free_loops(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
+        query = make_query(perturb_zero_cost_cycles(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
         for target, path in zip(targets, find_paths(name, query, sources[0], targets), strict=True):
             if path is not None:
                 nodes = assert_is_path(graph, path, sources[0], target)
@@ -73,7 +73,7 @@ def test_one_path_supplies_all_skims(case):
     """Each arc gets a skim that is 1 on that arc alone, so the skims reveal the path that was taken."""
     graph, sources, targets = case[0], case[1][:4], case[2][:4]
     expected = true_costs(graph, sources, targets)
-    loopless = without_free_loops(graph, np.ones(graph.arc_count, np.bool_))
+    loopless = perturb_zero_cost_cycles(graph, np.ones(graph.arc_count, np.bool_))
     for name, sizes in SETTINGS:
         query = make_query(loopless, np.eye(graph.arc_count), **sizes)
         for found in solve(name, query, sources, targets)[0], solve_pairs(name, query, sources, targets):
@@ -183,8 +183,8 @@ def test_dijkstra_searches_from_the_smaller_set_in_bands_of_bounded_size():
 
 def test_only_zero_cost_cycles_that_matter_are_perturbed():
     graph = Graph(4, [0, 1, 1, 2], [1, 0, 2, 3], [0, 0, 0, 5])
-    assert without_free_loops(graph, np.array([False, False, True, True])) is graph
-    perturbed = without_free_loops(graph, np.array([True, False, False, False]))
+    assert perturb_zero_cost_cycles(graph, np.array([False, False, True, True])) is graph
+    perturbed = perturb_zero_cost_cycles(graph, np.array([True, False, False, False]))
     assert (perturbed.weight != graph.weight).tolist() == [True, True, False, False]
 
 

@@ -81,7 +81,7 @@ def test_the_size_of_a_cell(write, monkeypatch, kind):
     ],
 )
 def test_a_decompression_bomb_is_refused(write, monkeypatch, pack):
-    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 100_000)
+    monkeypatch.setattr(limits, "ALWAYS_ALLOWED_BYTES", 100_000)
     assert "200 times" in refusal(arcs, write("n", pack(CLEAN.encode() + b"1,2,1\n" * 400_000)))
 
 

@@ -47,7 +47,7 @@ def active_arcs(graph: Graph, count: int, workers: Workers) -> tuple[ActiveArcs,
             arcs.end[has_inactive] -= 1
         return lists[0], lists[1]
 
-    return graph.keep(("active arcs", count), select)
+    return graph.cached(("active arcs", count), select)
 
 
 def _empty_lists(graph: Graph, tail: Ids, count: int) -> ActiveArcs:

@@ -90,10 +90,10 @@ def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids
         lists.level[at] = lists.top_level[node] = _level(lists, lists.max_cost[tree] - cost)
 
 
-def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_the_letter: bool = False) -> Patches:
+def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, all_active_arcs: bool = False) -> Patches:
     """Compute L and its bound for every pair.
 
-    With `to_the_letter`, try every active arc as the paper does. Otherwise skip those that cannot improve a pair.
+    With `all_active_arcs`, try every active arc as the paper does. Otherwise skip those that cannot improve a pair.
     """
     shape = (len(sources.size), len(lists.radius))
     # L is exact when L ≤ R + Q, since a shorter path could use no node outside both trees (Lemma 1, for
@@ -102,7 +102,7 @@ def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_
     proven_to[:, lists.radius == INF] = INF  # That sink tree holds every node that leads to it.
     values = np.full((1 + skims.shape[1], *shape), INF)
     patches = Patches(values, proven_to, new_ids(shape), new_ids(shape), new_ids(shape), np.zeros(2, np.int64))
-    _patch(arcs, skims, sources, lists, to_the_letter, patches)
+    _patch(arcs, skims, sources, lists, all_active_arcs, patches)
     return patches
 
 
@@ -138,7 +138,7 @@ def _sum_skims(skims: Floats, sources: Trees, lists: SinkLists, source: int, pat
 
 @kernel
 def _patch(
-    arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, to_the_letter: bool, patches: Patches
+    arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, all_active_arcs: bool, patches: Patches
 ) -> None:
     for source in range(uint32(len(sources.size))):
         # λ₁, over the nodes that the trees share.
@@ -154,7 +154,7 @@ def _patch(
                 bound = min(patches.values[0, source, sink], patches.proven_to[source, sink])
                 upper = max(upper, bound)
                 threshold = max(threshold, bound - lists.max_cost[sink] + ROUNDING * (bound + lists.max_cost[sink]))
-        if to_the_letter:
+        if all_active_arcs:
             lower, upper, threshold = 0.0, INF, INF
 
         # λ₂, over the active arcs.

@@ -16,7 +16,7 @@ from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists,
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.estimates import is_road_like, search_time, tree_time
-from odsp_cli.engine.method import TIE, Method, Query, Rows, Task, spread_sample
+from odsp_cli.engine.method import TIE_TOLERANCE, Method, PreparedMethod, Query, Task, even_sample
 from odsp_cli.errors import UsageError
 
 _ENTRIES_PER_TASK = 1 << 15
@@ -64,9 +64,9 @@ class Bidirectional(Method):
         self._skip_trees = not self._forced and graph.arc_count >= _FEW_ARCS and is_road_like(graph)
         if not self._skip_trees:
             self.out_of, self.into = active_arcs(graph, self.active_count, workers)
-            self._margin = graph.keep(("margin", self.active_count), lambda: _margin(self.out_of, self.into))
+            self._margin = graph.cached(("margin", self.active_count), lambda: _margin(self.out_of, self.into))
 
-    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
+    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> PreparedMethod:
         sizes = self._choose_sizes(sources, targets)
         if sizes is None:
             return _BackupRows(self._backup.rows(sources, targets))
@@ -123,12 +123,12 @@ class Bidirectional(Method):
         return grown
 
     def join(
-        self, sources: Ids, targets: Ids, sizes: TreeSizes, to_the_letter: bool = False
+        self, sources: Ids, targets: Ids, sizes: TreeSizes, all_active_arcs: bool = False
     ) -> tuple[Trees, Trees, SinkLists, Patches]:
         """Run both phases for a few sources and targets."""
         grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
         lists = sink_lists(sinks, self.query.graph.node_count)
-        return grown, sinks, lists, patch(self.out_of, self.query.skims, grown, lists, to_the_letter)
+        return grown, sinks, lists, patch(self.out_of, self.query.skims, grown, lists, all_active_arcs)
 
     def proven(self, patches: Patches) -> Floats:
         """The values of the pairs that are proven exact, and infinity for the others."""
@@ -140,7 +140,7 @@ class Bidirectional(Method):
         limit: Any = cutoff.limit
         if 0 < nearest < costs.shape[1]:
             last = np.partition(costs, nearest - 1, axis=1)[:, nearest - 1 : nearest]
-            limit = np.minimum(limit, (last + cutoff.slack) * (1 + TIE))
+            limit = np.minimum(limit, (last + cutoff.slack) * (1 + TIE_TOLERANCE))
         proven_to = patches.proven_to * self._margin
         return (costs > proven_to) & (proven_to <= limit)
 
@@ -181,7 +181,7 @@ class Bidirectional(Method):
         graph, pairs = self.query.graph, len(sources) if listed else counts[0] * counts[1]
         few = max(1, min(8, min(counts) // 4))
         tried = (few, min(256 // few, 4 * few * max(counts) // min(counts)))[:: 1 if counts[0] <= counts[1] else -1]
-        starts, ends = spread_sample(sources, tried[0]), spread_sample(targets[::-1], tried[1])
+        starts, ends = even_sample(sources, tried[0]), even_sample(targets[::-1], tried[1])
         for sizes in (self._sizes(*counts), self._sizes(*counts, scale=4))[: 1 + (few > 1)]:
             if graph.arc_count >= _FEW_ARCS and sizes.time(*counts, pairs) > 2 * search_time(graph, min(counts)):
                 break
@@ -204,7 +204,7 @@ class Rounds(Bidirectional):
     _new_scratch = staticmethod(rounds.new_round_labels)
 
 
-class _PatchedRows(Rows):
+class _PatchedRows(PreparedMethod):
     def __init__(self, method: Bidirectional, sizes: TreeSizes, sources: int, targets: Ids, lists: SinkLists) -> None:
         self._method, self._size, self._targets, self._lists = method, sizes.source, targets, lists
         # A task's rows share backup searches, whose direction affects rounding, so tasks must not vary in size.
@@ -224,10 +224,10 @@ class _PatchedRows(Rows):
         return len(row)
 
 
-class _BackupRows(Rows):
+class _BackupRows(PreparedMethod):
     remark = "Dijkstra is faster than growing trees here"
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: PreparedMethod) -> None:
         self._rows, self.band = rows, rows.band
 
     def tasks(self, sources: Ids, out: Floats) -> list[Task]:

@@ -16,7 +16,7 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import adjacency
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, UpwardSearch, reset, search_spaces, search_upward
 from odsp_cli.engine.lanes import LANES
-from odsp_cli.engine.method import Rows, Task, spread_sample
+from odsp_cli.engine.method import PreparedMethod, Task, even_sample
 
 _MAX_VALUES = 1 << 22
 _MAX_SCANS_PER_CELL = 3  # Bucket entries scanned per cell. At this many, RPHAST is as fast.
@@ -36,11 +36,11 @@ class Buckets(NamedTuple):
 
 def bucket_rows(
     up: SearchGraph, down: SearchGraph, sources: Ids, targets: Ids, limit: float, workers: Workers
-) -> Rows | None:
+) -> PreparedMethod | None:
     """Return None unless a trial shows that the buckets would fit in memory and be faster than RPHAST."""
     if limit == INF or not 0 < len(targets) <= _MAX_TARGETS_PER_SOURCE * len(sources):
         return None
-    starts, ends = spread_sample(sources, 2 * LANES), spread_sample(targets[::-1], _TRIAL_TARGETS)
+    starts, ends = even_sample(sources, 2 * LANES), even_sample(targets[::-1], _TRIAL_TARGETS)
     buckets = _fill_buckets(down, ends, limit, workers)
     trial = _BucketRows(up, starts, buckets, limit)
     scanned = trial.fill(starts, np.empty((up.layers, len(starts), len(ends))), 0)
@@ -58,7 +58,7 @@ def _fill_buckets(down: SearchGraph, targets: Ids, limit: float, workers: Worker
     return Buckets(lists.first_out, column[lists.head], spaces.values[lists.head])
 
 
-class _BucketRows(Rows):
+class _BucketRows(PreparedMethod):
     band = LANES
     remark = "bucket searches stop at the cut-off"
 

@@ -14,7 +14,7 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy import upward
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, SearchSpaces, UpwardSearch
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
-from odsp_cli.engine.method import Task, spread_sample
+from odsp_cli.engine.method import Task, even_sample
 
 _SEARCHED_PAIRS_PER_TASK = 32 * LANES
 _STORED_PAIRS_PER_TASK = 256 * LANES
@@ -27,7 +27,7 @@ def pair_tasks(up: SearchGraph, down: SearchGraph, sources: Ids, targets: Ids, o
     if len(starts) < len(ends):  # The query is symmetric, so make `targets` the smaller set.
         up, down, sources, targets, ends = down, up, targets, sources, starts
     if 0 < 2 * len(ends) <= len(targets):
-        space_size = np.mean([len(down.reachable_ranks(ids([end]))) for end in spread_sample(ends, 4)])
+        space_size = np.mean([len(down.reachable_ranks(ids([end]))) for end in even_sample(ends, 4)])
         if space_size * len(ends) * down.layers <= _MAX_VALUES:
             with Workers(1) as serial:
                 spaces = upward.search_spaces(down, ends, INF, serial)

@@ -14,7 +14,7 @@ from odsp_cli.engine.hierarchy.index import Hierarchy, shortcut_skims, unpack
 from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.rphast import rphast_rows
 from odsp_cli.engine.hierarchy.upward import SearchGraph
-from odsp_cli.engine.method import Method, Query, Rows, Task
+from odsp_cli.engine.method import Method, PreparedMethod, Query, Task
 from odsp_cli.errors import OdspError
 
 HIERARCHY_KEY = "hierarchy"
@@ -23,7 +23,7 @@ _SWEPT_ARCS_PER_SEARCHED_NODE = 300  # A sweep relaxes this many arcs per source
 
 def hierarchy_of(graph: Graph, workers: Workers) -> Hierarchy:
     """Return the graph's hierarchy, contracting it on first use."""
-    return graph.keep(HIERARCHY_KEY, lambda: contract(graph, workers))
+    return graph.cached(HIERARCHY_KEY, lambda: contract(graph, workers))
 
 
 class _Subgraph(NamedTuple):
@@ -42,7 +42,7 @@ class HierarchyMethod(Method):
         self._up = SearchGraph(hierarchy.rank, hierarchy.up, up_skims)
         self._down = SearchGraph(hierarchy.rank, hierarchy.down, down_skims)
 
-    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> Rows:
+    def rows(self, sources: Ids, targets: Ids, workers: Workers) -> PreparedMethod:
         if self._hierarchy.core_size:  # The core has cycles, so a single sweep cannot settle it.
             remark = f"Dijkstra searches an uncontracted core of {self._hierarchy.core_size:,} nodes"
             return _SubgraphRows(self._subgraph(sources, targets), sources, targets, remark)
@@ -92,7 +92,7 @@ class HierarchyMethod(Method):
         return _Subgraph(dijkstra, node, ids(np.concatenate([ups, len(up.head) + downs])))
 
 
-class _SubgraphRows(Rows):
+class _SubgraphRows(PreparedMethod):
     def __init__(self, subgraph: _Subgraph, sources: Ids, targets: Ids, remark: str) -> None:
         self._node = subgraph.node
         self._rows = subgraph.dijkstra.rows(subgraph.node[sources], subgraph.node[targets])

@@ -16,7 +16,7 @@ from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, UpwardSearch, reset, search_upward
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
-from odsp_cli.engine.method import Rows, Task
+from odsp_cli.engine.method import PreparedMethod, Task
 
 LaneMasks = NDArray[np.uint16]
 
@@ -44,7 +44,7 @@ class StridedOutput(NamedTuple):
     end_stride: int
 
 
-def rphast_rows(up: SearchGraph, down: SearchGraph, sources: Ids, targets: Ids) -> Rows:
+def rphast_rows(up: SearchGraph, down: SearchGraph, sources: Ids, targets: Ids) -> PreparedMethod:
     """Sweep backward if the targets are far fewer: every sweep pays for an upward search and the hierarchy's top."""
     band = min(len(sources), _BAND_ROWS, _BAND_CELLS // max(1, len(targets) * up.layers))
     if band >= 4 * max(len(targets), LANES):
@@ -61,7 +61,7 @@ def _select(graph: SearchGraph, ends: Ids) -> Selection:
     return Selection(nodes, arcs, slot[graph.rank[ends]])
 
 
-class _Sweeps(Rows):
+class _Sweeps(PreparedMethod):
     band = LANES
 
     def __init__(self, graph: SearchGraph, scratch: Scratch[UpwardSearch], selection: Selection) -> None:
@@ -86,7 +86,7 @@ class _Sweeps(Rows):
         return 0
 
 
-class _BackwardSweeps(Rows):
+class _BackwardSweeps(PreparedMethod):
     remark = "sweeping backward from the destinations"
 
     def __init__(self, up: SearchGraph, down: SearchGraph, targets: Ids, band: int) -> None:
