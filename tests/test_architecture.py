@@ -15,7 +15,8 @@ PACKAGE = Path(odsp_cli.__file__).parent
 # A package may import those in the layers before its own, and no other.
 LAYERS = [
     {"core"},
-    {"engine", "readers"},
+    {"engine", "geometry"},
+    {"readers"},
     {"expressions", "writers"},
     {"network"},
     {"zones", "comparison", "generate"},

@@ -17,6 +17,10 @@ def check(
     node_col: str | None = None,
     block_centroids: bool | None = None,
     max_snap: float | None = None,
+    zones_crs: str | None = None,
+    snap: str | None = None,
+    snap_where: str | None = None,
+    unsnapped: str = "error",
     encoding: str | None = None,
     decimal_mark: str | None = None,
 ) -> Diagnosis:
@@ -32,6 +36,10 @@ def check(
         block_centroids: Forbid paths to pass through a centroid. Default: on where the network asks for it.
         max_snap: How far a point may lie from the network: metres, or the coordinates' own units on a plane. Default:
             1,000.
+        zones_crs: The coordinate system of zone lists that state none. Default: the network's.
+        snap: Snap points to the nearest `"link"` or `"node"`. Default: link for GIS files and OpenStreetMap, else node.
+        snap_where: Only the links for which this expression is true, or their nodes, take points.
+        unsnapped: For a point beyond `max_snap`: `"error"`, or `"empty"` for empty cells and a warning.
         encoding: The encoding of text files, such as `"cp1252"`. Default: detected.
         decimal_mark: `"point"` or `"comma"`, where a file's numbers could be read either way.
 

@@ -18,6 +18,10 @@ def prepare(
     node_col: str | None = None,
     block_centroids: bool | None = None,
     max_snap: float | None = None,
+    zones_crs: str | None = None,
+    snap: str | None = None,
+    snap_where: str | None = None,
+    unsnapped: str = "error",
     skim: SkimRequests = (),
     threads: int | None = None,
     encoding: str | None = None,
@@ -35,6 +39,10 @@ def prepare(
         block_centroids: Forbid paths to pass through a centroid. Default: on where the network asks for it.
         max_snap: How far a point may lie from the network: metres, or the coordinates' own units on a plane. Default:
             1,000.
+        zones_crs: The coordinate system of zone lists that state none. Default: the network's.
+        snap: Snap points to the nearest `"link"` or `"node"`. Default: link for GIS files and OpenStreetMap, else node.
+        snap_where: Only the links for which this expression is true, or their nodes, take points.
+        unsnapped: For a point beyond `max_snap`: `"error"`, or `"empty"` for empty cells and a warning.
         skim: Values to sum along each cheapest path: columns, `"NAME=EXPR"` texts, or a mapping from names to
             expressions.
         threads: How many threads to use. Default: the cores available to this process.

@@ -19,6 +19,10 @@ def solve(
     node_col: str | None = None,
     block_centroids: bool | None = None,
     max_snap: float | None = None,
+    zones_crs: str | None = None,
+    snap: str | None = None,
+    snap_where: str | None = None,
+    unsnapped: str = "error",
     skim: SkimRequests = (),
     access_cost: float = 0.0,
     intrazonal: float = 0.0,
@@ -44,6 +48,10 @@ def solve(
         block_centroids: Forbid paths to pass through a centroid. Default: on where the network asks for it.
         max_snap: How far a point may lie from the network: metres, or the coordinates' own units on a plane. Default:
             1,000.
+        zones_crs: The coordinate system of zone lists that state none. Default: the network's.
+        snap: Snap points to the nearest `"link"` or `"node"`. Default: link for GIS files and OpenStreetMap, else node.
+        snap_where: Only the links for which this expression is true, or their nodes, take points.
+        unsnapped: For a point beyond `max_snap`: `"error"`, or `"empty"` for empty cells and a warning.
         skim: Values to sum along each cheapest path: columns, `"NAME=EXPR"` texts, or a mapping from names to
             expressions.
         access_cost: The cost of each unit of snapping distance, added at both ends.

@@ -22,17 +22,27 @@ class Option(click.Option):
 class Topic:
     """Options under one heading of the help. It decorates a command, and picks their values out for the library."""
 
-    def __init__(self, title: str, *options: Option) -> None:
-        self.title, self.options = title, options
-        for member in options:
-            member.topic = title
+    def __init__(self, title: str, *members: Option | str) -> None:
+        """A string among the members starts another heading."""
+        self.options: list[Option] = []
+        for member in members:
+            if isinstance(member, str):
+                title = member
+            else:
+                member.topic = title
+                self.options.append(member)
 
     def __call__(self, function: Callable[..., None]) -> Callable[..., None]:
         vars(function).setdefault("__click_params__", []).extend(reversed(self.options))
         return function
 
     def only(self, *names: str) -> "Topic":
-        return Topic(self.title, *(member for member in self.options if member.name in names))
+        topic = Topic("")
+        topic.options = [member for member in self.options if member.name in names]
+        return topic
+
+    def without(self, *names: str) -> "Topic":
+        return self.only(*(str(member.name) for member in self.options if member.name not in names))
 
     def pick(self, given: dict[str, Any]) -> dict[str, Any]:
         """The keyword arguments for the options that the user gave."""

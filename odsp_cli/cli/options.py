@@ -53,6 +53,7 @@ NETWORK = Topic(
     option(
         "--weight", metavar="EXPR", help="The cost to minimise: a column, or arithmetic such as 'time + 0.02*toll'."
     ),
+    option("--mode", metavar="NAME", help="For OpenStreetMap: car (default), bike or foot. Else the file's own name."),
     option(
         "--where",
         metavar="EXPR",
@@ -60,15 +61,40 @@ NETWORK = Topic(
         callback=_all_of,
         help="Keep only these links, such as 'lanes >= 2'. Repeatable.",
     ),
-    option("--undirected", is_flag=True, help="Open every link in both directions."),
-    option("--from-col", metavar="COLUMN", help="The column of each link's first node."),
-    option("--to-col", metavar="COLUMN", help="The column of each link's last node."),
+    option(
+        "--close",
+        metavar="EXPR",
+        multiple=True,
+        help="Close these links for a scenario. Points stay where they were. Repeatable.",
+    ),
     option(
         "--missing",
         type=click.Choice(["error", "drop"]),
         help="What to do with a link whose cost is empty. Default: error.",
     ),
+    input_file("--attributes", help="A table of columns to add to the links, matched by its first column."),
+    option("--from-col", metavar="COLUMN", help="The column of each link's first node."),
+    option("--to-col", metavar="COLUMN", help="The column of each link's last node."),
     input_file("--nodes", help="A node table, with coordinates or is_centroid."),
+    option("--node-id", metavar="ATTRIBUTE", help="Take GraphML's node ids from this attribute, such as name."),
+    "Direction",
+    option("--undirected", is_flag=True, help="Open every link in both directions."),
+    option("--directed", is_flag=True, help="Make each row or line one-way, whatever its columns say."),
+    option("--forward", metavar="EXPR", help="The links that are open along their row or line, such as 'dir != 2'."),
+    option("--backward", metavar="EXPR", help="The links that are open against it. Either, if left out, is all links."),
+    "Geometry",
+    option(
+        "--crs", metavar="CRS", help="The network's coordinate system, such as EPSG:27700; or plane, for plain x and y."
+    ),
+    option(
+        "--join", type=click.Choice(["vertices", "ends"]), help="Where lines without node ids meet. Default: vertices."
+    ),
+    option(
+        "--join-tolerance",
+        type=float,
+        metavar="DIST",
+        help="Join a loose end to a line that is this close. Default: 0.",
+    ),
 )
 
 TURNS = Topic(
@@ -83,19 +109,24 @@ TURNS = Topic(
         help="For other turns at the nodes that --turns names. Default: allow.",
     ),
     option("--ban-u-turns", is_flag=True, help="Forbid paths to double straight back."),
+    option("--no-turn-restrictions", is_flag=True, help="Ignore the turn rules in the network's own file."),
 )
 
 READING = Topic(
     "Reading files",
     option("--input-format", metavar="NAME", help=f"The network's format: {', '.join(FORMATS)}."),
-    option("--sheet", metavar="NAME", help="The network's sheet in a workbook. For any input: 'book.xlsx#Sheet'."),
+    option("--sheet", metavar="NAME", help="The network's sheet or layer. For any input, write FILE#NAME."),
     option("--encoding", metavar="NAME", help="The encoding of text files, such as cp1252."),
     option("--decimal-mark", metavar="MARK", help="point or comma: decides whether 1,250 is 1250 or 1.25."),
 )
 
 ZONES = Topic(
     "Origins and destinations",
-    input_file("--origins", help="A zone list: node ids, zone,node or zone,x,y. Default: the network's own zones."),
+    input_file(
+        "--origins",
+        "--zones",
+        help="A zone list: node ids, zone,node or zone,x,y, or a GIS layer. Default: the network's own zones.",
+    ),
     input_file("--dest", "--destinations", "destinations", help="A second zone list. Default: the origins."),
     input_file("--pairs", help="Solve only these origin,destination pairs, in this order."),
     option("--id-col", metavar="COLUMN", help="The zone lists' column of labels."),
@@ -105,7 +136,24 @@ ZONES = Topic(
         default=None,
         help="Forbid paths to pass through a centroid. Default: on where the network asks for it.",
     ),
-    option("--max-snap", type=float, metavar="DIST", help="How far a point may lie from its node. Default: 1000."),
+    "Points",
+    option(
+        "--zones-crs",
+        metavar="CRS",
+        help="The coordinate system of zone lists that state none. Default: the network's.",
+    ),
+    option(
+        "--snap",
+        type=click.Choice(["link", "node"]),
+        help="Where points join the network. Default: link for GIS files and OpenStreetMap, else node.",
+    ),
+    option("--snap-where", metavar="EXPR", help="Only these links, or their nodes, take points."),
+    option("--max-snap", type=float, metavar="DIST", help="How far a point may lie from the network. Default: 1000."),
+    option(
+        "--unsnapped",
+        type=click.Choice(["error", "empty"]),
+        help="What to do with a point beyond --max-snap. Default: error.",
+    ),
 )
 
 COSTS = Topic(
@@ -175,7 +223,9 @@ def zone_keywords(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def named_inputs(given: dict[str, Any]) -> list[Path]:
-    names = [given.get(name) for name in ("network", "nodes", "turns", "origins", "destinations", "pairs")]
+    names = [
+        given.get(name) for name in ("network", "nodes", "turns", "attributes", "origins", "destinations", "pairs")
+    ]
     return [Path(name) for name in names if name and name != "-"]
 
 

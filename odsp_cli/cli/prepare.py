@@ -21,7 +21,7 @@ from odsp_cli.cli.command import Command, Topic
 @options.network_argument
 @Topic("Output", options.output_option("The .odsp file to write.", required=True))
 @options.NETWORK
-@options.ZONES.only("origins", "destinations", "id_col", "node_col", "block_centroids", "max_snap")
+@options.ZONES.without("pairs")
 @options.COSTS.only("skim")
 @options.TURNS
 @options.METHOD.only("threads")

@@ -1,14 +1,22 @@
 """Decide whether node coordinates are longitude and latitude."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from odsp_cli.core.arrays import Floats
 from odsp_cli.network.links import Arcs
 
 _GEOGRAPHIC_CRS = re.compile(r"^\D*(4326|4258|4269|4283)\D*$|longlat|crs:*84|^wgs.?84$", re.IGNORECASE)
 _MAX_MEDIAN_LINK_DEGREES = 0.2  # About 20 km.
+
+
+class Nodes(NamedTuple):
+    labels: pa.Array
+    xy: Floats | None  # Nodes × 2, NaN where unknown.
+    lonlat: bool
 
 
 def could_be_lonlat(xy: Floats) -> bool:

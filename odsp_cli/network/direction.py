@@ -58,6 +58,8 @@ def _all_one_way(layout: str, count: int, summary: str = "each row is one-way") 
 
 def directions_from_format(source: NetworkTables) -> LinkDirections:
     """Directions for a format that defines them itself, such as GraphML or TNTP."""
+    if source.directions:
+        return LinkDirections(source.format, *source.directions)
     name, both, count = source.format, source.both_ways, len(source.links)
     if both is None or not both.any():
         return _all_one_way(name, count, "each link is one-way")

@@ -14,6 +14,7 @@ from odsp_cli.network.direction import (
     directions_from_columns,
     directions_from_format,
 )
+from odsp_cli.network.options import NetworkOptions
 from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_totals_row
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.networks.source import NetworkTables
@@ -37,8 +38,8 @@ class LinkLayout:
     direction_summary: str
 
 
-def link_layout(source: NetworkTables, from_col: str | None = None, to_col: str | None = None) -> LinkLayout:
-    links = source.links
+def link_layout(source: NetworkTables, options: NetworkOptions) -> LinkLayout:
+    links, from_col, to_col = source.links, options.from_col, options.to_col
     ends = _end_columns(source, from_col, to_col)
     if len(links) == 0 and not (source.nodes is not None and len(source.nodes) and source.ends):
         raise InputError(f"{links.name} has no links.")
@@ -47,10 +48,9 @@ def link_layout(source: NetworkTables, from_col: str | None = None, to_col: str 
     tail, head = to_common_type(links.labels(ends[0]), links.labels(ends[1]))
     warn_of_totals_row(links, tail, head)
     warn_of_spelling_variants(links, tail, head)
-    directional = {} if source.ends else directional_columns(links)
-    found = (
-        directions_from_format(source) if source.ends else directions_from_columns(links, ends, tail, head, directional)
-    )
+    fixed = source.ends and not source.ends_from_lines
+    directional = {} if fixed and not source.directions else directional_columns(links)
+    found = directions_from_format(source) if fixed else directions_from_columns(links, ends, tail, head, directional)
     others = [column for column in links.columns if column not in ends]
     link_id = next((column for name in LINK_IDS for column in others if key(column) == key(name)), None)
     keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))

@@ -5,52 +5,25 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
-from odsp_cli.core.arrays import Floats, Positions, distinct
-from odsp_cli.core.arrow import take
+from odsp_cli.core.arrays import Positions, distinct
 from odsp_cli.errors import InputError
-from odsp_cli.network.links import Arcs, Attributes, Exclusion
+from odsp_cli.network.attributes import Attributes
+from odsp_cli.network.coordinates import Nodes
+from odsp_cli.network.links import Arcs, Exclusion
 from odsp_cli.network.turns import Turns
+from odsp_cli.network.zones import Centroids, Zones
 from odsp_cli.readers.content import split_sheet
+from odsp_cli.readers.networks.source import ZoneKind
 
 if TYPE_CHECKING:
     from odsp_cli.network.routing_graph import RoutingGraph
 
 NO_NODES: Positions = np.empty(0, np.int64)
 _MAX_ROUTING_GRAPHS = 4
-
-
-class Nodes(NamedTuple):
-    labels: pa.Array
-    xy: Floats | None  # Nodes × 2, NaN where unknown.
-    lonlat: bool
-
-
-class Zones(NamedTuple):
-    """A list of origins or destinations, each with a label and a node."""
-
-    labels: pa.Array
-    node: Positions
-    snap: Floats | None = None  # Zones given as points: the distance to the node.
-    xy: Floats | None = None  # Zones given as points: their coordinates.
-
-    @classmethod
-    def at(cls, nodes: Nodes, positions: Positions) -> "Zones":
-        return cls(take(nodes.labels, positions), positions)
-
-    def subset(self, positions: Positions) -> "Zones":
-        snap, xy = (None if values is None else values[positions] for values in (self.snap, self.xy))
-        return Zones(take(self.labels, positions), self.node[positions], snap, xy)
-
-
-class Centroids(NamedTuple):
-    blocked: Positions  # Blocked by default.
-    declared: Positions  # Blocked by --block-centroids. If there are none, it blocks the zones' nodes.
-    prepared: bool = False  # A prepared network allows only the blocking that it was prepared with.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +42,9 @@ class NetworkData:
     summary_lines: Mapping[str, str]  # For display: the text under each title.
     left_out: Mapping[Exclusion, int]
     files: tuple[Path, ...]
+    zone_kind: ZoneKind = ZoneKind.NODES
+    snap: str = "node"  # The default of --snap.
+    delay_defaults: Mapping[str, str] = field(default_factory=dict)  # See NetworkTables.
     routing_graphs: dict[bytes, "RoutingGraph"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 

@@ -10,9 +10,9 @@ from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import take, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError
-from odsp_cli.network.coordinates import is_lonlat
+from odsp_cli.network.coordinates import Nodes, is_lonlat
 from odsp_cli.network.links import Arcs
-from odsp_cli.network.model import NO_NODES, Nodes
+from odsp_cli.network.model import NO_NODES
 from odsp_cli.network.suspect_rows import spelling_variants
 from odsp_cli.readers.lists.nodes import NodeList, read_nodes
 from odsp_cli.readers.networks.source import NetworkTables

@@ -10,9 +10,12 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, pair_keys
 from odsp_cli.core.labels import factorize, locate
 from odsp_cli.core.wording import plural
-from odsp_cli.errors import InputError
+from odsp_cli.errors import InputError, UsageError
 from odsp_cli.network.columns import ArcColumns
-from odsp_cli.readers.lists.turns import TurnList
+from odsp_cli.network.options import NetworkOptions
+from odsp_cli.readers.lists.turns import TurnList, read_turns
+from odsp_cli.readers.networks.source import NetworkTables
+from odsp_cli.readers.options import FileOptions
 
 
 class Turns(NamedTuple):
@@ -23,6 +26,8 @@ class Turns(NamedTuple):
     penalty: NDArray[np.float64]
     listed_only: Positions  # The nodes at which every unlisted turn is banned.
     ban_u_turns: bool
+    # Sequences of three or more arcs that no path may follow in full: where each starts in the arcs, and the arcs.
+    banned_paths: tuple[Positions, Positions] | None = None
 
     @classmethod
     def empty(cls, ban_u_turns: bool) -> "Turns":
@@ -109,3 +114,34 @@ def _warn_of_unmatched(turn_list: TurnList, arcs: UnfilteredArcs, rows: Position
             f"{arcs.columns.table.name} does not have, or that do not meet in that direction: "
             f"{', '.join(shown)}{', ...' if len(rows) > len(shown) else ''}."
         )
+
+
+def build_turns(
+    source: NetworkTables, arcs: UnfilteredArcs, options: NetworkOptions, file_options: FileOptions
+) -> tuple[Turns | None, str]:
+    """The turn rules, and their line of the summary."""
+    if options.turns is None and (options.unlisted_turns == "ban" or options.turn_scale is not None):
+        option = "--unlisted-turns ban" if options.unlisted_turns == "ban" else "--turn-scale"
+        raise UsageError(f"{option} applies to a turn table, so it needs --turns.")
+    turns = Turns.empty(ban_u_turns=True) if options.ban_u_turns else None
+    if options.turns is not None:
+        rules = read_turns(options.turns, file_options)
+        turns = match_turns(rules, arcs, options.turn_scale, options.unlisted_turns == "ban", options.ban_u_turns)
+    return turns, _describe_turns(turns, options, source)
+
+
+def _describe_turns(turns: Turns | None, options: NetworkOptions, source: NetworkTables) -> str:
+    phrases = []
+    if turns and options.turns is not None:
+        bans = int(np.isinf(turns.penalty).sum())
+        phrases.append(
+            f"{len(turns.penalty):,} listed, {bans:,} banned, {(turns.penalty > 0).sum() - bans:,} with a penalty"
+        )
+        if options.turn_scale is not None:
+            phrases.append(f"penalties times {options.turn_scale:g}")
+        phrases.append(f"unlisted turns {'banned' if options.unlisted_turns == 'ban' else 'allowed'}")
+    elif source.movements:
+        phrases.append(f"{source.movements.name} is not used; apply it with --turns {source.movements}")
+    if options.ban_u_turns:
+        phrases.append("U-turns banned")
+    return "; ".join(phrases)

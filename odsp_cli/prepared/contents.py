@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.arrow import text_buffers, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list
 from odsp_cli.engine.graph import Graph
@@ -16,10 +16,14 @@ from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_h
 from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY
 from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
-from odsp_cli.network.links import Arcs, Exclusion, Skim, require_distinct_names, split_skim
-from odsp_cli.network.model import Centroids, NetworkData, Nodes, Zones, routing_graph_key
+from odsp_cli.geometry.lines import Lines
+from odsp_cli.network.attributes import FileArcs, Skim, require_distinct_names, split_skim
+from odsp_cli.network.coordinates import Nodes
+from odsp_cli.network.links import Arcs, Exclusion
+from odsp_cli.network.model import NetworkData, routing_graph_key
 from odsp_cli.network.routing_graph import RoutingGraph
 from odsp_cli.network.turns import Turns
+from odsp_cli.network.zones import Centroids, Zones
 from odsp_cli.prepared.container import Arrays, DamagedFileError, pack, unpack
 from odsp_cli.prepared.options import portable_options, require_same_options
 from odsp_cli.readers.networks.source import PreparedFile
@@ -170,7 +174,7 @@ def _load_network(name: str, metadata: dict[str, Any], stored: _CheckedArrays, f
         nodes=Nodes(labels, None if xy is None else xy.reshape(-1, 2), bool(metadata["lonlat"])),
         link_count=int(metadata["links"]),
         arcs=arcs,
-        attributes=_StoredAttributes(name, metadata["skims"], stored, len(arcs.tail)),
+        attributes=_StoredAttributes(name, metadata["skims"], stored, arcs),
         turns=turns,
         centroids=Centroids(blocked, declared, prepared=True),
         zones=(zones[0], zones[-1]) if zones else None,
@@ -215,8 +219,8 @@ def _load_routing_graph(metadata: dict[str, Any], stored: _CheckedArrays, node_c
 
 
 class _StoredAttributes:
-    def __init__(self, file: str, skims: list[list[str]], stored: _CheckedArrays, arc_count: int) -> None:
-        self._file = file
+    def __init__(self, file: str, skims: list[list[str]], stored: _CheckedArrays, arcs: Arcs) -> None:
+        self._file, self._arcs, arc_count = file, arcs, len(arcs.tail)
         self._skims = [
             Skim(str(name), str(text), stored.get(f"skims.{index}", np.float64, arc_count, (-1e300, 1e300)))
             for index, (name, text) in enumerate(skims)
@@ -251,3 +255,28 @@ class _StoredAttributes:
 
     def shapes(self) -> tuple[pa.Array, Mask] | None:
         return self._shapes
+
+    def find(self, name: str) -> str | None:
+        return next((skim.name for skim in self._skims if skim.name == name), None)
+
+    def numbers(self, text: str, option: str, additive: bool = False) -> Floats:
+        return self._find(text).values
+
+    def chosen(self, text: str, option: str) -> Mask:
+        return self._find(text).values != 0
+
+    def refuse(self, text: str, arcs: Mask, complaint: str, remedy: str) -> NoReturn:
+        raise InputError(f"{self._file}: {text} {complaint} on {int(arcs.sum()):,} arcs. {remedy}")
+
+    def descriptions(self) -> dict[str, pa.Array]:
+        return {}
+
+    def file_arcs(self) -> FileArcs:
+        tail, head, _ = self._arcs
+        return FileArcs(tail, head, np.arange(len(tail)), np.zeros(len(tail), np.bool_), np.zeros(len(tail), np.uint8))
+
+    def takes_points(self, snap_where: str | None) -> Mask | None:
+        return None if snap_where is None else self.chosen(snap_where, "--snap-where")
+
+    def lines(self) -> Lines | None:
+        return None

@@ -9,8 +9,14 @@ from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
 
-_FILE_OPTIONS = ("nodes", "turns")
-_DEFAULTS = {"missing": "error", "unlisted_turns": "allow", "turn_scale": 1.0}
+_FILE_OPTIONS = ("nodes", "turns", "attributes")
+_DEFAULTS = {
+    "missing": "error",
+    "unlisted_turns": "allow",
+    "turn_scale": 1.0,
+    "join": "vertices",
+    "join_tolerance": 0.0,
+}
 
 
 def portable_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ class FileOptions:
     input_format: str | None = None
     sheet: str | None = None
     decimal_mark: str | None = None
+    mode: str | None = None
+    node_id: str | None = None
 
     def __post_init__(self) -> None:
         if self.input_format is not None:

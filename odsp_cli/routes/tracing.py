@@ -16,7 +16,7 @@ from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.choice import METHODS
 from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff, Method, no_skims
-from odsp_cli.network.links import require_distinct_names
+from odsp_cli.network.attributes import require_distinct_names
 from odsp_cli.skims.plan import Plan, choose_method
 from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import new_solver

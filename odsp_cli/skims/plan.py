@@ -12,7 +12,7 @@ from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff, Query, no_skims
 from odsp_cli.errors import UsageError
-from odsp_cli.network.links import Skim
+from odsp_cli.network.attributes import Skim
 from odsp_cli.network.model import NetworkData
 from odsp_cli.network.routing_graph import RoutingGraph
 from odsp_cli.skims.options import SolveOptions

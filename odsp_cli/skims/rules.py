@@ -4,7 +4,7 @@ import numpy as np
 
 from odsp_cli.core.arrays import INF, Floats, Groups, Positions
 from odsp_cli.engine.method import TIE_TOLERANCE, Cutoff
-from odsp_cli.network.model import Zones
+from odsp_cli.network.zones import Zones
 from odsp_cli.skims.options import SolveOptions
 from odsp_cli.writers.blocks import PairBlock
 from odsp_cli.zones.od_set import ODSet

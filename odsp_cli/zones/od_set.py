@@ -12,7 +12,8 @@ from odsp_cli.core.arrow import text_array
 from odsp_cli.core.labels import alike, locate
 from odsp_cli.core.wording import did_you_mean, plural, quote
 from odsp_cli.errors import InputError, UsageError, require_flag, require_non_negative
-from odsp_cli.network.model import NO_NODES, NetworkData, Zones, input_paths
+from odsp_cli.network.model import NO_NODES, NetworkData, input_paths
+from odsp_cli.network.zones import Zones
 from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import FileOptions
@@ -33,6 +34,10 @@ class ZoneOptions:
     block_centroids: bool | None = None
     encoding: str | None = None
     decimal_mark: str | None = None
+    zones_crs: str | None = None
+    snap: str | None = None
+    snap_where: str | None = None
+    unsnapped: str = "error"
 
     def __post_init__(self) -> None:
         require_non_negative("--max-snap", self.max_snap, finite=False)

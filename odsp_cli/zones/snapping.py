@@ -9,7 +9,8 @@ from odsp_cli.engine.graph import strong_components
 from odsp_cli.errors import InputError
 from odsp_cli.network.components import ONE_WAY_HINT, looks_one_way
 from odsp_cli.network.coordinates import could_be_lonlat
-from odsp_cli.network.model import NetworkData, Zones
+from odsp_cli.network.model import NetworkData
+from odsp_cli.network.zones import Zones
 from odsp_cli.readers.lists.zones import ZoneList
 
 EARTH_RADIUS = 6_371_008.8  # The mean radius, in metres.

@@ -11,9 +11,10 @@ import pytest
 
 import odsp_cli as odsp
 from odsp_cli.engine.hierarchy.index import HierarchyArcs
+from odsp_cli.network.coordinates import Nodes
 from odsp_cli.network.links import Arcs
-from odsp_cli.network.model import Centroids, Nodes, Zones
 from odsp_cli.network.turns import Turns
+from odsp_cli.network.zones import Centroids, Zones
 from odsp_cli.prepared.container import pack, unpack
 from odsp_cli.prepared.contents import ARRAY_NAMES, serialise_network
 

@@ -163,7 +163,7 @@ def test_intrazonal_scales_the_skims_of_the_nearest_other_zone(odsp, write):
     zones = write("z.csv", "1\n2\n3\n8\n")
     done = odsp("solve", write("n.csv", LINE), "--undirected", "--origins", zones, "--intrazonal", 0.5, "--skim", "km")
     assert [(done.costs()[z, z], done.costs("km")[z, z]) for z in "1238"] == [(0.5, 5), (0.5, 5), (1, 10), (None, None)]
-    assert "own cost of 1 zone empty" in done.err
+    assert "cost within 1 zone empty" in done.err
 
 
 def test_costs_that_differ_only_by_rounding_are_tied(write):

@@ -329,7 +329,7 @@ def _network_tables(content: Content, parser: _GraphMLParser, file_options: File
         "graphml",
         links,
         nodes,
-        ends,
+        ends=ends,
         both_ways=np.array(parser.undirected, np.bool_),
         crs=(crs or "").strip() or None,
         files=(content.path,) if content.path else (),

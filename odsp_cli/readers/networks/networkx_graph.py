@@ -46,4 +46,6 @@ def read_graph(graph: Any) -> NetworkTables:
         )
     crs = graph.graph.get("crs")
     both_ways = np.full(len(edges), not graph.is_directed())
-    return NetworkTables("networkx", links, nodes, ends, both_ways, crs=None if crs is None else str(crs))
+    return NetworkTables(
+        "networkx", links, nodes, ends=ends, both_ways=both_ways, crs=None if crs is None else str(crs)
+    )

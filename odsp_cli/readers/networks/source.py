@@ -1,21 +1,27 @@
 """The input and the output of every network reader: `NetworkFile` and `NetworkTables`."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.core.arrays import Mask
+from odsp_cli.core.arrays import Floats, Mask, Positions
+from odsp_cli.geometry.lines import Lines
 from odsp_cli.readers.content import Content, open_content
 from odsp_cli.readers.formats import detect_format
+from odsp_cli.readers.lists.turns import TurnList
 from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import content_table, is_folder
 from odsp_cli.readers.tables.table import Table
+
+GEOMETRY_LENGTH = "geom_length"  # The column that odsp adds to links that have shapes.
 
 
 @dataclass(frozen=True)
@@ -52,22 +58,73 @@ class NetworkFile:
         return content_table(self.content, self.kind, self.options)
 
 
+class FileDirections(NamedTuple):
+    """By row: the directions that the format opens. No column is then searched for them."""
+
+    forward: Mask
+    backward: Mask
+    summary: str
+
+
+class ZoneKind(Enum):
+    """How a network's own zones relate to its nodes. `.odsp` files store these values."""
+
+    NODES = "nodes"  # Declared centroids, labelled by their node ids.
+    INFERRED = "inferred"  # Nodes that a zone id marks. They are not blocked, and a bare id is a node.
+    SEPARATE = "separate"  # Numbered apart from the nodes. They are blocked, and a bare id is a zone.
+
+
+class FileZones(NamedTuple):
+    labels: pa.Array
+    nodes: pa.Array  # The id of each one's node.
+    kind: ZoneKind
+
+
+class BannedPaths(NamedTuple):
+    """Sequences of two or more links that no path may follow in full. Sequence i is `offsets[i] : offsets[i + 1]`."""
+
+    offsets: Positions
+    row: Positions
+    reversed: Mask  # Whether the link is driven from its second node to its first.
+
+
 @dataclass(frozen=True)
 class NetworkTables:
-    """A network's link and node tables, with whatever else its format specifies."""
+    """A network's link and node tables, with whatever else its format specifies. Masks and arrays are by link."""
 
     format: str
     links: Table
     nodes: Table | None = None
+    files: tuple[Path, ...] = ()
+    summary_lines: Mapping[str, str] = field(default_factory=dict)  # The reader's own lines, by title.
+    descriptions: tuple[str, ...] = ()  # Columns that routes and flows show beside the link's id.
+
     ends: tuple[str, str] | None = None  # The from-node and to-node columns, if the format defines them.
+    ends_from_lines: bool = False  # The geometry made them. Columns set the direction, and the default is two-way.
     both_ways: Mask | None = None  # Which links are undirected edges, in graph formats.
-    weight: str | None = None  # The format's default cost column.
+    directions: FileDirections | None = None
+
+    mode: str | None = None  # The mode that the reader has applied, if it did.
+    allowed: Mask | None = None  # The links that are open to it.
+    use_groups: dict[str, set[str]] = field(default_factory=dict)
+
+    weight: str | None = None  # The format's default cost.
+    fallback_weight: str | None = None  # The default if no column has a usual name.
+    share: Floats | None = None  # Where links are pieces of features: each one's share of the weight and skims.
+    delay_defaults: Mapping[str, str] = field(default_factory=dict)  # Expressions for "capacity", "alpha" and "beta".
+
+    crs: str | None = None
+    lines: Callable[[], Lines] | None = None  # Gives each link's shape, from its first node to its second.
+    snap: str = "node"  # The default of --snap.
+    takes_points: Mask | None = None  # The default of --snap-where.
+
+    zones: FileZones | None = None
     zone_count: int = 0  # TNTP's <NUMBER OF ZONES>.
     first_thru: int = 0  # TNTP's <FIRST THRU NODE>.
-    crs: str | None = None
-    use_groups: dict[str, set[str]] = field(default_factory=dict)
-    movements: Path | None = None  # GMNS's movement.csv.
-    files: tuple[Path, ...] = ()
+
+    turns: TurnList | None = None  # The file's own turn table.
+    banned_paths: BannedPaths | None = None
+    movements: Path | None = None  # GMNS's movement.csv, which applies only with --turns.
 
     def __post_init__(self) -> None:
         if self.nodes is not None:

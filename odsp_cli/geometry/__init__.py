@@ -1,0 +1,1 @@
+"""Coordinate systems, lines, and joining lines into links."""
