@@ -10,6 +10,7 @@ from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import take, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError
+from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.network.coordinates import Nodes, is_lonlat
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES
@@ -79,8 +80,9 @@ def nodes_with_coordinates(labels: pa.Array, tables: NumberedNodeTables, arcs: A
             if known.any():
                 xy = np.full((len(labels), 2), np.nan)
                 xy[positions[known]] = np.column_stack([listed.x, listed.y])[known]
-                return Nodes(labels, xy, is_lonlat(xy, listed.lonlat, crs, arcs))
-    return Nodes(labels, None, False)
+                lonlat = is_lonlat(xy, listed.lonlat, crs, arcs)
+                return Nodes(labels, xy, CoordinateSystem(crs, lonlat, simple_distances=True))
+    return Nodes(labels, None)
 
 
 def flagged_centroids(tables: NumberedNodeTables) -> Positions:
