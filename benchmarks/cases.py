@@ -18,7 +18,7 @@ import odsp_cli as odsp
 from benchmarks.scipy_script import read_tntp
 from benchmarks.timing import ProcessRun, require, run_python
 from odsp_cli.bench.chart import Timing
-from odsp_cli.generate.networks import random_links, sample_zones
+from odsp_cli.generate.networks import random_links, road_network, sample_zones
 
 THREADS = 2
 
@@ -35,6 +35,7 @@ class Case(NamedTuple):
     path: Path | None = None
     centroids: int = 0  # Nodes 1 to this number are centroids, which paths may not pass through.
     known_sum: float | None = None  # The expected sum of all finite costs.
+    nodes: Path | None = None  # A table of the nodes' coordinates.
 
     @property
     def title(self) -> str:
@@ -94,11 +95,11 @@ def run_solve(*arguments: Any, runs: int = 1) -> ProcessRun:
 
 @dataclass
 class Workspace:
-    """The input folders, the cases loaded from them, and a scratch folder."""
+    """The input folder, the cases loaded from them, and a scratch folder."""
 
     data: Path
-    tile: Path
     scratch: Path
+    release: Path | None = None  # The source tree of an earlier version.
     chart: dict[str, list[Timing]] = field(default_factory=dict)  # Timings to plot, by network.
 
     @cached_property
@@ -115,9 +116,15 @@ class Workspace:
         return Case("Bremen", pyarrow.csv.read_csv(path), "time", zones, zones, path, known_sum=5_221_851_629_525)
 
     @cached_property
-    def tiled(self) -> Case:
-        path, zones = self.tile / "links.parquet", _zones(self.tile)
-        return Case("Tiled Bremen (synthetic)", pq.read_table(path), "time", zones, zones, path)
+    def million(self) -> Case:
+        """As from `odsp generate road --nodes 1000000 --zones 10000`."""
+        roads, zones = road_network(1_000_000), np.sort(sample_zones(np.arange(1_000_000), 10_000))
+        links, path = roads.links.select(["from", "to", "time", "length"]), self.scratch / "million.parquet"
+        pq.write_table(links, path)
+        pq.write_table(roads.nodes, nodes := self.scratch / "million_nodes.parquet")
+        return Case("A million nodes (synthetic)", links, "time", zones, zones, path, nodes=nodes)
+
+    tiled = property(lambda self: self.million)
 
     @cached_property
     def random(self) -> Case:
@@ -140,7 +147,17 @@ class Workspace:
     def _tntp(self, name: str, zones: int, known_sum: float) -> Case:
         path = self.data / "tntp" / f"{name.replace(' ', '')}_net.tntp"
         links, nodes = pa.Table.from_pandas(read_tntp(str(path))), np.arange(1, zones + 1)
-        return Case(name, links, "time", nodes, nodes, path, zones, known_sum)
+        return Case(
+            name,
+            links,
+            "time",
+            nodes,
+            nodes,
+            path,
+            zones,
+            known_sum,
+            path.with_name(path.name.replace("_net", "_node")),
+        )
 
 
 def _zones(folder: Path) -> Nodes:

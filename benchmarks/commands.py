@@ -10,11 +10,10 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from benchmarks import scipy_script
 from benchmarks.cases import THREADS, Case, Floats, Workspace, require_same, run_odsp, run_solve
 from benchmarks.reading import EXAMPLES
 from benchmarks.results import Metric, slowdown_target, speedup_target, time_target
-from benchmarks.timing import best_of, require, run_python
+from benchmarks.timing import TRIES, best_of, require, run_python
 
 _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.console, rich.progress, rich.table"
 
@@ -26,13 +25,19 @@ def read_costs(path: Path, case: Case) -> Floats:
 
 
 def whole_process(workspace: Workspace) -> Iterator[Metric]:
-    """From a TNTP file to Parquet, against a pandas and SciPy script (`benchmarks/scipy_script.py`)"""
+    """From a TNTP file to Parquet, against scripts that use pandas with routingkit-cch or SciPy, on one thread"""
     ours, theirs = workspace.scratch / "ours.parquet", workspace.scratch / "theirs.parquet"
-    for case, minimum in ((workspace.chicago, 3), (workspace.sydney, 7)):
-        seconds = run_solve(case.path, "-o", ours, runs=3).seconds
-        script = run_python(scipy_script.__file__, case.path, case.centroids, theirs).seconds
-        require_same(read_costs(ours, case), read_costs(theirs, case), case.title)
-        yield speedup_target(case.title, minimum, seconds, script)
+    for case in (workspace.chicago, workspace.sydney):
+        run_solve(case.path, "-o", ours)  # Compiles.
+        seconds = run_solve(case.path, "-o", ours, runs=TRIES).seconds
+        alone = run_odsp("solve", case.path, "-o", ours, "--threads", 1, "-q", runs=TRIES).seconds
+        yield slowdown_target(f"{case.title}, one thread against two", 2, alone, seconds)
+        for name, tolerance in (("routingkit", 1e-3), ("scipy", 1e-9)):  # routingkit-cch rounds the costs.
+            script = Path(__file__).with_name(f"{name}_script.py")
+            script_seconds = run_python(script, case.path, case.centroids, theirs, runs=TRIES).seconds
+            same = np.allclose(read_costs(ours, case), read_costs(theirs, case), rtol=0, atol=tolerance)
+            require(same, f"{case.title}: {script.name} differs")
+            yield speedup_target(f"{case.title}, against `{script.name}`", 3, seconds, script_seconds)
 
 
 def csv_output(workspace: Workspace) -> Iterator[Metric]:

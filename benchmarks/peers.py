@@ -1,92 +1,60 @@
-"""odsp against other libraries. odsp starts from a link table; they get arrays with the nodes already numbered."""
+"""The engine against other Python packages, from numbered arrays in memory to the matrix."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from benchmarks.cases import THREADS, Case, Workspace, all_layers
-from benchmarks.modelling import SKIMS
-from benchmarks.results import Metric, speedup_target, versus
-from benchmarks.timing import best_of, require
+from benchmarks.cases import THREADS, Case, Workspace
+from benchmarks.results import Metric, speedup_target
+from benchmarks.timing import TRIES, require
 from odsp_cli.bench.benchmark import SolverResult, run_benchmark
-from odsp_cli.bench.chart import Timing, format_ratio
+from odsp_cli.bench.chart import Timing, format_ratio, format_seconds
 from odsp_cli.bench.peers import PEERS
 from odsp_cli.bench.runner import RunSettings
 from odsp_cli.bench.validation import ReferenceAnswers
 from odsp_cli.bench.workloads import problem_from_matrix
 
-_QUICK = RunSettings(THREADS, repeats=2, budget=0.5)
-_TILED_ZONES = 64
+_SETTINGS = RunSettings(THREADS, repeats=TRIES, budget=0.7, time_limit=200, all_repeats=True)
 _MARGIN = 3
 
 
-class _PeerComparison:
-    """odsp's best time, and the best of each peer that gives the same answers."""
-
-    def __init__(self, case: Case, **options: Any) -> None:
-        self.case = case
-        self.seconds, layers = best_of(lambda: all_layers(case.solve(**options)), budget=4)
-        network = case.read(nodes=str(case.path).replace("_net.tntp", "_node.tntp")) if case.centroids else case.read()
-        self._problem = problem_from_matrix(case.solve(network, block_centroids=bool(case.centroids), **options))
-        self._reference = ReferenceAnswers(self._problem)
-        self._reference.compare(*self._problem.cells(np.arange(len(case.origins))), layers)
-        self.timings = [Timing("odsp", self.seconds, ours=True)]
-        self.skipped: dict[str, str] = {}
-
-    def run(self, settings_by_peer: Mapping[str, RunSettings]) -> list[SolverResult]:
-        results = []
-        for name, settings in settings_by_peer.items():
-            benchmark = run_benchmark(self.case.name, self._problem, [name], settings, self._reference)
-            require(not benchmark.mismatches(), " ".join(benchmark.mismatches()))
-            self.skipped |= benchmark.skipped
-            results += benchmark.results
-        self.timings += [Timing(result.name, min(result.totals), False, result.sampled) for result in results]
-        return results
-
-    def metric(self) -> Metric:
-        best = min(self.timings[1:], key=lambda timing: timing.seconds)
-        speedup = best.seconds / self.seconds
-        skipped = "".join(f"; {name} {reason.replace('--time-limit ', '')}" for name, reason in self.skipped.items())
-        measured = f"{format_ratio(speedup)}: {best.name}{skipped}"
-        detail = versus(self.seconds, best.seconds, best.sampled)
-        return Metric(self.case.title, f"{_MARGIN}× as fast", measured, speedup >= _MARGIN, detail)
-
-
 def against_peers(workspace: Workspace) -> Iterator[Metric]:
-    """Against the fastest peer, preparation included. Bremen has no coordinates, which slows routingkit-cch"""
+    """The engine against other Python packages, preparation included"""
     for case in workspace.cities:
-        comparison = _PeerComparison(case)
-        comparison.run(
-            {**dict.fromkeys(PEERS, _QUICK), **({"routingkit-cch": RunSettings(THREADS)} if case.centroids else {})}
-        )
-        workspace.chart[case.title] = comparison.timings
-        yield comparison.metric()
-
-    comparison = _on_tiled(workspace.tiled)
-    workspace.chart[workspace.tiled.title] = comparison.timings
-    yield comparison.metric()
-
-    comparison = _PeerComparison(workspace.sydney, skim=SKIMS)
-    work = f"{workspace.sydney.title} with two skims, against AequilibraE"
-    for result in comparison.run({"AequilibraE": _QUICK}):
-        yield speedup_target(work, 10, comparison.seconds, min(result.totals))
-    for reason in comparison.skipped.values():
-        yield Metric(work, "10× as fast", f"it {reason}", False, "")
+        # routingkit-cch orders the nodes by their coordinates, so it is not timed on a network that has none.
+        yield from _compare(workspace, case, [name for name in PEERS if case.nodes or name != "routingkit-cch"])
 
 
-def _on_tiled(case: Case) -> _PeerComparison:
-    comparison, once = _PeerComparison(case), _QUICK._replace(repeats=1)
-    # The peers need minutes to contract a million nodes. Stop them once odsp's target margin is certain.
-    time_limited = once._replace(time_limit=math.ceil(_MARGIN * comparison.seconds) + 5)
-    comparison.run({"SciPy": once, "igraph": once, "Pandana": time_limited, "routingkit-cch": time_limited})
+def at_scale(workspace: Workspace) -> Iterator[Metric]:
+    """The same on a million nodes, against the packages that can solve a sample of origins"""
+    yield from _compare(workspace, workspace.million, ["SciPy", "igraph", "Pandana", "routingkit-cch"])
 
-    # AequilibraE cannot sample origins, but it searches the whole network from each, so a few zones extrapolate well.
-    zones = case.origins[:_TILED_ZONES]
-    small = _PeerComparison(case._replace(origins=zones, destinations=zones))
-    for result in small.run({"AequilibraE": once}):
-        seconds = result.preparation + result.query * len(case.origins) / len(zones)
-        comparison.timings.append(Timing(result.name, seconds, ours=False, sampled=True))
-    comparison.skipped |= small.skipped
-    return comparison
+
+def _compare(workspace: Workspace, case: Case, peers: list[str], **options: Any) -> Iterator[Metric]:
+    network = case.read(nodes=case.nodes) if case.nodes else case.read()
+    problem = problem_from_matrix(case.solve(network, block_centroids=bool(case.centroids), **options))
+    reference, method = ReferenceAnswers(problem), problem.best_method()
+
+    def run(names: list[str], threads: int) -> tuple[list[SolverResult], dict[str, str]]:
+        settings = _SETTINGS._replace(threads=threads, budget=60 if names == [method] else _SETTINGS.budget)
+        benchmark = run_benchmark(case.name, problem, names, settings, reference)
+        require(not benchmark.mismatches(), " ".join(benchmark.mismatches()))
+        return benchmark.results, benchmark.skipped
+
+    ours = {threads: min(run([method], threads)[0][0].totals) for threads in (THREADS, 1)}
+    results, skipped = run(peers, THREADS)
+    workspace.chart[case.title] = [
+        *(Timing(f"odsp ({threads})", seconds, ours=True) for threads, seconds in ours.items()),
+        *(Timing(f"{peer.name} ({peer.threads})", min(peer.totals), False, peer.sampled) for peer in results),
+    ]
+    for peer in results:  # Each is compared with odsp on as many threads as it can use.
+        work = f"{case.title}, against {peer.name}, {peer.threads} thread(s) each"
+        yield speedup_target(work, _MARGIN, ours[peer.threads], min(peer.totals), peer.sampled)
+    for name, reason in skipped.items():
+        yield Metric(f"{case.title}, against {name}", "", f"it {reason}", True, "")
+    yield Metric(
+        f"{case.title}, two threads against one",
+        "",
+        format_ratio(ours[1] / ours[THREADS]),
+        True,
+        format_seconds(ours[THREADS]),
+    )

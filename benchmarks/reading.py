@@ -69,12 +69,10 @@ def growth(workspace: Workspace) -> Iterator[Metric]:
 
 def check(workspace: Workspace) -> Iterator[Metric]:
     """`odsp check`, the whole process"""
-    case = workspace.tiled
-    run = run_odsp(
-        "check", case.path, "--weight", case.weight, "--origins", workspace.tile / "zones.csv", "--json", runs=2
-    )
+    case = workspace.million
+    run = run_odsp("check", case.path, *workspace.zone_arguments(case), "--json", runs=2)
     json.loads(run.stdout)
-    yield time_target(f"{case.name}, a million nodes", 10, run.seconds)
+    yield time_target(f"{case.name}", 10, run.seconds)
 
 
 def _repeat_graphml(source: Path, target: Path) -> None:

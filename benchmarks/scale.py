@@ -18,9 +18,9 @@ from odsp_cli.generate.networks import random_links
 
 def memory(workspace: Workspace) -> Iterator[Metric]:
     """Peak memory of the whole process, to Parquet"""
-    run = _to_parquet(workspace, workspace.tiled, "auto")
+    run = _to_parquet(workspace, workspace.million, "auto")
     yield Metric(
-        workspace.tiled.title,
+        workspace.million.title,
         "under 2,000 MB",
         megabytes(run.peak_memory),
         run.peak_memory < 2e9,
@@ -65,10 +65,10 @@ def _check_first_row(path: Path, case: Case) -> None:
 
 def prepared(workspace: Workspace) -> Iterator[Metric]:
     """From a prepared file, against from the link table's file"""
-    case = workspace.tiled._replace(
-        origins=workspace.tiled.origins[:100], destinations=workspace.tiled.destinations[100:200]
+    case = workspace.million._replace(
+        origins=workspace.million.origins[:100], destinations=workspace.million.destinations[100:200]
     )
-    file, ours, theirs = (workspace.scratch / name for name in ("tiled.odsp", "prepared.csv", "plain.csv"))
+    file, ours, theirs = (workspace.scratch / name for name in ("million.odsp", "prepared.csv", "plain.csv"))
     run_odsp("prepare", case.path, "--weight", case.weight, "--threads", THREADS, "-o", file, "-q")
     seconds = run_solve(file, *workspace.zone_arguments(case), "-o", ours, runs=3).seconds
     plain = run_solve(case.path, *workspace.zone_arguments(case), "-o", theirs, runs=2).seconds

@@ -34,6 +34,11 @@ def main(network: str, zone_count: int, output: str) -> None:
     zones = np.arange(1, zone_count + 1)
     graph, ends = scipy_graph(read_tntp(network), "time", zones, zone_count)
     costs = np.vstack([csgraph.dijkstra(graph, indices=block)[:, ends] for block in np.array_split(zones, 16)])
+    write_matrix(costs, output)
+
+
+def write_matrix(costs: np.ndarray, output: str) -> None:
+    zone_count, zones = len(costs), np.arange(1, len(costs) + 1)
     np.fill_diagonal(costs, 0)
     costs[np.isinf(costs)] = np.nan
     pairs = {"origin": np.repeat(zones, zone_count), "destination": np.tile(zones, zone_count), "cost": costs.ravel()}

@@ -1,4 +1,4 @@
-"""Measure every target and print Markdown tables: `python -m benchmarks.targets DATA TILE`."""
+"""Measure every target and print Markdown tables: `python -m benchmarks.targets DATA`."""
 
 import json
 import sys
@@ -13,6 +13,7 @@ import click
 
 from benchmarks import commands, methods, modelling, peers, reading, scale
 from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
+from benchmarks.release import against_release
 from benchmarks.results import Metric, markdown
 from odsp_cli.bench.chart import draw_times
 from odsp_cli.bench.machine import hardware, versions
@@ -23,6 +24,8 @@ from odsp_cli.writers.plots import save_plot
 GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "scipy": methods.against_scipy,
     "peers": peers.against_peers,
+    "scale": peers.at_scale,
+    "release": against_release,
     "process": commands.whole_process,
     "csv": commands.csv_output,
     "bidirectional": methods.bidirectional_on_roads,
@@ -44,23 +47,23 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 @click.command()
 @click.argument("data", type=_FOLDER)
-@click.argument("tile", type=_FOLDER)
+@click.option("--release", type=_FOLDER, help="The source tree of an earlier version, for the `release` group.")
 @click.option("--only", type=click.Choice(list(GROUPS)), multiple=True, help="Run only this group. Repeatable.")
 @click.option("--json", "json_file", type=_FILE, help="Save the results, versions and hardware.")
 @click.option("--plot", type=_FILE, help="Plot the `peers` group, as in docs/speed.png.")
-def main(data: Path, tile: Path, only: tuple[str, ...], json_file: Path | None, plot: Path | None) -> None:
+def main(data: Path, release: Path | None, only: tuple[str, ...], json_file: Path | None, plot: Path | None) -> None:
     """Measure the speed and memory targets on two threads, checking the answers. For Linux and macOS.
 
-    DATA holds tntp/ChicagoRegional_*, tntp/Sydney_* and bremen/{links,zones}.csv. TILE holds links.parquet and
-    zones.csv of the million-node network. Each time is the best of a few, or one run if that takes seconds;
-    ~ marks one that is extrapolated from a sample of origins.
+    DATA holds tntp/ChicagoRegional_*, tntp/Sydney_* and the other networks that docs/figures.md lists.
+    Each time is the best of a few; ~ marks one that is extrapolated from a sample of origins.
     """
     packages = versions(["pandas", *(peer.package for peer in PEERS.values())])
     record = {"hardware": hardware(), "threads": THREADS, "versions": packages, "groups": (groups := {})}
     failures = []
     with tempfile.TemporaryDirectory(prefix="odsp-targets-") as scratch:
-        workspace = Workspace(data, tile, Path(scratch))
-        _compile(workspace)
+        workspace = Workspace(data.resolve(), Path(scratch), release and release.resolve())
+        if not only or {"scipy", "auto", "modelling", "bidirectional", "csv"} & set(only):
+            _compile(workspace)
         for name in only or GROUPS:
             started, results = perf_counter(), []
             try:

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
+TRIES = 3  # For odsp and for every tool that it is compared with. The best counts.
+
 # A child's peak memory starts at its parent's, so commands are started from this small launcher.
 _LAUNCHER = """
 import json, resource, subprocess, sys, time

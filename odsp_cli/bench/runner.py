@@ -38,6 +38,7 @@ class RunSettings(NamedTuple):
     repeats: int = 3
     budget: float = 2.0  # Seconds per query. A longer query is extrapolated from a sample of origins.
     time_limit: float = 120.0  # Seconds before a peer's process is stopped.
+    all_repeats: bool = False  # Otherwise a slow solver repeats less.
 
 
 class Measurement(NamedTuple):
@@ -118,7 +119,7 @@ def _time_repeats(
             start = perf_counter()
             answer = solver.answer(rows)
             queries.append((perf_counter() - start) * sources / len(rows))
-            if perf_counter() - began > _MAX_BUDGETS * settings.budget:
+            if not settings.all_repeats and perf_counter() - began > _MAX_BUDGETS * settings.budget:
                 break
     assert answer is not None and rows is not None
     return Measurement(

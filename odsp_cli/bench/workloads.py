@@ -7,6 +7,7 @@ import numpy as np
 import odsp_cli as odsp
 from odsp_cli.bench.problem import Problem
 from odsp_cli.core.arrays import INF, Floats
+from odsp_cli.core.arrow import take
 from odsp_cli.generate.networks import random_links, road_network, sample_zones
 from odsp_cli.skims.plan import Plan
 
@@ -27,6 +28,14 @@ def problem_from_matrix(matrix: odsp.Matrix) -> Problem:
     sizes = query.tree_size, query.active_arcs
     limit = plan.options.max_cost if plan.options.max_cost is not None and query.cutoff.applies() else INF
     return Problem(*arcs, sources, targets, same_zone, _node_coordinates(plan), *sizes, limit, pairs)
+
+
+def sample_origins(network: odsp.Network) -> list[int] | list[str] | None:
+    """Random nodes to stand for the zones of a network that declares none."""
+    if network._data.zones:
+        return None
+    labels = network._data.nodes.labels
+    return take(labels, np.sort(sample_zones(np.arange(len(labels)), min(ZONES, len(labels))))).to_pylist()
 
 
 def generated_problems(tree_size: int | None = None, active_arcs: int | None = None) -> Iterator[tuple[str, Problem]]:

@@ -44,7 +44,7 @@ _SELECTION = Topic(
         metavar="SECONDS",
         help="Stop another library after this many seconds. Default: 120.",
     ),
-    option("--paper", is_flag=True, help="Test the claims of Kodialam and Orlin's paper instead of timing."),
+    option("--paper", is_flag=True, help="Test the claims of that paper instead of timing."),
 )
 _OUTPUT = Topic(
     "Output",
@@ -75,7 +75,11 @@ _OUTPUT = Topic(
 def bench(json_file: str | None, plot: str | None, quiet: bool, **given: Any) -> None:
     """Time the methods and compare their answers. The command fails if they disagree.
 
-    Without a NETWORK, it uses a random graph and a road-like network. Reading and compiling are not timed.
+    Without a NETWORK, it uses a random graph and a road-like network. Without zones, it uses random nodes. Reading
+    and compiling are not timed.
+
+    The methods bidirectional and rounds come from a paper by Kodialam and Orlin, "The Origin-Destination Shortest
+    Path Problem" (MIT Sloan working paper 3546-93).
     """
     from odsp_cli.bench.machine import hardware
     from odsp_cli.cli.console import data_target, new_console, showing
@@ -119,18 +123,21 @@ def _check_option_combinations(given: dict[str, Any]) -> None:
 
 
 def _problems(given: dict[str, Any], outputs: list[str | None], screen: "Screen") -> "Iterator[tuple[str, Problem]]":
-    from odsp_cli.bench.workloads import generated_problems, problem_from_matrix
+    from odsp_cli.bench.workloads import generated_problems, problem_from_matrix, sample_origins
     from odsp_cli.writers.files import check_output
 
     if given["network"] is None:
         yield from generated_problems(**_SIZES.pick(given))
         return
     network = options.read_given_network(given)
-    matrix = odsp.solve(network, **options.zone_keywords(given), **_COSTS.pick(given), **_SIZES.pick(given))
+    zones, sampled = options.zone_keywords(given), {}
+    if not zones.keys() & {"origins", "pairs"} and (origins := sample_origins(network)):
+        zones["origins"], sampled["Origins"] = origins, f"{len(origins):,} random nodes; name your own with --origins"
+    matrix = odsp.solve(network, **zones, **_COSTS.pick(given), **_SIZES.pick(given))
     for output in outputs:
         if output not in (None, "-"):
             check_output(str(output), matrix.inputs)
-    screen.summary({title: text for title, text in matrix.summary.items() if title != "Method"})
+    screen.summary({title: text for title, text in (matrix.summary | sampled).items() if title != "Method"})
     yield PurePath(given["network"]).name, problem_from_matrix(matrix)
 
 

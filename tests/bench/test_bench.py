@@ -208,3 +208,8 @@ def test_invalid_arguments_fail_before_any_timing(odsp, write, arguments, status
     write("n.csv", "from,to,cost\n1,2,3\n")
     done = odsp("bench", *arguments.split())
     assert (done.status, done.out) == (status, "") and words in done.err
+
+
+def test_a_network_without_zones_gets_random_ones(odsp, examples):
+    done = odsp("bench", examples / "network.graphml", "--method", "dijkstra", "--repeats", 1, "--json", "-")
+    assert "300 random nodes" in done.err and json.loads(done.out)["networks"][0]["pairs"] == 300**2
