@@ -17,7 +17,7 @@ from odsp_cli.cli.solve import solve
     cls=Group,
     commands=[solve, route, check, prepare, diff, bench, generate],
     context_settings={"help_option_names": ["-h", "--help"]},
-    examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve --help"],
+    examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve -h"],
 )
 @click.version_option(__version__, prog_name="odsp", message="%(prog)s %(version)s")
 def app() -> None:

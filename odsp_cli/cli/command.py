@@ -13,6 +13,35 @@ import click
 from odsp_cli.errors import OdspError, UsageError
 
 _FLAGS_WIDTH = 24
+_MAX_OPTIONS_IN_BRIEF = 20  # For a command that has more, -h shows only the common ones.
+_COMMON_FLAGS = frozenset(
+    [
+        "--weight",
+        "--mode",
+        "--where",
+        "--close",
+        "--undirected",
+        "--nodes",
+        "--origins",
+        "--dest",
+        "--skim",
+        "--nearest",
+        "--output",
+        "--layout",
+        "--from",
+        "--to",
+        "--plot",
+        "--json",
+        "--peers",
+        "--demand",
+        "--capacity",
+        "--gap",
+        "--skims-out",
+        "--opportunities",
+        "--within",
+        "--decay",
+    ]
+)
 
 
 class Option(click.Option):
@@ -61,14 +90,20 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         topics: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+        options = shown = [parameter for parameter in self.get_params(ctx) if isinstance(parameter, click.Option)]
+        if ctx.meta.get("brief help") and len(options) > _MAX_OPTIONS_IN_BRIEF:
+            shown = [parameter for parameter in options if _COMMON_FLAGS.intersection(parameter.opts)]
+        for parameter in shown:
+            if record := parameter.get_help_record(ctx):
                 topics.setdefault(getattr(parameter, "topic", Option.topic), []).append(
                     (record[0].ljust(_FLAGS_WIDTH), re.sub(r" +\[[\d<=]*x[\d<=>]*\]$", "", record[1]))
                 )
         for title in sorted(topics, key=lambda title: title == Option.topic):
             with formatter.section(title):
                 formatter.write_dl(topics[title], col_max=_FLAGS_WIDTH)
+        if len(shown) < len(options):
+            formatter.write_paragraph()
+            formatter.write_text(f"These are the common options. For all {len(options)}, use --help.")
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
@@ -77,6 +112,7 @@ class Command(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         typed = list(args)
+        ctx.meta["brief help"] = "-h" in args and "--help" not in args
         rest = super().parse_args(ctx, args)
         for parameter, times in Counter(self.make_parser(ctx).parse_args(typed)[2]).items():
             single = isinstance(parameter, click.Option) and not (parameter.multiple or parameter.is_flag)

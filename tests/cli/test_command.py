@@ -184,3 +184,11 @@ def test_a_terminal_gets_bars_and_the_corner_even_in_a_legacy_encoding(write):
 def test_a_terminal_gets_the_first_pairs_of_a_list(small):
     assert b"The first pairs" in on_terminal(*small, "--nearest", 1)
     assert b"add up to 0.3" in on_terminal("route", "n.csv", "--from", 1, "--to", 3)
+
+
+def test_the_brief_help_shows_the_common_options(odsp):
+    brief, whole = (
+        [line for line in odsp("solve", flag).out.splitlines() if line.startswith("  -")] for flag in ("-h", "--help")
+    )
+    assert len(brief) == 12 and set(brief) < set(whole) and len(whole) > 40
+    assert odsp("diff", "-h").out == odsp("diff", "--help").out
