@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import IntEnum
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -22,9 +23,19 @@ from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import new_solver
 from odsp_cli.skims.stream import PassCounters, stream
 from odsp_cli.writers.blocks import PairBlock, as_pairs
+from odsp_cli.zones.zone_graph import share_of
 
 _PAIRS_PER_TASK = 512
 _COLUMNS = ("origin", "destination", "step", "from_node", "to_node", "cost")
+
+
+class Leg(IntEnum):
+    """What a row of a route stands for."""
+
+    LINK = 0  # A link, or part of one.
+    ACCESS = 1  # From the origin's point to the network.
+    EGRESS = 2  # From the network to the destination's point.
+    INTRAZONAL = 3
 
 
 class RouteRows(NamedTuple):
@@ -33,9 +44,12 @@ class RouteRows(NamedTuple):
     origin: Positions
     destination: Positions
     step: Positions
-    tail: Positions  # -1 from a zone's point.
-    head: Positions  # -1 to a zone's point.
+    tail: Positions  # -1 from a zone's point, or from its place along a link.
+    head: Positions  # -1 to either of those.
     arc: Positions  # -1 off the links.
+    start: Floats  # The row covers its arc from this fraction, measured from the tail,
+    end: Floats  # to this one.
+    leg: Positions  # A Leg.
     values: Floats  # Layers × rows.
 
 
@@ -46,9 +60,13 @@ class RouteTracer:
         self._query = replace(plan.query, graph=graph, skims=no_skims(graph), cutoff=Cutoff())
         self.choice = choose_method(self._query, od, options)
         self._access = [access_costs(zones, options.access_cost) for zones in (od.origins, od.destinations)]
-        self._link_ids = plan.network.attributes.link_ids()
-        self._columns = [*_COLUMNS, *([] if self._link_ids is None else ["link_id"])]
-        require_distinct_names([skim.name for skim in plan.skims], self._columns)
+        self._places, self._network_arc = od.places(), plan.routing.network_arc
+        link_ids, skims = plan.network.attributes.link_ids(), [skim.name for skim in plan.skims]
+        self._link_columns = {} if link_ids is None else {"link_id": link_ids}
+        require_distinct_names(skims, [*_COLUMNS, *self._link_columns])
+        taken = {name.lower() for name in (*_COLUMNS, *self._link_columns, *skims)}
+        descriptions = plan.network.attributes.descriptions()
+        self._link_columns |= {name: values for name, values in descriptions.items() if name.lower() not in taken}
 
     def rows(self, counters: PassCounters) -> Iterator[RouteRows]:
         """In the order of the matrix's long layout."""
@@ -62,11 +80,12 @@ class RouteTracer:
         header, nodes = self._plan.header, self._plan.network.nodes.labels
         columns = [take(header.origins, rows.origin), take(header.destinations, rows.destination), to_arrow(rows.step)]
         columns += [_take_or_null(nodes, rows.tail), _take_or_null(nodes, rows.head), to_arrow(rows.values[0])]
-        columns += [] if self._link_ids is None else [_take_or_null(self._link_ids, rows.arc)]
-        return pa.table([*columns, *map(to_arrow, rows.values[1:])], names=[*self._columns, *header.layers[1:]])
+        columns += [_take_or_null(values, rows.arc) for values in self._link_columns.values()]
+        names = [*_COLUMNS, *self._link_columns, *header.layers[1:]]
+        return pa.table([*columns, *map(to_arrow, rows.values[1:])], names=names)
 
     def empty_table(self) -> pa.Table:
-        nothing = [np.empty(0, np.int64)] * 6
+        nothing = [np.empty(0, np.int64)] * (len(RouteRows._fields) - 1)
         return self.table(RouteRows._make([*nothing, np.empty((len(self._plan.header.layers), 0))]))
 
     def _pairs(self, workers: Workers, counters: PassCounters) -> Iterator[PairBlock]:
@@ -91,11 +110,12 @@ class RouteTracer:
         plan, (origin, destination, cells) = self._plan, block
         start, end = plan.od.origins.node[origin], plan.od.destinations.node[destination]
         paths: list[Ids | None] = [np.empty(0, np.uint32)] * len(origin)
-        travelling = np.flatnonzero(start != end)
-        travelling = travelling[np.argsort(start[travelling], kind="stable")]
-        for run in runs(start[travelling]):
+        travelling = np.flatnonzero(self._places[0][origin] != self._places[1][destination])
+        source = plan.sources[origin]
+        travelling = travelling[np.argsort(source[travelling], kind="stable")]
+        for run in runs(source[travelling]):
             pairs = travelling[run]
-            found = method.paths(int(start[pairs[0]]), plan.targets[destination[pairs]])
+            found = method.paths(int(source[pairs[0]]), plan.targets[destination[pairs]])
             for pair, path in zip(pairs.tolist(), found, strict=True):
                 paths[pair] = path
         routed = np.array([path is not None for path in paths], np.bool_)
@@ -107,29 +127,42 @@ class RouteTracer:
             access = np.zeros((2, *cells.shape))
             access[:, 0] = self._access[0][origin], self._access[1][destination]
             if plan.od.origins.snap is not None:
-                pieces.insert(0, _off_links(between, nowhere, start, access[0]))
+                pieces.insert(0, _off_links(Leg.ACCESS, between, nowhere, start, access[0]))
             if plan.od.destinations.snap is not None:
-                pieces.append(_off_links(between, end, nowhere, access[1]))
+                pieces.append(_off_links(Leg.EGRESS, between, end, nowhere, access[1]))
         if plan.options.intrazonal:
-            pieces.append(_off_links(np.flatnonzero(own), start, end, cells))
+            pieces.append(_off_links(Leg.INTRAZONAL, np.flatnonzero(own), start, end, cells))
         joined = [np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)]
-        pair, tail, head, arc, values = (column[..., np.argsort(joined[0], kind="stable")] for column in joined)
+        order = np.argsort(joined[0], kind="stable")
+        pair, *columns = (column[..., order] for column in joined)
         counters.add(empty=int((~routed).sum()), routes=len(distinct(pair)), rows=len(pair))
         step = np.arange(len(pair)) - np.searchsorted(pair, pair) + 1
-        return RouteRows(origin[pair], destination[pair], step, tail, head, arc, values)
+        return RouteRows(origin[pair], destination[pair], step, *columns)
 
     def _along_links(self, paths: list[Ids | None]) -> tuple[np.ndarray, ...]:
         routing, arcs = self._plan.routing, self._plan.network.arcs
         pair = np.repeat(np.arange(len(paths)), [0 if path is None else len(path) for path in paths])
         taken = np.concatenate([np.empty(0, np.int64), *(path for path in paths if path is not None)])
-        arc = taken if routing.network_arc is None else routing.network_arc[taken].astype(np.int64)
+        arc = taken if self._network_arc is None else self._network_arc[taken].astype(np.int64)
         pair, taken, arc = pair[arc >= 0], taken[arc >= 0], arc[arc >= 0]
-        values = np.stack([routing.graph.weight[taken], *(skim.values[arc] for skim in self._plan.skims)])
-        return pair, arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64), arc, values
+        cost, start, end = routing.graph.weight[taken], np.zeros(len(arc)), np.ones(len(arc))
+        if routing.parts is not None and len(arc):
+            part = taken - routing.base.graph.arc_count
+            is_part = part >= 0
+            start[is_part], end[is_part] = routing.parts.start[part[is_part]], routing.parts.end[part[is_part]]
+            # A path along one link has an arc for each other point that it passes. They make one row.
+            first = np.flatnonzero(np.append(True, (arc[1:] != arc[:-1]) | (pair[1:] != pair[:-1])))
+            cost, end = np.add.reduceat(cost, first), np.maximum.reduceat(end, first)
+            pair, arc, start = pair[first], arc[first], start[first]
+        values = np.stack([cost, *(share_of(skim.values[arc], start, end) for skim in self._plan.skims)])
+        tail, head = arcs.tail[arc].astype(np.int64), arcs.head[arc].astype(np.int64)
+        tail[start > 0], head[end < 1] = -1, -1
+        return pair, tail, head, arc, start, end, np.full(len(arc), Leg.LINK), values
 
 
-def _off_links(pairs: Positions, tail: Positions, head: Positions, values: Floats) -> tuple[np.ndarray, ...]:
-    return pairs, tail[pairs], head[pairs], np.full(len(pairs), -1), values[:, pairs]
+def _off_links(leg: Leg, pairs: Positions, tail: Positions, head: Positions, values: Floats) -> tuple[np.ndarray, ...]:
+    no_arc = np.full(len(pairs), -1), np.zeros(len(pairs)), np.ones(len(pairs))
+    return pairs, tail[pairs], head[pairs], *no_arc, np.full(len(pairs), leg), values[:, pairs]
 
 
 def _take_or_null(labels: pa.Array, positions: Positions) -> pa.Array:

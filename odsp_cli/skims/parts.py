@@ -141,9 +141,14 @@ def _input_arrays(plan: Plan) -> Iterator[Any]:
     yield from (skim.values for skim in plan.skims)
     if turns:
         yield from (turns.from_arc, turns.to_arc, turns.penalty, take(labels, turns.listed_only).sort())
+        yield from turns.banned_paths or ()
     for zones in (od.origins, od.destinations):
         access = access_costs(zones, plan.options.access_cost).astype(np.float32)  # Trigonometry varies by machine.
-        yield from (zones.labels, take(labels, zones.node), access)
+        yield from (zones.labels, take(labels, zones.node[zones.node >= 0]), access)
+        if (zones.node < 0).any():  # The first release had only zones at nodes, and their fingerprint stays.
+            yield from (np.flatnonzero(zones.node < 0), np.flatnonzero(~zones.snapped))
+            if on := zones.on_links:
+                yield from (on.zone, on.arc, on.along.astype(np.float32), on.link, on.fraction.astype(np.float32))
     if od.pairs:
         yield from (take(od.origins.labels, od.pairs[0]), take(od.destinations.labels, od.pairs[1]))
 

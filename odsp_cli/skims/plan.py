@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Ids, distinct, ids
+from odsp_cli.core.arrays import Ids, distinct
+from odsp_cli.core.arrow import take
 from odsp_cli.core.labels import locate
-from odsp_cli.core.wording import plural, quote
+from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff, Query, no_skims
 from odsp_cli.errors import UsageError
 from odsp_cli.network.attributes import Skim
 from odsp_cli.network.model import NetworkData
-from odsp_cli.network.routing_graph import RoutingGraph
 from odsp_cli.skims.options import SolveOptions
-from odsp_cli.skims.rules import ZoneRules
+from odsp_cli.skims.rules import ZoneRules, access_costs
 from odsp_cli.writers.blocks import MatrixHeader
 from odsp_cli.zones.od_set import ODSet
+from odsp_cli.zones.zone_graph import ZoneGraph, build_zone_graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Plan:
     od: ODSet
     options: SolveOptions
     skims: list[Skim]
-    routing: RoutingGraph
+    routing: ZoneGraph
     query: Query
     sources: Ids  # The graph's node for each origin.
     targets: Ids
@@ -47,7 +48,7 @@ class Plan:
         cuts += [] if options.max_cost is None else [f"costs up to {options.max_cost:.12g}"]
         own = {
             "Skims": ", ".join(skims),
-            "Access": f"{options.access_cost:g} for each unit of snapping distance" if options.access_cost else "",
+            "Access": _describe_access(self.od, options.access_cost),
             "Intrazonal": f"{options.intrazonal:g} of the nearest other zone" if options.intrazonal else "",
             "Cut-off": ", ".join(cuts),
             "Method": f"{self.choice.method}: {self.choice.reason}",
@@ -62,9 +63,10 @@ class Plan:
 def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims: bool = True) -> Plan:
     _check_options(od, options)
     skims = network.attributes.skims(options.skim) if with_skims else []
-    routing, rules = network.routing_graph(od.blocked), ZoneRules(od, options)
+    routing, rules = build_zone_graph(network, od), ZoneRules(od, options)
     if options.intrazonal:
         _warn_of_unused_intrazonal(od, rules)
+        _warn_of_shared_places(od, rules, options)
     graph, cutoff, carried = routing.graph, rules.cutoff(), [routing.to_graph_arcs(skim.values) for skim in skims]
     if carried:
         graph = perturb_zero_cost_cycles(graph, np.any(carried, axis=0))
@@ -72,9 +74,8 @@ def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims
             carried, cutoff = [routing.graph.weight, *carried], Cutoff()
     tree_size, active_arcs = (size and min(int(size), 2**31) for size in (options.tree_size, options.active_arcs))
     query = Query(graph, np.column_stack(carried) if carried else no_skims(graph), cutoff, tree_size, active_arcs)
-    sources, targets = ids(od.origins.node), routing.end_node[od.destinations.node]
     choice = choose_method(query, od, options)
-    return Plan(network, od, options, skims, routing, query, sources, targets, rules, choice)
+    return Plan(network, od, options, skims, routing, query, routing.sources, routing.targets, rules, choice)
 
 
 def choose_method(query: Query, od: ODSet, options: SolveOptions) -> Choice:
@@ -82,10 +83,18 @@ def choose_method(query: Query, od: ODSet, options: SolveOptions) -> Choice:
         return Choice(options.method, "chosen with --method")
     if options.sets_tree_sizes:
         return Choice("bidirectional", "--tree-size or --active-arcs asks for its trees")
-    origins, destinations = od.origins.node, od.destinations.node
+    origins, destinations = od.places()
     if od.pairs:
         origins, destinations = origins[od.pairs[0]], destinations[od.pairs[1]]
     return choose(query, len(distinct(origins)), len(distinct(destinations)))
+
+
+def _describe_access(od: ODSet, rate: float) -> str:
+    if rate:
+        return f"{rate:g} for each unit of snapping distance"
+    if od.origins.snap is None and od.destinations.snap is None:
+        return ""
+    return "none: points pay nothing to reach the network (see --access-cost)"
 
 
 def _check_options(od: ODSet, options: SolveOptions) -> None:
@@ -98,7 +107,8 @@ def _check_options(od: ODSet, options: SolveOptions) -> None:
 
 
 def _warn_of_unused_intrazonal(od: ODSet, rules: ZoneRules) -> None:
-    moved = np.flatnonzero((locate(od.origins.labels, od.destinations.labels) >= 0) & (rules.own_destination < 0))
+    is_listed = locate(od.origins.labels, od.destinations.labels) >= 0
+    moved = np.flatnonzero(is_listed & od.origins.snapped & (rules.own_destination < 0))
     if len(moved):
         events.warn(
             f"--intrazonal does not apply to {plural(len(moved), 'origin')}, such as "
@@ -107,3 +117,20 @@ def _warn_of_unused_intrazonal(od: ODSet, rules: ZoneRules) -> None:
         )
     elif (rules.own_destination < 0).all():
         events.warn("--intrazonal changes nothing: no origin is also a destination, with the same label and place.")
+
+
+def _warn_of_shared_places(od: ODSet, rules: ZoneRules, options: SolveOptions) -> None:
+    """A zone whose nearest other zone costs nothing to reach gets an intrazonal cost of 0."""
+    departure, arrival = (access_costs(zones, options.access_cost) for zones in (od.origins, od.destinations))
+    (start, end), own = od.places(), rules.own_destination
+    free = np.sort(end[arrival == 0])
+    others = free.searchsorted(start, "right") - free.searchsorted(start) - (arrival[own] == 0)
+    if len(shared := np.flatnonzero((own >= 0) & (departure == 0) & (others > 0))):
+        names = comma_list(map(quote, take(od.origins.labels, shared[:3]).to_pylist()))
+        remedy = "Give each zone a node of its own."
+        if od.origins.snap is not None and not options.access_cost:
+            remedy = f"Add --access-cost{', or --snap link' if od.origins.on_links is None else ''}."
+        events.warn(
+            f"--intrazonal leaves a cost of 0 within {plural(len(shared), 'zone')} ({names}"
+            f"{', ...' if len(shared) > 3 else ''}): another zone joins the network at the same place. {remedy}"
+        )

@@ -1,4 +1,4 @@
-"""From costs between nodes to costs between zones, a block at a time: access, intrazonal costs and cut-offs."""
+"""From costs between places to costs between zones, a block at a time: access, intrazonal costs and cut-offs."""
 
 import numpy as np
 
@@ -14,15 +14,15 @@ _TIE_FACTOR = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 
 
 class ZoneRules:
     def __init__(self, od: ODSet, options: SolveOptions) -> None:
-        self._origin_node, self._destination_node = od.origins.node, od.destinations.node
-        self._by_node = Groups(self._destination_node)
+        self._origin_place, self._destination_place = od.places()
+        self._by_place = Groups(self._destination_place)
         self._departure = access_costs(od.origins, options.access_cost)
         self._arrival = access_costs(od.destinations, options.access_cost)
         self._has_access, self._intrazonal = bool(options.access_cost), float(options.intrazonal or 0)
         self._limit = INF if options.max_cost is None else float(options.max_cost) * _TIE_FACTOR
-        self._nearest = min(int(options.nearest or 0), len(self._destination_node))
+        self._nearest = min(int(options.nearest or 0), len(self._destination_place))
         self.own_destination = (
-            od.own_destinations() if self._has_access or self._intrazonal else np.full(len(self._origin_node), -1)
+            od.own_destinations() if self._has_access or self._intrazonal else np.full(len(self._origin_place), -1)
         )
 
     def cutoff(self) -> Cutoff:
@@ -33,8 +33,8 @@ class ZoneRules:
 
     def apply_to_rows(self, origins: Positions, values: Floats) -> None:
         """`values` are layers × those origins × all destinations."""
-        row, column = self._by_node.join(self._origin_node[origins])
-        values[:, row, column] = 0  # The engine would leave a blocked centroid and come back.
+        row, column = self._by_place.join(self._origin_place[origins])
+        values[:, row, column] = 0  # The engine would leave a blocked centroid or a point, and come back.
         if self._has_access:
             values[0] += self._departure[origins, None] + self._arrival
         row = np.flatnonzero(self.own_destination[origins] >= 0)
@@ -50,7 +50,7 @@ class ZoneRules:
 
     def apply_to_pairs(self, origin: Positions, destination: Positions, values: Floats, own: Floats | None) -> None:
         """`values` are layers × pairs. With --intrazonal, `own` holds each origin's intrazonal values."""
-        values[:, self._origin_node[origin] == self._destination_node[destination]] = 0
+        values[:, self._origin_place[origin] == self._destination_place[destination]] = 0
         if self._has_access:
             values[0] += self._departure[origin] + self._arrival[destination]
         within = np.flatnonzero(self.own_destination[origin] == destination)
@@ -84,7 +84,9 @@ class ZoneRules:
 
 
 def access_costs(zones: Zones, rate: float) -> Floats:
-    return np.zeros(len(zones.node)) if zones.snap is None else zones.snap * float(rate or 0)
+    return (
+        np.zeros(len(zones.node)) if zones.snap is None else np.where(zones.snapped, zones.snap, 0) * float(rate or 0)
+    )
 
 
 def _cheapest_first(row: Positions, column: Positions, cost: Floats) -> Positions:

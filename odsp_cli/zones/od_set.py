@@ -18,6 +18,7 @@ from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.table import Table
+from odsp_cli.zones.places import Places, number_places
 from odsp_cli.zones.snapping import DEFAULT_MAX_SNAP, Snapper
 
 
@@ -76,11 +77,19 @@ class ODSet(NamedTuple):
     def pair_count(self) -> int:
         return len(self.pairs[0]) if self.pairs else len(self.origins.node) * len(self.destinations.node)
 
+    def numbered_places(self) -> Places:
+        return number_places(self.origins, self.destinations)
+
+    def places(self) -> tuple[Positions, Positions]:
+        """A number for each origin and each destination. Zones with the same number are at one place."""
+        places = self.numbered_places()
+        return places.origins, places.destinations
+
     def own_destinations(self) -> Positions:
-        """For each origin, the destination that is the same zone (same label, node and point), or -1."""
-        origins, destinations = self.origins, self.destinations
+        """For each origin, the destination that is the same zone (same label, place and point), or -1."""
+        origins, destinations, (start, end) = self.origins, self.destinations, self.places()
         own_destination = locate(origins.labels, destinations.labels)
-        same = destinations.node[own_destination] == origins.node
+        same = end[own_destination] == start
         if origins.xy is not None and destinations.xy is not None:
             same &= (destinations.xy[own_destination] == origins.xy).all(axis=1)
         return np.where(same, own_destination, -1)
