@@ -5,14 +5,20 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow.compute as pc
+
 from odsp_cli.core import limits
+from odsp_cli.core.arrow import to_arrow, to_numpy
+from odsp_cli.core.wording import plural
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import GMNS_ENDS
-from odsp_cli.readers.networks.source import NetworkFile, NetworkTables
+from odsp_cli.readers.networks.source import FileZones, NetworkFile, NetworkTables, ZoneKind
 from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.cells import BadCells, as_labels, matches, to_common_type
 from odsp_cli.readers.tables.read import read_table
 from odsp_cli.readers.tables.table import Table
 
+_MIN_SHARE_OF_ZONES = 0.8  # With fewer, a node may have its zone's number by chance.
 _LONG_NAMES = (
     "from_node_id",
     "geometry_id",
@@ -69,20 +75,59 @@ def _read_with_sibling_files(links: Table, path: Path | None, file_options: File
     """Combine the links with the node, config, use group and movement files in the same folder as `path`."""
     restore_names(links)
     if path is None:
-        return NetworkTables("gmns", links)
+        return NetworkTables("gmns", links, delay_defaults=_delay_defaults(links))
     file_options = replace(file_options, input_format=None, sheet=None)
     node, config, groups, movements = (
         _find_file(path.parent, stem) for stem in ("node", "config", "use_group", "movement")
     )
+    nodes = restore_names(read_table(node, file_options)) if node else None
+    zones, zone_summary = _marked_zones(nodes) if nodes is not None else (None, "")
     return NetworkTables(
         "gmns",
         links,
-        nodes=restore_names(read_table(node, file_options)) if node else None,
+        nodes=nodes,
+        zones=zones,
+        summary_lines={"Zone ids": zone_summary},
+        delay_defaults=_delay_defaults(links),
         crs=_crs(read_table(config, file_options)) if _has_rows(config) else None,
         use_groups=_use_groups(read_table(groups, file_options)) if _has_rows(groups) else {},
         movements=movements,
         files=tuple(file for file in (path, node, config, groups) if file),
     )
+
+
+def _delay_defaults(links: Table) -> dict[str, str]:
+    """GMNS gives the capacity of one lane."""
+    return {"capacity": "capacity * lanes"} if links.has("capacity") and links.has("lanes") else {}
+
+
+def _marked_zones(nodes: Table) -> tuple[FileZones | None, str]:
+    """The nodes that `zone_id` marks as zones, if it does more than say which zone each node lies in."""
+    if not nodes.has("zone_id") or not nodes.has("node_id"):
+        return None, ""
+    if (flag := nodes.find("is_centroid")) and ((flags := nodes.flags(flag)) is None or (flags == 1).any()):
+        return None, ""
+    text = nodes.text(nodes.require("zone_id", ""))
+    marked = to_numpy(text.is_valid()) & ~matches(text, r"(?i)^(na|nan|null|-1([.,]0+)?)$")
+    if (zero := matches(text, r"^0([.,]0+)?$")).sum() > 1:
+        marked = marked & ~zero
+    if not marked.any():
+        return None, ""
+    marked_rows = to_arrow(marked)
+    try:
+        labels = as_labels(text.filter(marked_rows), nodes.comma_likely)
+    except BadCells:
+        return None, ""
+    ids, count = nodes.labels(nodes.require("node_id", "")).filter(marked_rows), len(labels.unique())
+    if count == len(labels):
+        return FileZones(labels, ids, ZoneKind.INFERRED), f"zone_id marks {plural(count, 'node')} as zones"
+    own = pc.equal(*to_common_type(labels, ids))
+    labels, ids = labels.filter(own).unique(), ids.filter(own).unique()
+    if len(labels) < max(2, _MIN_SHARE_OF_ZONES * count):
+        return None, "zone_id only says which zone a node lies in, so it gives no default origins"
+    others = f"; there is no such node for {plural(count - len(labels), 'other zone')}" if count > len(labels) else ""
+    summary = f"the {len(labels):,} nodes whose zone_id is their node_id are zones{others}"
+    return FileZones(labels, ids, ZoneKind.INFERRED), summary
 
 
 def _has_rows(path: Path | None) -> bool:

@@ -44,10 +44,17 @@ def read(file: NetworkFile) -> NetworkTables:
         nodes=_try_read_nodes(node_file, file_options) if node_file else None,
         ends=("init_node", "term_node"),
         weight="free_flow_time",
+        delay_defaults=_delay_defaults(links),
         zone_count=counts.get("NUMBER OF ZONES", 0),
         first_thru=counts.get("FIRST THRU NODE", 0),
         files=tuple(path for path in (content.path, node_file) if path),
     )
+
+
+def _delay_defaults(links: Table) -> dict[str, str]:
+    """The columns of the delay function. Where the file does not name its columns, they follow the free-flow time."""
+    alpha, beta = links.find("b", "alpha", "column_6"), links.find("power", "beta", "column_7")
+    return {name: column for name, column in (("capacity", "capacity"), ("alpha", alpha), ("beta", beta)) if column}
 
 
 def _find_node_file(network: Path | None) -> Path | None:
