@@ -124,6 +124,7 @@ class NetworkTables:
 
     turns: TurnList | None = None  # The file's own turn table.
     banned_paths: BannedPaths | None = None
+    barriers: pa.Array | None = None  # The ids of the nodes that no path may pass through.
     movements: Path | None = None  # GMNS's movement.csv, which applies only with --turns.
 
     def __post_init__(self) -> None:
