@@ -5,7 +5,7 @@ Each step gets a mask, `needed`, of the arcs that use its value, and reports err
 """
 
 import ast
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import reduce
 from typing import Any, NoReturn, Protocol
 
@@ -19,7 +19,7 @@ from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import to_numpy
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError
-from odsp_cli.expressions.syntax import names_in, parse
+from odsp_cli.expressions.syntax import as_operand, excerpt, names_in, parse
 from odsp_cli.expressions.text import EncodedText, cell_items, equality_warning, membership_warning
 from odsp_cli.readers.names import key
 
@@ -46,18 +46,21 @@ class ColumnSource(Protocol):
     def numbers(self, column: str, needed: Mask) -> NDArray[np.float64]: ...
     def text(self, column: str) -> pa.Array: ...
     def flags(self, column: str) -> NDArray[np.int8] | None: ...
+    def warn_of_wrong_direction(self, column: str, needed: Mask, named: Collection[str]) -> None: ...
     def refuse(self, column: str | None, arcs: Mask, complaint: str, remedy: str) -> NoReturn: ...
 
 
 class Expression:
     """An expression, for one evaluation. It records the empty cells that it needed, for the caller to handle."""
 
-    def __init__(self, text: str, option: str, columns: ColumnSource) -> None:
-        self.text, self._option, self._columns = text, option, columns
+    def __init__(self, text: str, option: str, columns: ColumnSource, codes: bool = False) -> None:
+        """With `codes`, an empty cell may be tested with `==` and `in`: it equals no number, as it equals no text."""
+        self.text, self._option, self._columns, self._codes = text, option, columns, codes
         self.column = columns.find(text)  # Set if the whole expression is one column.
         self._tree = ast.Name(self.column, ast.Load()) if self.column else parse(text, option)
         names = [name for name in names_in(self._tree) if name != "inf" or columns.find(name)]
-        columns.load([columns.require(name, option) for name in names])
+        self._named = [columns.require(name, option) for name in names]
+        columns.load(self._named)
         self._empty_cells: list[tuple[str, Mask]] = []  # A column, and the arcs that needed an empty cell of it.
 
     def numbers(self, needed: Mask) -> NDArray[np.float64]:
@@ -73,10 +76,10 @@ class Expression:
         """The arcs whose value depends on an empty cell."""
         return _union(self._empty_cells, len(self._columns))
 
-    def refuse_empty_cells(self, other_remedy: str = "") -> None:
+    def refuse_empty_cells(self, other_remedy: str = "", default: int = 30) -> None:
         for column, arcs in self._empty_cells:
-            name = column if column.isidentifier() else f"`{column}`"
-            remedy = f"Fill it in, or give {self._option} a default, as in coalesce({name}, 30){other_remedy}."
+            name = as_operand(column)
+            remedy = f"Fill it in, or give {self._option} a default, as in coalesce({name}, {default}){other_remedy}."
             self._columns.refuse(column, arcs, "is empty", remedy)
 
     def _number(self, node: ast.expr, needed: Mask) -> Any:
@@ -88,11 +91,10 @@ class Expression:
                 return np.float64(np.inf) if column is None else self._column_numbers(column, needed)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return self._number(operand, needed) * (-1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(left=left, op=operator, right=right):
-                return self._arithmetic(operator, self._number(left, needed), self._number(right, needed), needed)
-            case ast.IfExp(test=test, body=body, orelse=other):
-                chosen, needed = self._condition(test, needed)
-                return np.where(chosen, self._number(body, needed & chosen), self._number(other, needed & ~chosen))
+            case ast.BinOp():
+                return self._chain(node, needed)
+            case ast.IfExp():
+                return self._choice(node, needed)
             case ast.Call(func=ast.Name(id="coalesce"), args=operands):
                 return self._coalesce(operands, needed)
             case ast.Call(func=ast.Name(id=name), args=operands):
@@ -104,7 +106,29 @@ class Expression:
                 return self._boolean(node, needed).astype(np.float64)
         raise self._type_error(node, "a number")
 
+    def _chain(self, node: ast.expr, needed: Mask) -> Any:
+        """`a + b - c`, which Python parses as `(a + b) - c`. A loop, since a long chain is too deep for recursion."""
+        steps = []
+        while isinstance(node, ast.BinOp):
+            steps.append(node)
+            node = node.left
+        values = self._number(node, needed)
+        for step in reversed(steps):
+            values = self._arithmetic(step.op, values, self._number(step.right, needed), needed)
+        return values
+
+    def _choice(self, node: ast.expr, needed: Mask) -> Any:
+        """`a if p else b if q else c`."""
+        values = np.full(len(needed), np.nan)
+        while isinstance(node, ast.IfExp):
+            chosen, needed = self._condition(node.test, needed)
+            np.copyto(values, self._number(node.body, needed & chosen), where=needed & chosen)
+            node, needed = node.orelse, needed & ~chosen
+        np.copyto(values, self._number(node, needed), where=needed)
+        return values
+
     def _column_numbers(self, column: str, needed: Mask) -> NDArray[np.float64]:
+        self._columns.warn_of_wrong_direction(column, needed, self._named)
         values = self._columns.numbers(column, needed)
         self._note_empty(column, np.isnan(values) & needed)
         return values
@@ -129,11 +153,11 @@ class Expression:
     def _coalesce(self, operands: list[ast.expr], needed: Mask) -> Any:
         before = len(self._empty_cells)
         values = self._number(operands[0], needed)
-        if len(operands) == 1:
-            return values
-        missing = _union(self._empty_cells[before:], len(needed))
-        del self._empty_cells[before:]
-        return np.where(missing, self._coalesce(operands[1:], missing), values)
+        for operand in operands[1:]:
+            missing = _union(self._empty_cells[before:], len(needed))
+            del self._empty_cells[before:]
+            values = np.where(missing, self._number(operand, missing), values)
+        return values
 
     def _condition(self, test: ast.expr, needed: Mask) -> tuple[Mask, Mask]:
         """Evaluate a condition. Also return the needed arcs for which it met no empty cell."""
@@ -170,6 +194,11 @@ class Expression:
                 return compare(self._boolean(left, needed), self._boolean(right, needed))
             if self._compare_as_text(left, right):
                 return self._equal_text(left, right) == isinstance(operator, ast.Eq)
+            if self._codes:
+                before = len(self._empty_cells)
+                outcome = compare(self._number(left, needed), self._number(right, needed))
+                del self._empty_cells[before:]
+                return outcome
         return compare(self._number(left, needed), self._number(right, needed))
 
     def _compare_as_text(self, *sides: ast.expr) -> bool:
@@ -194,7 +223,7 @@ class Expression:
     def _contains(self, item: ast.expr, container: ast.expr, needed: Mask) -> Any:
         if isinstance(container, ast.Tuple | ast.List):
             return reduce(
-                np.logical_or, [self._compare(item, ast.Eq(), one, needed) for one in container.elts], ~needed
+                np.logical_or, (self._compare(item, ast.Eq(), one, needed) for one in container.elts), ~needed
             )
         if isinstance(container, ast.Constant):  # `kind in ('toll')` has no comma, so it is not a tuple.
             return self._compare(item, ast.Eq(), container, needed)
@@ -229,7 +258,7 @@ class Expression:
             events.warn(f"{self._option}: {message}")
 
     def _type_error(self, node: ast.expr, kind: str) -> UsageError:
-        return UsageError(f"{self._option} {quote(self.text)} needs {kind} where it has {ast.unparse(node)[:80]}.")
+        return UsageError(f"{self._option} {quote(self.text)} needs {kind} where it has {excerpt(node)}.")
 
 
 def _union(cells: list[tuple[str, Mask]], count: int) -> Mask:

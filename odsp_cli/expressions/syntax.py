@@ -60,8 +60,27 @@ def parse(text: str, option: str) -> ast.expr:
             raise UsageError(f"{option} {quote(text)} uses unsupported syntax. {_GRAMMAR_HINT}")
         if isinstance(node, ast.Name):
             node.id = backticked.get(node.id, node.id)
-        pending += [(child, depth + 1) for child in ast.iter_child_nodes(node)]
+        pending += [(child, depth + (not _continues(node, child))) for child in ast.iter_child_nodes(node)]
     return tree
+
+
+def _continues(node: ast.AST, child: ast.AST) -> bool:
+    """Whether the child is the rest of a flat chain, such as `a + b + c` or `a if p else b if q else c`."""
+    if isinstance(node, ast.BinOp):
+        return child is node.left and isinstance(child, ast.BinOp)
+    return isinstance(node, ast.IfExp) and child is node.orelse and isinstance(child, ast.IfExp)
+
+
+def excerpt(node: ast.expr) -> str:
+    try:
+        return ast.unparse(node)[:80]
+    except RecursionError:
+        return "a long formula"
+
+
+def as_operand(column: str) -> str:
+    """A column's name as it is written in an expression."""
+    return column if column.isidentifier() else f"`{column}`"
 
 
 def _is_allowed(node: ast.AST) -> bool:
@@ -82,14 +101,17 @@ def names_in(tree: ast.expr) -> list[str]:
 def same_expression(first: str, second: str) -> bool:
     """Whether two texts differ only in spacing, brackets or the case of a name."""
 
-    def normalised(text: str) -> str:
+    def normalised(text: str) -> object:
         try:
             tree = parse(text, "")
         except UsageError:
             return text.strip().lower()
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name):
-                node.id = node.id.lower()
-        return ast.dump(tree)
+        return [_signature(node) for node in ast.walk(tree)]
 
     return normalised(first) == normalised(second)
+
+
+def _signature(node: ast.AST) -> object:
+    if isinstance(node, ast.Name | ast.Constant):
+        return type(node), node.id.lower() if isinstance(node, ast.Name) else repr(node.value)
+    return type(node), len(list(ast.iter_child_nodes(node)))

@@ -1,8 +1,8 @@
 """A link table's columns, with one value per arc. An arc is one direction of one row."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +13,11 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, distinct
 from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.wording import quote
-from odsp_cli.network.layout import LinkLayout
 from odsp_cli.readers.names import key
 from odsp_cli.readers.tables.table import Table
+
+if TYPE_CHECKING:
+    from odsp_cli.network.layout import LinkLayout
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class ArcColumns:
     """Reads a link table by arc. A directional pair such as `time_ab` and `time_ba` reads as one column, `time`."""
 
     table: Table
-    layout: LinkLayout
+    layout: "LinkLayout"
     use_groups: dict[str, set[str]]
     row: NDArray[np.int64] | None  # Each arc's row in the table. None if arc i is row i throughout.
     reversed: Mask  # The arc runs from its row's head to its tail.
@@ -31,7 +33,7 @@ class ArcColumns:
 
     @classmethod
     def from_table(
-        cls, table: Table, layout: LinkLayout, use_groups: dict[str, set[str]], undirected: bool
+        cls, table: Table, layout: "LinkLayout", use_groups: dict[str, set[str]], undirected: bool
     ) -> "ArcColumns":
         """List the forward arcs first, and then the backward ones."""
         forward, backward = layout.forward, layout.backward
@@ -84,7 +86,6 @@ class ArcColumns:
 
     def numbers(self, column: str, needed: Mask) -> NDArray[np.float64]:
         """The column as numbers, with NaN for an empty cell. Only the cells of `needed` arcs must be numeric."""
-        self._warn_of_wrong_direction(column, needed)
         values = []
         for source, arcs in self._split_by_direction(column, needed):
             rows = arcs
@@ -109,9 +110,12 @@ class ArcColumns:
             source, arcs = next((source, part) for source, part in self._split_by_direction(column, arcs) if part.any())
         self.table.refuse(source, distinct(self.rows(arcs)), complaint, remedy)
 
-    def _warn_of_wrong_direction(self, column: str, needed: Mask) -> None:
+    def warn_of_wrong_direction(self, column: str, needed: Mask, named: Collection[str]) -> None:
+        """Warn if an expression, which names these columns, uses one half of a pair for both directions."""
         for name, sources in self.layout.directional.items():
-            if column != name and column in sources and (needed & (self.reads_ba == (column == sources[0]))).any():
+            if column == name or column not in sources or all(source in named for source in sources):
+                continue
+            if (needed & (self.reads_ba == (column == sources[0]))).any():
                 events.warn(
                     f"{quote(column)} belongs to one direction, and is being used for the other too. "
                     f"For each direction's own value, write {quote(name)}."

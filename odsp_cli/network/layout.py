@@ -1,19 +1,19 @@
 """Recognise a link table's layout: which columns hold the end nodes, the link id and the direction."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from odsp_cli.core.arrays import Mask
 from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError, UsageError
-from odsp_cli.network.direction import (
-    DirectionalColumns,
-    directional_columns,
-    directions_from_columns,
-    directions_from_format,
-)
+from odsp_cli.expressions.evaluate import Expression
+from odsp_cli.network.columns import ArcColumns
+from odsp_cli.network.direction import detect_directions, tally
+from odsp_cli.network.direction_pairs import DirectionalColumns, paired_columns, warn_of_free_directions
+from odsp_cli.network.direction_rows import LinkRows, swapped_rows
 from odsp_cli.network.options import NetworkOptions
 from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_totals_row
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
@@ -36,6 +36,7 @@ class LinkLayout:
     link_id: str | None
     structural: frozenset[str]  # Ids, ends and direction flags, which are never the default weight.
     direction_summary: str
+    doubted_column: str | None = None  # It calls every row two-way, though most rows have their reverse listed.
 
 
 def link_layout(source: NetworkTables, options: NetworkOptions) -> LinkLayout:
@@ -48,16 +49,49 @@ def link_layout(source: NetworkTables, options: NetworkOptions) -> LinkLayout:
     tail, head = to_common_type(links.labels(ends[0]), links.labels(ends[1]))
     warn_of_totals_row(links, tail, head)
     warn_of_spelling_variants(links, tail, head)
-    fixed = source.ends and not source.ends_from_lines
-    directional = {} if fixed and not source.directions else directional_columns(links)
-    found = directions_from_format(source) if fixed else directions_from_columns(links, ends, tail, head, directional)
+    rows = LinkRows(source, ends, tail, head)
+    directional = paired_columns(rows) if rows.columns_apply or source.directions else {}
+    found = detect_directions(rows, directional, options)
     others = [column for column in links.columns if column not in ends]
-    link_id = next((column for name in LINK_IDS for column in others if key(column) == key(name)), None)
-    keys = set(map(key, (*LINK_IDS, *_NOT_COSTS, *DIRECTIONS)))
+    id_names = (*LINK_IDS, "nr") if key(ends[0]) == "vonknotnr" else LINK_IDS
+    link_id = next((column for name in id_names for column in others if key(column) == key(name)), None)
+    keys = set(map(key, (*id_names, *_NOT_COSTS, *DIRECTIONS)))
     structural = frozenset([*ends, *(column for column in others if key(column) in keys or _is_id(column))])
-    return LinkLayout(
-        found.layout, tail, head, ends, found.forward, found.backward, directional, link_id, structural, found.summary
+    layout = LinkLayout(
+        name=found.layout,
+        tail=tail,
+        head=head,
+        end_columns=ends,
+        forward=found.forward,
+        backward=found.backward,
+        directional=directional,
+        link_id=link_id,
+        structural=structural,
+        direction_summary=found.summary,
+        doubted_column=found.doubted_column,
     )
+    if options.forward is not None or options.backward is not None:
+        return _with_chosen_directions(source, layout, options)
+    warn_of_free_directions(links, directional, found.forward & found.backward, options)
+    return layout
+
+
+def _with_chosen_directions(source: NetworkTables, layout: LinkLayout, options: NetworkOptions) -> LinkLayout:
+    """Apply --forward and --backward. In each, a pair such as `time_ab` and `time_ba` reads as its own direction."""
+    every_row = np.ones(len(source.links), np.bool_)
+    opened, given = [], []
+    for option, text, against in (("--forward", options.forward, False), ("--backward", options.backward, True)):
+        if text is None:
+            opened.append(every_row)
+            continue
+        side = every_row == against
+        test = Expression(text, option, ArcColumns(source.links, layout, source.use_groups, None, side, side), True)
+        opened.append(test.booleans(every_row))
+        test.refuse_empty_cells(default=0)
+        given.append(f'{option} "{text}"')
+    forward, backward = opened
+    summary = f"{tally(forward, backward)}, by {' '.join(given)}"
+    return replace(layout, forward=forward, backward=backward, direction_summary=summary)
 
 
 def _is_id(column: str) -> bool:
@@ -87,6 +121,9 @@ def _detect_end_columns(
             f"{links.name} has no recognised columns for the ends of a link, such as from and to.{header_hint} "
             f"Name them with --from-col and --to-col. Its columns are: {comma_list(links.columns)}."
         )
+    like_osmnx = [key(pair[0]) for pair in pairs] == ["from", "u"] and links.has("oneway")
+    if like_osmnx and swapped_rows(links, pairs[0], pairs[1]) is not None:
+        return pairs[0]  # In its undirected graphs, u and v are in either order.
     for pair in pairs[1:]:
         if not all(links.text(one).equals(links.text(other)) for one, other in zip(pairs[0], pair, strict=True)):
             raise InputError(

@@ -15,10 +15,18 @@ USUAL_ENDS = (
     ("a_node", "b_node"),
     ("a", "b"),
 )
-RARER_ENDS = (("from_id", "to_id"), ("start_node", "end_node"), ("source_node", "target_node"), ("src", "dst"))
+RARER_ENDS = (
+    ("from_id", "to_id"),
+    ("start_node", "end_node"),
+    ("source_node", "target_node"),
+    ("src", "dst"),
+    ("vonknotnr", "nachknotnr"),
+)
 LINK_IDS = ("link_id", "edge_id", "id", "link", "link_no", "no", "gid", "fid", "objectid")
 COSTS = ("weight", "cost", "length", "distance", "travel_time", "time", "reverse_cost")
-DIRECTIONS = ("directed", "direction", "dir", "oneway")
+CODED_DIRECTIONS = ("oneway", "dir_travel", "directionality", "directiona", "direction", "dir")  # By precedence.
+DIRECTIONS = ("directed", *CODED_DIRECTIONS)
+TRANSPORT_SYSTEMS = ("tsysset", "vsysset")
 
 NODE_IDS = ("node", "node_id", "node_no", "centroid", "centroid_id", "centroid_node", "nearest_node", "osmid")
 ZONE_IDS = ("zone", "zone_id", "zone_no", "taz", "taz_id", "label")
@@ -34,7 +42,12 @@ PAIR_ENDS = (
     ("from_zone", "to_zone"),
     ("o", "d"),
 )
-TURN_NODES = (("from_node", "via_node", "to_node"), ("from", "via", "to"), ("fromnodeno", "vianodeno", "tonodeno"))
+TURN_NODES = (
+    ("from_node", "via_node", "to_node"),
+    ("from", "via", "to"),
+    ("fromnodeno", "vianodeno", "tonodeno"),
+    ("vonknotnr", "ueberknotnr", "nachknotnr"),
+)
 TURN_LINKS = ("ib_link_id", "node_id", "ob_link_id")
 
 

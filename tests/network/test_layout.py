@@ -17,7 +17,7 @@ LAYOUTS = {
     "ends in another order": "cost,to,from\n1.5,2,1\n2,3,2\n2,2,3\n4,1,3\n",
     "the only number": "id,from,to,way_id,name,minutes\n1,1,2,5,a,1.5\n2,2,3,5,b,2\n3,3,2,5,b,2\n4,3,1,6,c,4\n",
     **{
-        f"oneway {no}": f"u,v,length,One Way\n1,2,1.5,{yes}\n2,3,2,{no}\n3,1,4,\n"
+        f"oneway {no}": f"u,v,length,One Way\n1,2,1.5,{yes}\n2,3,2,{no}\n3,1,4,{yes}\n"
         for yes, no in [("yes", "no"), ("TRUE", "False"), ("1", "0"), ("1.0", "0.0"), ("t", "f"), ("Y", "N")]
     },
     "OSMnx": "u,v,key,oneway,length\n1,2,0,True,1.5\n2,3,0,False,2\n3,2,0,False,2\n3,1,0,True,4\n",
@@ -51,7 +51,7 @@ def test_a_one_way_link_is_not_the_reverse_of_a_two_way_one(write):
 def test_a_file_that_lists_only_some_reverses_gets_a_warning(write):
     result, warnings = warned(arcs, write("n.csv", "u,v,time,oneway\n2,3,1,no\n1,2,1,no\n2,1,5,no\n"))
     assert result == [(1, 2, 1), (2, 1, 5), (2, 3, 1), (3, 2, 1)]
-    assert not lacking(warnings, "line 3", "'directed'")
+    assert not lacking(warnings, "line 3", "--undirected")
 
 
 def test_each_direction_reads_its_own_column(write):
@@ -62,7 +62,7 @@ def test_each_direction_reads_its_own_column(write):
     assert arcs(links, weight="distance/speed") == [(1, 2, 2), (2, 1, 3)]
 
 
-@pytest.mark.parametrize(("column", "value"), [("oneway", "-1"), ("directed", "maybe"), ("dir", "2")])
+@pytest.mark.parametrize(("column", "value"), [("directed", "maybe"), ("dir", "2")])
 def test_a_direction_column_with_other_values_is_an_attribute_and_says_so(write, column, value):
     result, warnings = warned(arcs, write("n.csv", f"from,to,cost,{column}\n1,2,1,0\n2,3,1,{value}\n"))
     assert result == [(1, 2, 1), (2, 3, 1)]
