@@ -17,6 +17,7 @@ from odsp_cli.network.coordinates import Nodes
 from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, ArcState, evaluate_costs
 from odsp_cli.network.model import NetworkData, input_paths
+from odsp_cli.network.modes import open_to_mode
 from odsp_cli.network.node_tables import (
     below_first_thru,
     check_node_ids,
@@ -52,7 +53,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
 
     weight = options.weight or default_weight(source, columns)
-    allowed = None if source.allowed is None else columns.by_arc(source.allowed)
+    allowed, mode_summary = open_to_mode(source, columns, options)
     state, costs, left_out = evaluate_costs(columns, weight, options, tail == head, allowed, source.share)
     kept = state == ArcState.OPEN
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
@@ -67,7 +68,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
     summary_lines = {
         "Network": f"{source.links.name}: {plural(len(labels), 'node')}, {plural(len(source.links), 'link')}",
         "Read as": _describe_format(source, layout),
-        "Mode": options.mode or "",
+        "Mode": mode_summary,
         **source.summary_lines,
         "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction_summary,
         "Weight": weight if options.weight else describe_default_weight(weight, columns),
