@@ -36,7 +36,9 @@ class LinkRows:
             return False
         if source.both_ways is None:
             return not source.ends or source.ends_from_lines
-        return len(self.tail) > 0 and not source.both_ways.any() and not self.lists_both_ways()
+        if source.both_ways.any():
+            return False
+        return bool(2 * np.count_nonzero(self.reverse_is_listed) < np.count_nonzero(self._not_loop))
 
     @cached_property
     def _keys(self) -> tuple[Positions, Positions]:
