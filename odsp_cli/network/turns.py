@@ -7,13 +7,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, pair_keys
+from odsp_cli.core.arrays import Groups, Ids, Mask, Positions, distinct, pair_keys
 from odsp_cli.core.labels import factorize, locate
-from odsp_cli.core.wording import plural
+from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.errors import InputError, UsageError
+from odsp_cli.expressions.syntax import same_expression
 from odsp_cli.network.columns import ArcColumns
+from odsp_cli.network.modes import mode_column, no_modes_error
 from odsp_cli.network.options import NetworkOptions
 from odsp_cli.readers.lists.turns import TurnList, read_turns
+from odsp_cli.readers.modes import ModeSets
+from odsp_cli.readers.names import key
 from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.options import FileOptions
 
@@ -28,6 +32,7 @@ class Turns(NamedTuple):
     ban_u_turns: bool
     # Sequences of three or more arcs that no path may follow in full: where each starts in the arcs, and the arcs.
     banned_paths: tuple[Positions, Positions] | None = None
+    barriers: Positions = np.empty(0, np.int64)  # The nodes that no path may pass through.
 
     @classmethod
     def empty(cls, ban_u_turns: bool) -> "Turns":
@@ -119,29 +124,104 @@ def _warn_of_unmatched(turn_list: TurnList, arcs: UnfilteredArcs, rows: Position
 def build_turns(
     source: NetworkTables, arcs: UnfilteredArcs, options: NetworkOptions, file_options: FileOptions
 ) -> tuple[Turns | None, str]:
-    """The turn rules, and their line of the summary."""
-    if options.turns is None and (options.unlisted_turns == "ban" or options.turn_scale is not None):
-        option = "--unlisted-turns ban" if options.unlisted_turns == "ban" else "--turn-scale"
-        raise UsageError(f"{option} applies to a turn table, so it needs --turns.")
-    turns = Turns.empty(ban_u_turns=True) if options.ban_u_turns else None
+    """The file's own turn rules with those of --turns, and their line of the summary."""
+    own_list = None if options.no_turn_restrictions else source.turns
+    if options.turns is None and options.unlisted_turns == "ban":
+        raise UsageError("--unlisted-turns ban applies to a turn table, so it needs --turns.")
+    if options.turns is None and own_list is None and options.turn_scale is not None:
+        raise UsageError("--turn-scale applies to a turn table, so it needs --turns.")
+    turns, phrases = Turns.empty(options.ban_u_turns), []
+    if own_list is not None:
+        turns, phrase = _own_turns(own_list, source, arcs, options)
+        phrases.append(phrase)
+    elif source.turns is not None or (options.no_turn_restrictions and source.banned_paths is not None):
+        phrases.append("the file's own are ignored (--no-turn-restrictions)")
     if options.turns is not None:
-        rules = read_turns(options.turns, file_options)
-        turns = match_turns(rules, arcs, options.turn_scale, options.unlisted_turns == "ban", options.ban_u_turns)
-    return turns, _describe_turns(turns, options, source)
-
-
-def _describe_turns(turns: Turns | None, options: NetworkOptions, source: NetworkTables) -> str:
-    phrases = []
-    if turns and options.turns is not None:
-        bans = int(np.isinf(turns.penalty).sum())
-        phrases.append(
-            f"{len(turns.penalty):,} listed, {bans:,} banned, {(turns.penalty > 0).sum() - bans:,} with a penalty"
-        )
-        if options.turn_scale is not None:
-            phrases.append(f"penalties times {options.turn_scale:g}")
-        phrases.append(f"unlisted turns {'banned' if options.unlisted_turns == 'ban' else 'allowed'}")
+        given = _given_turns(source, arcs, options, file_options)
+        turns = _overlay(turns, given, arcs.head[arcs.kept])
+        phrases.append(f"{len(given.penalty):,} listed, {_count_rules(given)}")
     elif source.movements:
-        phrases.append(f"{source.movements.name} is not used; apply it with --turns {source.movements}")
+        phrases.append(
+            f"{source.movements.name} is not used; apply it with --turns {source.movements} --unlisted-turns ban"
+        )
+    if options.turn_scale is not None:
+        phrases.append(f"penalties times {options.turn_scale:g}")
+    if options.turns is not None:
+        phrases.append(f"unlisted turns {'banned' if options.unlisted_turns == 'ban' else 'allowed'}")
     if options.ban_u_turns:
         phrases.append("U-turns banned")
-    return "; ".join(phrases)
+    has_rules = options.turns is not None or options.ban_u_turns or len(turns.penalty) > 0
+    return turns if has_rules else None, "; ".join(phrases)
+
+
+def _own_turns(
+    turn_list: TurnList, source: NetworkTables, arcs: UnfilteredArcs, options: NetworkOptions
+) -> tuple[Turns, str]:
+    """The model's own turns. Their times are in the unit of its default weight, so may not suit another weight."""
+    turns = match_turns(turn_list, arcs, options.turn_scale, False, options.ban_u_turns)
+    timed = np.isfinite(turns.penalty) & (turns.penalty > 0)
+    weight = str(options.weight)
+    in_own_unit = source.weight is not None and (
+        arcs.columns.find(weight) == source.weight or same_expression(weight, source.weight)
+    )
+    if options.turn_scale is not None or in_own_unit or not timed.any():
+        return turns, f"{_count_rules(turns)}, from the file"
+    events.warn(
+        f"{source.links.name} gives a time for {plural(int(timed.sum()), 'turn')}, which is not counted, as the weight "
+        "is not travel_time. To count it, give the cost of a second with --turn-scale (1/60 for minutes). "
+        "To confirm that it has no cost, add --turn-scale 0."
+    )
+    turns = turns._replace(penalty=np.where(timed, 0.0, turns.penalty))
+    return turns, f"{int(np.isinf(turns.penalty).sum()):,} banned, from the file, whose turn times are not counted"
+
+
+def _given_turns(
+    source: NetworkTables, arcs: UnfilteredArcs, options: NetworkOptions, file_options: FileOptions
+) -> Turns:
+    turn_list = _for_mode(read_turns(options.turns, file_options), source, arcs, options.mode)
+    if turn_list.links and options.unlisted_turns is None and len(turn_list.table) and not turn_list.penalty.any():
+        events.warn(
+            f"{turn_list.table.name} has no penalty and no ban, so it changes nothing. "
+            "To allow only the movements that it lists, add --unlisted-turns ban."
+        )
+    return match_turns(turn_list, arcs, options.turn_scale, options.unlisted_turns == "ban", options.ban_u_turns)
+
+
+def _for_mode(turn_list: TurnList, source: NetworkTables, arcs: UnfilteredArcs, mode: str | None) -> TurnList:
+    """Ban the turns whose own column of modes leaves out this one."""
+    table, column = turn_list.table, turn_list.uses_column
+    links_have_modes = mode is None or source.mode is not None or mode_column(arcs.columns) is not None
+    if column is None:
+        if not links_have_modes:
+            raise no_modes_error(source.links.name, str(mode))
+        return turn_list
+    text, is_uses = table.text(column), key(column).startswith("allowed")
+    sets = ModeSets.detect(text, mode or "", source.use_groups) if is_uses else ModeSets(text)
+    if mode is None:
+        if len({sets.open_to(name).tobytes() for name in sets.names[:50]} - {b"\1" * len(table)}):
+            events.warn(
+                f"{table.name} keeps some turns for certain modes, in the column {quote(column)}. Without --mode, "
+                "paths may make them all."
+            )
+        return turn_list
+    if not links_have_modes and mode.lower() not in sets.names:
+        events.warn(f"No turn of {table.name} names the mode {quote(mode)}. It names: {comma_list(sets.names)}.")
+    return turn_list._replace(penalty=np.where(sets.open_to(mode), turn_list.penalty, np.inf))
+
+
+def _overlay(own: Turns, given: Turns, head: Ids) -> Turns:
+    """Both sets of rules. A given penalty replaces the file's, but does not lift its ban."""
+    own_keys, given_keys = pair_keys(own.from_arc, own.to_arc), pair_keys(given.from_arc, given.to_arc)
+    banned = np.isinf(own.penalty)
+    kept = banned | ~(np.isin(own_keys, given_keys) | np.isin(head[own.from_arc], given.listed_only))
+    added = ~np.isin(given_keys, own_keys[banned])
+    return given._replace(
+        from_arc=np.concatenate([own.from_arc[kept], given.from_arc[added]]),
+        to_arc=np.concatenate([own.to_arc[kept], given.to_arc[added]]),
+        penalty=np.concatenate([own.penalty[kept], given.penalty[added]]),
+    )
+
+
+def _count_rules(turns: Turns) -> str:
+    bans = int(np.isinf(turns.penalty).sum())
+    return f"{bans:,} banned, {(turns.penalty > 0).sum() - bans:,} with a penalty"

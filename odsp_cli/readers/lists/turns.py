@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
@@ -25,6 +26,12 @@ class TurnList(NamedTuple):
     nodes: Triple | None  # From, via and to.
     links: Triple | None  # Inbound link, node and outbound link.
     penalty: Floats  # Infinite for a ban.
+
+    @property
+    def uses_column(self) -> str | None:
+        """The column that says which modes may make each turn, if there is one and it names any."""
+        column = self.table.find("allowed_uses", "allowed_us", "tsysset", "vsysset")
+        return column if column and self.table.text(column).null_count < len(self.table) else None
 
 
 def read_turns(source: Any, file_options: FileOptions) -> TurnList:
@@ -48,15 +55,21 @@ def read_turns(source: Any, file_options: FileOptions) -> TurnList:
     table.load([*columns, *([penalty] if penalty else [])])
     first, second, third = map(table.labels, columns)
     labels = first, second, third
-    penalties = _penalties(table, penalty) if penalty else np.zeros(len(table))
+    penalties = _penalties(table, penalty, by_link) if penalty else np.zeros(len(table))
     return TurnList(table, None if by_link else labels, labels if by_link else None, penalties)
 
 
-def _penalties(table: Table, column: str) -> Floats:
+def _penalties(table: Table, column: str, may_be_empty: bool) -> Floats:
     banned = is_in(pc.utf8_lower(table.text(column)), _BANS)
     values = table.numbers(column, ~banned, _PENALTY_HINT)
     if table.flags(column) is not None and not table.is_numeric(column) and len(rows := np.flatnonzero(values >= 0)):
         table.refuse(column, rows, "is not a penalty", _PENALTY_HINT)
     if len(rows := np.flatnonzero(values < 0)):
         table.refuse(column, rows, "is negative", _PENALTY_HINT)
+    if not may_be_empty and len(rows := np.flatnonzero(np.isnan(values) & ~banned)):
+        others = f" So are {len(rows) - 1:,} more." if len(rows) > 1 else ""
+        events.warn(
+            f"{table.cell(column, rows[0])} gives no penalty, so the turn is free.{others} "
+            "Write ban to forbid a turn, or 0 to confirm that it is free."
+        )
     return np.where(banned, np.inf, np.where(np.isnan(values), 0.0, values))
