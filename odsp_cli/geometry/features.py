@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats, Mask, Positions, spans
-from odsp_cli.core.arrow import to_numpy
+from odsp_cli.core.arrow import single_chunk, to_numpy
 from odsp_cli.geometry.lines import Lines
 
 _TYPES = "POINT|LINESTRING|LINEARRING|POLYGON|GEOMETRYCOLLECTION"
@@ -36,10 +36,11 @@ class LineParts(NamedTuple):
     kind: NDArray[np.uint8]  # By feature: a GeometryKind.
 
 
-def line_parts(cells: pa.Array) -> LineParts:
+def line_parts(cells: pa.Array | pa.ChunkedArray) -> LineParts:
     """Z and M values are dropped."""
     blocks = spans(len(cells), _BLOCK) or [slice(0, 0)]
-    parts = [_plain_lines(cells[block]) or _any_lines(cells[block]) for block in blocks]
+    chunks = (single_chunk(cells[block]) for block in blocks)
+    parts = [_plain_lines(chunk) or _any_lines(chunk) for chunk in chunks]
     return LineParts(
         Lines.concatenate([part.lines for part in parts]),
         np.concatenate([part.row + block.start for part, block in zip(parts, blocks, strict=True)]),
@@ -47,14 +48,14 @@ def line_parts(cells: pa.Array) -> LineParts:
     )
 
 
-def feature_points(cells: pa.Array) -> tuple[Floats, NDArray[np.uint8]]:
+def feature_points(cells: pa.Array | pa.ChunkedArray) -> tuple[Floats, NDArray[np.uint8]]:
     """A point for each feature (NaN for lines and empty cells), and its GeometryKind.
 
     A polygon stands at its centroid, or at a point inside it if that falls outside.
     """
     import shapely
 
-    shapes, kind = _parse(cells)
+    shapes, kind = _parse(single_chunk(cells))
     rows = np.flatnonzero((kind == GeometryKind.POINT) | (kind == GeometryKind.POLYGON))
     shapes, xy = shapes[rows], np.full((len(kind), 2), np.nan)
     with np.errstate(all="ignore"):

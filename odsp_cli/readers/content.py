@@ -21,7 +21,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from odsp_cli.core import limits
-from odsp_cli.core.wording import byte_size, comma_list, did_you_mean
+from odsp_cli.core.wording import byte_size, did_you_mean
 from odsp_cli.errors import InputError
 
 CHUNK_BYTES = 1 << 18
@@ -43,9 +43,7 @@ _READ_ERRORS = (
     zipfile.BadZipFile,
     pa.ArrowException,
 )
-EXPORT_LINKS_HINT = (
-    "Export its table of links to CSV or Parquet, with a column for each end node (QGIS: Export, Save Features As)."
-)
+_GIS_FILE = re.compile(r"(?i)\.(gpkg|geojson|fgb)$")
 
 
 @dataclass(frozen=True)
@@ -98,6 +96,24 @@ class Content:
         with self._open() as stream:
             return data[: stream.readinto(data.data)]
 
+    @cached_property
+    def _archive(self) -> zipfile.ZipFile:
+        try:
+            return zipfile.ZipFile(io.BytesIO(self.read()))
+        except _READ_ERRORS as error:
+            raise InputError(f"{self.name} is cut off or damaged ({error}). Copy or save it again.") from None
+
+    @cached_property
+    def members(self) -> list[zipfile.ZipInfo]:
+        """The files in a zip archive, less hidden ones. Any other input has none."""
+        listed = self._archive.infolist() if self.head.startswith(ZIP_MAGIC) else []
+        return [info for info in listed if not re.search(r"/$|^__MACOSX/|(^|/)\.", info.filename)]
+
+    def member(self, info: zipfile.ZipInfo) -> "Content":
+        """One of `members`, under the archive's name."""
+        check_bytes(self.name, info.file_size, self.stored_size)
+        return replace(self, opener=partial(self._archive.open, info), compressed=True)
+
     @property
     def suffix(self) -> str:
         """The file extension, ignoring any compression suffix."""
@@ -122,14 +138,18 @@ def check_bytes(name: str, size: int, stored_size: int) -> None:
 
 
 def split_sheet(source: str | os.PathLike[str]) -> tuple[str, str | None]:
-    """Split `book.xlsx#Sheet` into a path and a sheet name, unless a file has exactly that name."""
+    """Split `book.xlsx#NAME` into a path and the name of a sheet or layer, unless a file has exactly that name."""
     name = os.fspath(source)
     if not os.path.exists(name):
         for mark in re.finditer("#", name):
             path = name[: mark.start()]
-            if path == "-" or (os.path.exists(path) and not os.path.isdir(path)):
+            if path == "-" or (os.path.exists(path) and (not os.path.isdir(path) or _is_gdb(path))):
                 return path, name[mark.end() :]
     return name, None
+
+
+def _is_gdb(path: str) -> bool:
+    return Path(path).suffix.lower() == ".gdb"
 
 
 def open_content(name: str) -> Content:
@@ -197,20 +217,13 @@ def _with_decompressor(content: Content, data: bytes, decompressor: Callable[[An
 
 
 def _open_zip_member(content: Content) -> Content | None:
-    """Open the only file in a zip archive. Return None for an xlsx workbook, which is also a zip archive."""
-    data = content.read()
-    try:
-        names = zipfile.ZipFile(io.BytesIO(data)).namelist()
-    except _READ_ERRORS as error:
-        raise InputError(f"{content.name} is cut off or damaged ({error}). Copy or save it again.") from None
-    if "xl/workbook.xml" in names:
-        return None
+    """Open the only file in a zip archive, or its only GIS file. Return None if the archive is itself the input."""
+    names = [member.filename for member in content.members]
     if "xl/workbook.bin" in names or "mimetype" in names:
         raise InputError(f"{content.name} is a kind of workbook that odsp cannot read. Save it as .xlsx or CSV.")
-    files = [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
-    if any(name.lower().endswith(".shp") for name in files):
-        raise InputError(f"{content.name} is a zipped shapefile, which odsp cannot read. {EXPORT_LINKS_HINT}")
-    if len(files) != 1:
-        listing = f" ({comma_list(files, 10)})" if files else ""
-        raise InputError(f"{content.name} holds {len(files):,} files{listing}, not one. Unzip it first.")
-    return _with_decompressor(content, data, lambda stream: zipfile.ZipFile(stream).open(files[0]))
+    if "xl/workbook.xml" in names or any(name.lower().endswith((".shp", ".sqlite")) for name in names):
+        return None
+    found = (
+        content.members if len(names) == 1 else [info for info in content.members if _GIS_FILE.search(info.filename)]
+    )
+    return content.member(found[0]) if len(found) == 1 else None

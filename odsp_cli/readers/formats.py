@@ -6,8 +6,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
+from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
-from odsp_cli.readers.content import EXPORT_LINKS_HINT, ZIP_MAGIC, Content
+from odsp_cli.readers.content import ZIP_MAGIC, Content
 from odsp_cli.readers.options import FileOptions
 
 PREPARED_MAGIC = b"\x89ODSP\r\n\x1a"
@@ -23,19 +24,24 @@ _BYTE_ORDER_MARKS = (
 )
 _OSMNX_HINT = "Build a network from it with OSMnx, and save that as GraphML."
 _UNSUPPORTED_FORMATS = (
-    (rb"\x00\x00\x27\x0a", "a shapefile", EXPORT_LINKS_HINT),
-    (rb"SQLite format 3\x00", "a GeoPackage or another SQLite database", EXPORT_LINKS_HINT),
-    (rb"\x03.[\x01-\x0c][\x01-\x1f]", "the dBase table of a shapefile", EXPORT_LINKS_HINT),
-    (rb"fgb\x03", "a FlatGeobuf file", EXPORT_LINKS_HINT),
+    (rb"SQLite format 3\x00", "an SQLite database that is not a GeoPackage", "Save it as a GeoPackage or CSV."),
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook", "Save it as .xlsx or CSV."),
     (rb"\x89HDF", "an OMX or HDF5 file", "Give a network or a table here, not a matrix."),
     (rb"ARROW1\x00", "an Arrow or Feather file", "Save it as Parquet."),
     (rb".{6}OSMHeader", "an OpenStreetMap extract", _OSMNX_HINT),
     (rb"%PDF-", "a PDF document", "Give the table as CSV, Parquet or xlsx."),
-    (rb'\s*(\[\s*)?\{\s*"[^"]*"\s*:', "JSON or GeoJSON", EXPORT_LINKS_HINT),
     (rb"(?i)\s*<(!doctype html|html)", "a web page", "Download the raw file."),
     (rb"\s*(<\?xml[^>]*>\s*)?<osm\b", "an OpenStreetMap extract", _OSMNX_HINT),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull."),
+)
+GEOPACKAGE, SHAPEFILE, DBASE, GEOJSON = "GeoPackage", "shapefile", "dBase", "GeoJSON"
+FLATGEOBUF, GEODATABASE = "FlatGeobuf", "File Geodatabase"
+GEODATABASE_CATALOGUE = "a00000001.gdbtable"
+_GIS_MAGIC = (
+    (rb"\x00\x00\x27\x0a", SHAPEFILE),
+    (rb"SQLite format 3\x00.{52}GP(KG|1[01])", GEOPACKAGE),
+    (rb"fgb\x03fgb[\x00-\x09].{0,3}\x00", FLATGEOBUF),
+    (rb"[\x03\x04\x30\x83\x8b].[\x00-\x0c][\x00-\x1f].{8}\x00\x00.{18}[^\x00].{10}[CNFDLM]", DBASE),
 )
 _TNTP_TAG = r"(?im)^[ \t]*<\s*(NUMBER OF \w+|END OF METADATA|FIRST THRU NODE)\s*>"
 
@@ -51,6 +57,21 @@ def detect_encoding(head: bytes) -> str | None:
     return None
 
 
+def gis_format(content: Content) -> str | None:
+    """The name of the input's format, if it is one of a GIS. GeoParquet is read as Parquet."""
+    head, names = content.head, [member.filename.lower() for member in content.members]
+    if any(name.endswith(".shp") for name in names):
+        return SHAPEFILE
+    if any(name.endswith(GEODATABASE_CATALOGUE) for name in names):
+        return GEODATABASE
+    if head.startswith(b"SQLite format 3\0") and content.suffix == ".gpkg":
+        return GEOPACKAGE
+    start = head[:1000].decode(detect_encoding(head) or "latin-1", "replace")
+    if re.match(r'[\ufeff\x1e\s]*(\[\s*)?\{\s*"[^"]*"\s*:', start):
+        return GEOJSON
+    return next((name for magic, name in _GIS_MAGIC if re.match(magic, head, re.DOTALL)), None)
+
+
 def detect_format(content: Content, file_options: FileOptions) -> str:
     """Return the name of the input's format. A known but unsupported format raises an error with a remedy."""
     head = content.head
@@ -58,10 +79,16 @@ def detect_format(content: Content, file_options: FileOptions) -> str:
         return "prepared"
     if not head:
         raise InputError(f"{content.name} is empty.")
+    names = [member.filename for member in content.members]
+    if head.startswith(ZIP_MAGIC) and "xl/workbook.xml" not in names and not gis_format(content):
+        listing = f" ({comma_list(names, 10)})" if names else ""
+        raise InputError(f"{content.name} holds {len(names):,} files{listing}, not one. Unzip it first.")
     if file_options.input_format not in (None, "gmns"):
         return str(file_options.input_format)
     if head.startswith(b"PAR1\x15") or (head.startswith(b"PAR1") and b"\0" in head):
         return "parquet"
+    if gis_format(content):
+        return "gis"
     if head.startswith(ZIP_MAGIC):
         return "xlsx"
     for magic, what, remedy in _UNSUPPORTED_FORMATS:
@@ -80,7 +107,7 @@ def read_utf8(content: Content, encoding: str | None) -> tuple[bytes, str | None
     data = content.read()
     detected, guess = detect_encoding(content.head), None
     # --encoding applies to every input of a run, so a byte-order mark or valid UTF-8 takes priority over it.
-    if detected not in (None, "utf-8") or not _is_utf8(data):
+    if detected not in (None, "utf-8") or not is_utf8(data):
         if encoding := detected or encoding:
             data = _decode(content.name, data, encoding).encode("utf-8", "replace")
         else:
@@ -92,7 +119,7 @@ def read_utf8(content: Content, encoding: str | None) -> tuple[bytes, str | None
     if (zero := data.find(b"\0")) >= 0:
         raise InputError(
             f"{content.name}, line {line_at(data, zero)}: a zero byte, so the file is damaged or is not text. "
-            "odsp reads CSV, Parquet, xlsx, GraphML and TNTP; see also --input-format and --encoding."
+            "See --input-format for the formats that odsp reads, and --encoding."
         )
     return data, guess
 
@@ -107,7 +134,7 @@ def single_value_array(data: bytes | memoryview, kind: pa.DataType) -> pa.Array:
     return pa.Array.from_buffers(kind, 1, [None, offsets, pa.py_buffer(data)])
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
     try:
         single_value_array(data, pa.large_string()).validate(full=True)
     except pa.ArrowInvalid:

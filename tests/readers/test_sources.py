@@ -80,9 +80,9 @@ def test_a_cut_off_file_is_refused(write, kind):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (b"\x00\x00\x27\x0a" + bytes(96), ["shapefile", "CSV"]),
+        (b"\x00\x00\x27\x0a" + bytes(96), ["shapefile", ".shx", "missing"]),
         (b"SQLite format 3\x00" + bytes(96), ["GeoPackage", "CSV"]),
-        (zipped({"a.shp": "x", "a.dbf": "x"}), ["shapefile", "CSV"]),
+        (zipped({"a.shp": "x", "a.dbf": "x"}), ["shapefile", ".shx", "missing"]),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), ["2 files", "a.csv", "Unzip"]),
         (b'{"type": "FeatureCollection"}', ["GeoJSON"]),
         (b"<!DOCTYPE html><html>", ["web page"]),

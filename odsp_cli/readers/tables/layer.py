@@ -1,17 +1,20 @@
 """Tables that have geometry: GIS layers, and tables with a column of WKT."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import text_scalar, to_numpy
 from odsp_cli.core.wording import quote
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.geometry.features import GEOMETRY_TEXT, GeometryKind, embedded_crs, feature_points
 from odsp_cli.readers.names import key
-from odsp_cli.readers.tables.table import Table
+from odsp_cli.readers.tables.cells import keep_where
+from odsp_cli.readers.tables.table import Column, Table
 
 GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "the_geom", "wktpoly", "shape", "wkt_geom", "wkb_geometry", "geom_wkt")
 _GEOMETRY_KEYS = tuple(map(key, GEOMETRY_COLUMNS))
@@ -19,7 +22,7 @@ _GEOMETRY_KEYS = tuple(map(key, GEOMETRY_COLUMNS))
 
 class TableGeometry(NamedTuple):
     column: str | None  # None for a layer's own geometry.
-    cells: Callable[[], pa.Array]  # As WKB or text.
+    cells: Callable[[], Column]  # As WKB or text.
     crs: str | None = None  # The definition that the file states.
     feature_id: str | None = None  # The column of a layer's feature ids.
 
@@ -34,9 +37,12 @@ class Layer(Table):
     geometry: TableGeometry
 
     @classmethod
-    def around(cls, table: Table, geometry: TableGeometry) -> "Layer":
+    def around(cls, table: Table, geometry: TableGeometry, hidden: Sequence[str] = ()) -> "Layer":
+        """Take over a table, less the columns that hold the geometry."""
         layer = cls.__new__(cls)
         vars(layer).update(vars(table), geometry=geometry)
+        layer.header = ["" if column in hidden else column for column in table.header]
+        layer._index_columns()
         return layer
 
 
@@ -93,3 +99,17 @@ def refuse_unreadable(table: Table, geometry: TableGeometry, rows: np.ndarray) -
         table.refuse(None, rows, "the geometry cannot be read", "Repair it in a GIS, or delete the feature.")
     remedy = "Write it as WKT, such as LINESTRING (0 0, 3 4). A spreadsheet cuts off a cell of over 32,767 characters."
     table.refuse(geometry.column, rows, "is not a geometry that odsp can read", remedy)
+
+
+def binary_array(cells: Sequence[bytes | None]) -> pa.Array:
+    """WKB as an Arrow array, in which a missing geometry has no bytes."""
+    offsets = np.append(0, np.cumsum([len(cell or b"") for cell in cells], dtype=np.int64))
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(filter(None, cells)))]
+    return pa.Array.from_buffers(pa.large_binary(), len(cells), buffers)
+
+
+def without_nan_text(array: pa.Array) -> pa.Array:
+    """GeoPandas and OSMnx write an empty cell of a text column as `nan`."""
+    if array.type != pa.string():
+        return array
+    return keep_where(array, ~to_numpy(pc.equal(array, text_scalar("nan")), False))

@@ -14,7 +14,9 @@ import pyarrow as pa
 from odsp_cli.core.arrow import single_chunk, text_array, to_arrow
 from odsp_cli.errors import InputError
 from odsp_cli.readers.tables.cells import MAX_EXACT_FLOAT, is_number_type
+from odsp_cli.readers.tables.geoarrow import with_arrow_geometry
 from odsp_cli.readers.tables.header import numbered_columns
+from odsp_cli.readers.tables.layer import Layer, TableGeometry, binary_array
 from odsp_cli.readers.tables.table import Table
 
 _MAYBE_COMMA = re.compile(r"[^a-zA-Z]*(\d,\d|\.\d{3}\.)[^a-zA-Z]*")
@@ -84,6 +86,8 @@ def _frame_table(name: str, frame: Any) -> Table:
     """Convert a DataFrame. Named index levels become columns, since OSMnx keeps `u` and `v` there."""
     levels = [at for at, level in enumerate(frame.index.names) if level is not None and level not in frame.columns]
     series = [frame.index.get_level_values(at) for at in levels] + [column for _, column in frame.items()]
+    shapes = [column for column in series if column.dtype.name == "geometry"]
+    series = [column for column in series if column.dtype.name != "geometry"]
     header = [str(column.name) for column in series]
     copies = [
         _numpy_column(column.to_numpy())
@@ -95,7 +99,20 @@ def _frame_table(name: str, frame: Any) -> Table:
     def fetch(positions: list[int]) -> list[pa.Array]:
         return [copies[at] if isinstance(copies[at], pa.Array) else _series_column(copies[at]) for at in positions]
 
-    return Table(name, header, len(frame), fetch)
+    table = Table(name, header, len(frame), fetch)
+    if not shapes:
+        return table
+    active = getattr(frame, "_geometry_column_name", None)
+    geometry = next((column for column in shapes if column.name == active), shapes[0])
+    crs = None if geometry.array.crs is None else geometry.array.crs.srs
+    geometries = np.array(geometry, object)  # Shapely's objects are immutable.
+
+    def cells() -> pa.Array:
+        import shapely
+
+        return binary_array(shapely.to_wkb(geometries).tolist())
+
+    return Layer.around(table, TableGeometry(None, cells, crs))
 
 
 def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
@@ -112,6 +129,8 @@ def range_index(schema: pa.Schema, length: int) -> dict[str, pa.Array]:
 
 def object_table(source: Any) -> Table | None:
     """Convert a DataFrame or an Arrow-compatible table. Return None for any other object."""
+    if is_instance(source, "geopandas", "GeoSeries"):
+        source = source.to_frame("geometry")
     if is_instance(source, "pandas", "DataFrame"):
         return _frame_table("the DataFrame", source)
     if isinstance(source, pa.RecordBatch):
@@ -122,7 +141,9 @@ def object_table(source: Any) -> Table | None:
         source = pa.RecordBatchReader.from_stream(source).read_all()
     index = range_index(source.schema, len(source))
     columns = [*index.values(), *map(_copy_if_numeric, source.columns)]
-    return Table("the Arrow table", [*index, *source.column_names], len(source), lambda at: [columns[i] for i in at])
+    by_name, header = dict(zip(source.column_names, source.columns, strict=True)), [*index, *source.column_names]
+    table = Table("the Arrow table", header, len(source), lambda at: [columns[i] for i in at])
+    return with_arrow_geometry(table, source.schema, by_name.__getitem__)
 
 
 def sequence_table(name: str, source: Any) -> Table:

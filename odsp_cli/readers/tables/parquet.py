@@ -17,6 +17,7 @@ from odsp_cli.core.wording import byte_size, comma_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, check_bytes, open_content
 from odsp_cli.readers.tables.cells import as_basic_type
+from odsp_cli.readers.tables.geoarrow import with_arrow_geometry
 from odsp_cli.readers.tables.objects import range_index
 from odsp_cli.readers.tables.table import Table, check_size
 
@@ -112,7 +113,15 @@ def _table(name: str, parts: Sequence[_ParquetPart]) -> Table:
             row, at = row - lengths[at], at + 1
         return f"row {row + 1}" + (f" of {Path(parts[at].name).name}" if len(parts) > 1 else "")
 
-    return Table(name, header, sum(lengths), lambda at: [_concat_column(name, parts, header[i]) for i in at], place)
+    def raw_column(column: str) -> pa.ChunkedArray:
+        pieces = [piece for part in parts for piece in part.column(column).chunks]
+        _check_expanded_size(name, column, pieces)
+        with _translate_errors(name):
+            pieces = [piece.dictionary_decode() if pa.types.is_dictionary(piece.type) else piece for piece in pieces]
+            return pa.chunked_array(pieces, None if pieces else pa.binary())
+
+    table = Table(name, header, sum(lengths), lambda at: [_concat_column(name, parts, header[i]) for i in at], place)
+    return with_arrow_geometry(table, parts[0].file.schema_arrow, raw_column)
 
 
 def read_parquet(content: Content) -> Table:

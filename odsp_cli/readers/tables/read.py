@@ -7,7 +7,7 @@ from typing import Any
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.content import Content, open_content, split_sheet
-from odsp_cli.readers.formats import detect_format, read_utf8
+from odsp_cli.readers.formats import GEODATABASE_CATALOGUE, detect_format, read_utf8
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
 from odsp_cli.readers.tables.objects import object_table
@@ -36,8 +36,12 @@ def is_folder(path: str) -> bool:
     return path != "-" and os.path.isdir(path)
 
 
+def is_geodatabase(path: str) -> bool:
+    return os.path.isfile(os.path.join(path, GEODATABASE_CATALOGUE))
+
+
 def read_table(source: Any, file_options: FileOptions = AUTO_DETECT) -> Table:
-    """Read a table from a file, a folder of Parquet parts, stdin ("-"), a DataFrame or an Arrow table."""
+    """Read a table from a file, a GIS layer, a folder of Parquet parts, stdin ("-"), a DataFrame or an Arrow table."""
     if not is_path(source):
         table = object_table(source)
         if table is None:
@@ -48,11 +52,19 @@ def read_table(source: Any, file_options: FileOptions = AUTO_DETECT) -> Table:
     if not is_folder(path):
         content = open_content(path)
         return content_table(content, detect_format(content, file_options), file_options)
+    if is_geodatabase(path):
+        return _gis_table(path, file_options)
     if not (parts := parquet_parts(path)):
         raise InputError(f"{path} is a folder with no Parquet files. Name a file in it.")
     table = read_parquet_folder(path, parts)
     table.decimal_mark = file_options.decimal_mark
     return table
+
+
+def _gis_table(source: Content | str, file_options: FileOptions) -> Table:
+    from odsp_cli.readers.gis.layers import read_layer
+
+    return read_layer(source, file_options)[1]
 
 
 def refuse_sheet(name: str, file_options: FileOptions) -> None:
@@ -62,6 +74,8 @@ def refuse_sheet(name: str, file_options: FileOptions) -> None:
 
 def content_table(content: Content, kind: str, file_options: FileOptions) -> Table:
     """Read a table from an open input, whose format `kind` comes from `detect_format`."""
+    if kind == "gis":
+        return _gis_table(content, file_options)
     if kind == "xlsx":
         return read_workbook(content, file_options)
     if kind == "csv":

@@ -1,0 +1,1 @@
+"""Read the layers of GIS files as tables."""
