@@ -27,6 +27,7 @@ from odsp_cli.errors import InputError
 CHUNK_BYTES = 1 << 18
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _MAX_NESTING = 3
+_MODEL_FILES = ("base.211", "project_database.sqlite")  # In a zip, Emme's or AequilibraE's stands for the whole.
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -55,6 +56,7 @@ class Content:
     stored_size: int  # In bytes, before decompression.
     opener: Callable[[], Any]
     compressed: bool = False
+    beside: Callable[[str], "Content | None"] | None = None  # In a zipped model: opens another of its files, by name.
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -221,9 +223,20 @@ def _open_zip_member(content: Content) -> Content | None:
     names = [member.filename for member in content.members]
     if "xl/workbook.bin" in names or "mimetype" in names:
         raise InputError(f"{content.name} is a kind of workbook that odsp cannot read. Save it as .xlsx or CSV.")
-    if "xl/workbook.xml" in names or any(name.lower().endswith((".shp", ".sqlite")) for name in names):
+    if len(models := [info for info in content.members if Path(info.filename).name.lower() in _MODEL_FILES]) == 1:
+        return _open_model(content, models[0])
+    if "xl/workbook.xml" in names or any(name.lower().endswith(".shp") for name in names):
         return None
     found = (
         content.members if len(names) == 1 else [info for info in content.members if _GIS_FILE.search(info.filename)]
     )
     return content.member(found[0]) if len(found) == 1 else None
+
+
+def _open_model(archive: Content, main: zipfile.ZipInfo) -> Content:
+    def beside(name: str) -> Content | None:
+        wanted = main.filename[: main.filename.rfind("/") + 1].lower() + name
+        found = next((info for info in archive.members if info.filename.lower() == wanted), None)
+        return None if found is None else replace(archive.member(found), name=f"{archive.name}/{found.filename}")
+
+    return replace(archive.member(main), beside=beside)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
+from odsp_cli.readers.binary_models import refuse_binary_model
 from odsp_cli.readers.content import ZIP_MAGIC, Content
 from odsp_cli.readers.options import FileOptions
 
@@ -89,6 +90,7 @@ def detect_format(content: Content, file_options: FileOptions) -> str:
         return "parquet"
     if gis_format(content):
         return "gis"
+    refuse_binary_model(content.name, head, detect_encoding(head))
     if head.startswith(ZIP_MAGIC):
         return "xlsx"
     for magic, what, remedy in _UNSUPPORTED_FORMATS:

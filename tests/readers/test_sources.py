@@ -142,7 +142,7 @@ TYPED = {
         "to": pa.array(map(Decimal, COLUMNS["to"]), pa.decimal128(12, 3)),
         "cost": pa.array(map(Decimal, COLUMNS["cost"]), pa.decimal128(12, 3)),
     },
-    "null": {"toll": pa.nulls(4), "oneway": pa.nulls(4)},
+    "null": {"toll": pa.nulls(4), "name": pa.nulls(4)},
     "narrow": {"from": pa.array(COLUMNS["from"], pa.uint8()), "cost": pa.array(COLUMNS["cost"], pa.float32())},
     "float ids": {"from": pa.array(COLUMNS["from"], pa.float64())},
     "large strings": {"cost": pa.array(["1.5", "2", "2", "4"], pa.large_string())},

@@ -10,11 +10,12 @@ from odsp_cli.readers.content import Content, open_content, split_sheet
 from odsp_cli.readers.formats import GEODATABASE_CATALOGUE, detect_format, read_utf8
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.delimited import text_table
+from odsp_cli.readers.tables.emme import emme_table, is_emme
 from odsp_cli.readers.tables.objects import object_table
 from odsp_cli.readers.tables.parquet import parquet_parts, read_parquet, read_parquet_folder
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.tntp import read_tntp_nodes
-from odsp_cli.readers.tables.visum import extract_visum_table, is_visum
+from odsp_cli.readers.tables.visum import VisumFile, is_visum
 from odsp_cli.readers.tables.workbook import read_workbook
 
 AUTO_DETECT = FileOptions()
@@ -81,14 +82,9 @@ def content_table(content: Content, kind: str, file_options: FileOptions) -> Tab
     if kind == "csv":
         data, guessed_encoding = read_utf8(content, file_options.encoding)
         if is_visum(data):
-            return text_table(
-                content.name,
-                extract_visum_table(content.name, data, file_options.sheet),
-                file_options,
-                guessed_encoding,
-            )
+            return VisumFile(content.name, data, file_options, guessed_encoding).chosen_table()
         refuse_sheet(content.name, file_options)
-        return text_table(content.name, data, file_options, guessed_encoding)
+        return (emme_table if is_emme(data) else text_table)(content.name, data, file_options, guessed_encoding)
     refuse_sheet(content.name, file_options)
     if kind == "tntp":
         return read_tntp_nodes(content, file_options)
