@@ -14,6 +14,7 @@ from odsp_cli.network.added_columns import with_added_columns
 from odsp_cli.network.attributes import TableAttributes
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.coordinates import Nodes
+from odsp_cli.network.direction_doubt import settle_doubted_rows
 from odsp_cli.network.layout import LinkLayout, link_layout
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, ArcState, evaluate_costs
 from odsp_cli.network.model import NetworkData, input_paths
@@ -54,7 +55,8 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
 
     weight = options.weight or default_weight(source, columns)
     allowed, mode_summary = open_to_mode(source, columns, options)
-    state, costs, left_out = evaluate_costs(columns, weight, options, tail == head, allowed, source.share)
+    evaluated = evaluate_costs(columns, weight, options, tail == head, allowed, source.share)
+    state, costs, left_out = settle_doubted_rows(columns, tail, head, evaluated)
     kept = state == ArcState.OPEN
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
     warn_of_disguised_closures(costs, weight, columns, kept)
