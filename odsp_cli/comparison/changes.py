@@ -1,25 +1,29 @@
 """What changed between two matrices: the pairs, and the figures that sum them up."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from odsp_cli.comparison.matching import Axis, Matched, match
+from odsp_cli.comparison.matching import Matched, Matcher, joint_axis
+from odsp_cli.comparison.spool import Spool
+from odsp_cli.comparison.windows import OutOfStep, windows
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Floats, spans
-from odsp_cli.core.arrow import take, text_array, to_arrow
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.labels import alike
 from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import InputError, UsageError
-from odsp_cli.readers.matrices.read import read_matrix
-from odsp_cli.readers.matrices.stored import StoredMatrix
-from odsp_cli.readers.tables.cells import try_cast
+from odsp_cli.readers.matrices.read import open_matrix_source
+from odsp_cli.readers.matrices.stored import EMPTY_CELLS, MatrixRequest, ReadAgain, StoredMatrix, label_array
+from odsp_cli.readers.options import FileOptions
+from odsp_cli.readers.tables.read import AUTO_DETECT
 
-_CELLS = 1 << 18
 _LIKELY_MARKERS = {-1, *(10**digits - 1 for digits in range(4, 11))}
 
 
@@ -41,17 +45,56 @@ class Changes(NamedTuple):
         return np.where((tidy != 0) & (scale <= 1e22), tidy, exact)
 
 
+class _Extremes:
+    """The lowest and the highest value of a matrix, and how often each occurs."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[float] = Counter()
+        self._ends = (0.0, 0.0)
+
+    def add(self, costs: Floats) -> None:
+        lowest, highest = np.fmin.reduce(costs, initial=0), np.max(costs, initial=0, where=costs < np.inf)
+        self._ends = min(self._ends[0], lowest), max(self._ends[1], highest)
+        for end in _LIKELY_MARKERS.intersection(self._ends):
+            self._counts[end] += int(np.count_nonzero(costs == end))
+
+    def likely_markers(self) -> list[float]:
+        return [end for end in self._ends if self._counts[end] > 1]
+
+
 class Comparison:
     """Compares the pairs whose zones are in both matrices. A pair that a file leaves out has no path there."""
 
-    def __init__(self, before: StoredMatrix, after: StoredMatrix, matched: Matched, tolerance: float | None) -> None:
-        self.sides, self.origins, self.destinations = (before, after), matched.origins, matched.destinations
-        self.tolerance, self.noise = tolerance or 0.0, 0.0 if tolerance == 0 else max(before.noise, after.noise)
-        self.compared = 0
-        self._matched = matched
-        self._left_out = np.zeros(2, np.int64)
-        self._cells = [self._changed(span) for span in spans(len(matched.before), _CELLS)]
-        self.changed = sum(map(len, self._cells))
+    def __init__(
+        self,
+        sides: tuple[StoredMatrix, StoredMatrix],
+        markers: Collection[float],
+        tolerance: float | None,
+        in_step: bool,
+    ) -> None:
+        self.sides, self.tolerance, self._exact = sides, tolerance or 0.0, tolerance == 0
+        self.rounding = 0.0 if tolerance is not None else sum(side.rounding for side in sides)
+        self._spool, self._extremes = Spool(), (_Extremes(), _Extremes())
+        self._in_both = np.zeros(2, np.int64)  # The pairs that both files list, and those of them that changed.
+        # Whether a pair that only one file lists is compared depends on its destination, and is known only at the end.
+        # For each destination: such pairs, those that changed, and those that changed because each file lacks them.
+        self._in_one = np.zeros((4, 0), np.int64)
+        matcher = Matcher(sides, markers)
+        for pair in windows(*sides, in_step):
+            self._add(matcher.match(pair), pair[0].origins.start)
+        self.origins, _ = joint_axis(*(side.origins.labels for side in sides))
+        self.destinations, _ = joint_axis(*(side.destinations.labels for side in sides))
+        places = {label: at for at, label in enumerate(self.destinations.labels)}
+        self._places = np.array([places[label] for label in matcher.destinations.labels], np.int64)
+        counts = self._in_one[:, np.flatnonzero(self.destinations.on_both[self._places])].sum(axis=1)
+        self.compared, self.changed = (self._in_both + counts[:2]).tolist()
+        self._left_out = counts[2:]
+        for side in sides:
+            side.close()
+
+    @property
+    def noise(self) -> float:
+        return 0.0 if self._exact else max(side.noise for side in self.sides)
 
     @property
     def differs(self) -> bool:
@@ -63,13 +106,19 @@ class Comparison:
         return list(dict.fromkeys(axis.labels[at] for axis, mask in unmatched for at in np.flatnonzero(mask)))
 
     def changes(self) -> Iterator[Changes]:
-        matched = self._matched
-        for cells in filter(len, self._cells):
-            before, after = (np.fmin(costs[cells], np.inf) for costs in (matched.before, matched.after))
-            yield Changes(*matched.pairs(cells), before, after)
+        """The changed pairs, in the order of the first matrix's zones."""
+        on_both, reordered = self.destinations.on_both, (np.diff(self._places) < 0).any()
+        for origin, destination, before, after in self._spool:
+            changes = Changes(origin.astype(np.int64), self._places[destination], before, after)
+            if reordered or not on_both.all():
+                kept = np.flatnonzero(on_both[changes.destination])
+                kept = kept[np.lexsort((changes.destination[kept], origin[kept]))] if reordered else kept
+                changes = Changes(*(column[kept] for column in changes))
+            if len(changes.origin):
+                yield changes
 
     def tables(self) -> tuple[pa.Schema, Iterator[pa.Table]]:
-        origins, destinations = alike(_label_array(self.origins), _label_array(self.destinations))
+        origins, destinations = alike(label_array(self.origins.labels), label_array(self.destinations.labels))
         labels = [(name, origins.type) for name in ("origin", "destination")]
         schema = pa.schema(labels + [(name, pa.float64()) for name in ("before", "after", "change")])
 
@@ -91,49 +140,66 @@ class Comparison:
                 )
             if count := int(self._left_out[which]):
                 events.warn(f"{side.name} has no row for {plural(count, 'pair')} of the other, which count as no path.")
-            costs = (self._matched.before, self._matched.after)[which]
-            for end in (np.min(costs, initial=0, where=costs < 0), np.max(costs, initial=0, where=costs < np.inf)):
-                if end in _LIKELY_MARKERS and self.changed and np.count_nonzero(costs == end) > 1:
-                    events.warn(f"If {end:.0f} in {side.name} stands for no path, add --unreachable {end:.0f}.")
+            for end in self._extremes[which].likely_markers() if self.changed else ():
+                events.warn(f"If {end:.0f} in {side.name} stands for no path, add --unreachable {end:.0f}.")
 
-    def _changed(self, span: slice) -> NDArray[np.intp]:
-        matched, cells = self._matched, np.arange(span.start, span.stop)
-        before, after = matched.before[span], matched.after[span]
-        absent = np.isnan(before), np.isnan(after)
-        shared = ~(absent[0] & absent[1])
-        if len(in_one := np.flatnonzero(absent[0] != absent[1])):
-            origin, destination = matched.pairs(cells[in_one])
-            shared[in_one] = _on_both(self.origins)[origin] & _on_both(self.destinations)[destination]
-        before, after = np.fmin(before, np.inf), np.fmin(after, np.inf)
-        with np.errstate(invalid="ignore", over="ignore"):
-            slack = self.tolerance + self.noise * np.maximum(abs(before), abs(after))
-            changed = shared & ((abs(after - before) > slack) | (np.isinf(before) != np.isinf(after)))
-        self.compared += int(np.count_nonzero(shared))
-        self._left_out += [np.count_nonzero(changed & side) for side in absent]
-        return cells[changed]
+    def _add(self, matched: Matched, first_origin: int) -> None:
+        self._in_one = np.pad(self._in_one, ((0, 0), (0, matched.width - self._in_one.shape[1])))
+        for span in matched.spans():
+            before, after = matched.before[span], matched.after[span]
+            absent = np.isnan(before), np.isnan(after)
+            for extremes, costs in zip(self._extremes, (before, after), strict=True):
+                extremes.add(costs)
+            before, after = (
+                np.where(missing, 0 if side.omits_zeros else np.inf, costs) if missing.any() else costs
+                for side, missing, costs in zip(self.sides, absent, (before, after), strict=True)
+            )
+            with np.errstate(invalid="ignore", over="ignore"):
+                slack = self.tolerance + self.rounding + self.noise * np.maximum(abs(before), abs(after))
+                changed = (abs(after - before) > slack) | (np.isinf(before) != np.isinf(after))
+            in_both, in_one = ~(absent[0] | absent[1]), np.flatnonzero(absent[0] != absent[1])
+            kept = changed & in_both
+            self._in_both += np.count_nonzero(in_both), np.count_nonzero(kept)
+            if len(in_one):
+                origin, destination = matched.pairs(in_one + span.start)
+                shared = matched.origins.on_both[origin]
+                kept[in_one] = moved = shared & changed[in_one]
+                lacks = [moved & absent[at][in_one] & (not side.omits_zeros) for at, side in enumerate(self.sides)]
+                for counts, mask in zip(self._in_one, (shared, moved, *lacks), strict=True):
+                    counts += np.bincount(destination[mask], minlength=len(counts))
+            if len(cells := np.flatnonzero(kept)):
+                origin, destination = (end.astype(np.int32) for end in matched.pairs(cells + span.start))
+                self._spool.append([origin + first_origin, destination, before[cells], after[cells]])
 
 
 def compare(
-    before: str,
-    after: str,
+    before: Any,
+    after: Any,
     matrices: Sequence[str] = (),
     tolerance: float | None = None,
     unreachable: str | None = None,
+    file_options: FileOptions = AUTO_DETECT,
 ) -> Comparison:
-    """`matrices` has one name for both files, or one for each."""
+    """Compare two files or tables. `matrices` has one name for both, or one for each."""
     if len(matrices) > 2:
         raise UsageError("Give --matrix once, or once for each file.")
     if tolerance is not None and not tolerance >= 0:
         raise UsageError(f"--tolerance must be zero or more, not {tolerance:g}.")
-    sides = []
-    with events.task("Comparing", 3) as advance:
-        for path, matrix in ((before, matrices[:1]), (after, matrices[-1:])):
-            sides.append(read_matrix(path, matrix[0] if matrix else None, unreachable))
-            advance(1)
+    request = MatrixRequest(
+        option="--matrix",
+        empty=EMPTY_CELLS if unreachable is None else (*EMPTY_CELLS, unreachable),
+        remedy="If it stands for no path, name it with --unreachable.",
+        file_options=file_options,
+    )
+    with events.task("Comparing"):
+        sides = (
+            open_matrix_source(before, replace(request, matrix=matrices[0] if matrices else None)),
+            open_matrix_source(after, replace(request, matrix=matrices[-1] if matrices else None)),
+        )
         markers = {side.marker for side in sides if side.marker is not None}
         with suppress(ValueError):
             markers.add(float(unreachable or ""))
-        comparison = Comparison(sides[0], sides[1], match(sides[0], sides[1], markers), tolerance)
+        comparison = _read_through(sides, markers, tolerance)
     if not comparison.compared and all(len(side.origins) for side in sides):
         examples = [f"{side.name} has {comma_list(side.origins.labels, 3)}" for side in sides]
         raise InputError(f"The matrices have no pair of zones in common. As origins, {'; '.join(examples)}.")
@@ -141,11 +207,12 @@ def compare(
     return comparison
 
 
-def _on_both(axis: Axis) -> NDArray[np.bool_]:
-    return axis.before & axis.after
-
-
-def _label_array(axis: Axis) -> pa.Array:
-    texts = text_array(axis.labels)
-    numbers = try_cast(texts, pa.int64())
-    return numbers if numbers is not None and numbers.cast(pa.string()).equals(texts) else texts
+def _read_through(sides: tuple[StoredMatrix, StoredMatrix], markers: set[float], tolerance: float | None) -> Comparison:
+    in_step = True
+    while True:  # Each of these can happen only once for each matrix.
+        try:
+            return Comparison(sides, markers, tolerance, in_step)
+        except OutOfStep:
+            in_step = False
+        except ReadAgain:
+            pass

@@ -67,8 +67,10 @@ class ChangeSummary:
         comparison, summary_lines = self.comparison, {}
         for title, side in zip(("Before", "After"), comparison.sides, strict=True):
             size = f"{plural(len(side.origins), 'origin')}, {plural(len(side.destinations), 'destination')}"
-            summary_lines[title] = f"{side.name} ({side.kind}, {side.matrix or 'wide'}): {size}"
+            summary_lines[title] = f"{side.description}: {size}"
         rounding = f"rounding ({comparison.noise:g} of the cost)" if comparison.noise else "none"
+        if comparison.rounding:
+            rounding = f"rounding ({comparison.rounding:g}, by the file's decimals)"
         summary_lines["Tolerance"] = f"{comparison.tolerance:g}" if comparison.tolerance else rounding
         summary_lines["Changed"] = f"{comparison.changed:,} of {plural(comparison.compared, 'pair')}"
         for kind, count in self.counts.items() if comparison.changed else ():

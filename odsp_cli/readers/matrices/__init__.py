@@ -1,1 +1,1 @@
-"""Stored matrices: long and wide tables, OMX and datasets."""
+"""Stored matrices, for `diff` and as demand: long and wide tables, OMX, datasets, TNTP trips and Visum's matrices."""
