@@ -13,6 +13,7 @@ from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, distinct
 from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.wording import quote
+from odsp_cli.expressions.syntax import names_in, parse
 from odsp_cli.readers.names import key
 from odsp_cli.readers.tables.table import Table
 
@@ -102,6 +103,15 @@ class ArcColumns:
     def flags(self, column: str) -> NDArray[np.int8] | None:
         flags = None if column in self.layout.directional else self.table.flags(column)
         return None if flags is None else self.by_arc(flags)
+
+    def describe_units(self, *expressions: str | None) -> str:
+        """For the summary: the units that were dropped from the values of these expressions, once evaluated."""
+        texts = [text for text in expressions if text]
+        names = [name for text in texts for name in ([text] if self.find(text) else names_in(parse(text, "")))]
+        columns = [source for column in filter(None, map(self.find, names)) for source in self.source_columns(column)]
+        units = {column: unit for column in columns if (unit := self.table.dropped_unit(column))}
+        listed = ", ".join(f"{unit} dropped from {quote(column)}" for column, unit in units.items())
+        return listed and f"{listed}; nothing is converted"
 
     def refuse(self, column: str | None, arcs: Mask, complaint: str, remedy: str) -> NoReturn:
         """Raise an InputError that points to the rows of these arcs."""

@@ -15,10 +15,10 @@ from odsp_cli.network.direction import detect_directions, tally
 from odsp_cli.network.direction_pairs import DirectionalColumns, paired_columns, warn_of_free_directions
 from odsp_cli.network.direction_rows import LinkRows, swapped_rows
 from odsp_cli.network.options import NetworkOptions
-from odsp_cli.network.suspect_rows import check_header, warn_of_spelling_variants, warn_of_totals_row
+from odsp_cli.network.suspect_rows import check_header, end_labels, warn_of_spelling_variants, warn_of_totals_row
 from odsp_cli.readers.names import DIRECTIONS, LINK_IDS, RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.networks.source import NetworkTables
-from odsp_cli.readers.tables.cells import looks_numeric, to_common_type
+from odsp_cli.readers.tables.cells import looks_numeric
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 _NOT_COSTS = ("key", "index", "osmid", "dir_flag", "reversed", "geometry_id", "parent_link_id", "ogc_fid")
@@ -46,7 +46,7 @@ def link_layout(source: NetworkTables, options: NetworkOptions) -> LinkLayout:
         raise InputError(f"{links.name} has no links.")
     check_header(links, ends, named=from_col is not None or to_col is not None)
     links.load(ends)
-    tail, head = to_common_type(links.labels(ends[0]), links.labels(ends[1]))
+    tail, head = end_labels(links, ends)
     warn_of_totals_row(links, tail, head)
     warn_of_spelling_variants(links, tail, head)
     rows = LinkRows(source, ends, tail, head)

@@ -9,7 +9,7 @@ from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.core.wording import quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import is_heading
-from odsp_cli.readers.tables.cells import looks_numeric, matches
+from odsp_cli.readers.tables.cells import GROUPED_ID, looks_numeric, matches, to_common_type
 from odsp_cli.readers.tables.table import Table
 
 _FORMATTED_NUMBER = r"^(0\d+|\d{1,3}([,.' \x{a0}\x{202f}]\d{3})+)$"
@@ -27,6 +27,23 @@ def check_header(links: Table, ends: tuple[str, str], named: bool) -> None:
             f"{links.name}: the first row, {row}, could be a header or a link. If it is a link, put a header above it; "
             "if it is the header, confirm that with --from-col and --to-col."
         )
+
+
+def end_labels(links: Table, ends: tuple[str, str]) -> list[pa.Array]:
+    """The ids of both ends. A column of nothing but ids like 1.000 keeps them, if the other shows them to be apart."""
+    labels = [links.labels(column) for column in ends]
+    for side, (own, other) in enumerate([labels, labels[::-1]]):
+        if own.type != pa.int64() or not len(own) or to_numpy(own).max() >= 1000:
+            continue
+        if other.type == pa.string():
+            apart = matches(other, GROUPED_ID).any()
+        else:
+            ids = to_numpy(own)
+            apart = (ids == ids[0]).all() and (to_numpy(other) == ids[0]).any()
+            apart = apart and not matches(links.text(ends[1 - side]), GROUPED_ID).any()
+        if apart and matches(text := links.text(ends[side]), GROUPED_ID).all():
+            labels[side] = text
+    return to_common_type(*labels)
 
 
 def warn_of_totals_row(links: Table, tail: pa.Array, head: pa.Array) -> None:
@@ -60,6 +77,9 @@ def _formatted_and_plain(ids: pa.Array, others: pa.Array) -> tuple[str, ...]:
     formatted = ids.filter(to_arrow(matches(ids, _FORMATTED_NUMBER))).unique()
     if len(formatted) == 0:
         return ()
-    plain = pc.replace_substring_regex(formatted, r"^0+|\D", "")
-    found = np.flatnonzero(to_numpy(pc.is_in(plain, value_set=others)))
-    return tuple(array[int(found[0])].as_py() for array in (formatted, plain)) if len(found) else ()
+    for formatting in (r"^0+|\D", r"\.000$"):  # 1.000 may be meant as 1000, or as 1.
+        plain = pc.replace_substring_regex(formatted, formatting, "")
+        found = np.flatnonzero(to_numpy(pc.and_(pc.is_in(plain, value_set=others), pc.not_equal(plain, formatted))))
+        if len(found):
+            return tuple(array[int(found[0])].as_py() for array in (formatted, plain))
+    return ()

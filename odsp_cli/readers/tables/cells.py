@@ -13,6 +13,7 @@ from odsp_cli.core.arrays import Mask
 from odsp_cli.core.arrow import text_array, text_scalar, to_arrow, to_numpy
 
 MAX_EXACT_FLOAT = 2**53
+GROUPED_ID = r"^[1-9]\d{0,2}\.\d{3}$"  # Such as 1.000, where the point may separate thousands.
 _CAST_SAMPLE_ROWS = 64
 _INVISIBLE = "\u200b\u200e\u200f\ufeff"  # Zero-width characters, left by pasting text or concatenating files.
 _TRUE, _FALSE = (
@@ -149,8 +150,9 @@ def _without_zero_fractions(text: pa.Array, comma_likely: bool) -> pa.Array:
     fraction = matches(text, r"^-?(0|[1-9]\d*)(\.0+|,00?)$" if comma_likely else r"^-?(0|[1-9]\d*)\.0+$")
     if not fraction.any():
         return text
-    grouped = matches(text, r"^[1-9]\d{0,2}\.\d{3}$")
-    if comma_likely or (grouped & ~fraction).any():
+    grouped = matches(text, GROUPED_ID)
+    among_integers = matches(text, r"^\d+$").any() and not matches(text, r"^(0|\d{4,})\.000$").any()
+    if comma_likely or among_integers or (grouped & ~fraction).any():
         fraction = fraction & ~grouped
     return pc.if_else(to_arrow(fraction), pc.utf8_rtrim(pc.utf8_rtrim(text, "0"), ".,"), text)
 

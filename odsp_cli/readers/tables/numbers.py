@@ -1,6 +1,7 @@
 """Parse numbers with a decimal point or comma, thousands separators, units, and missing-value markers such as NA."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -29,10 +30,17 @@ def _number_pattern(mark: str, group: str) -> str:
 _WITH_POINT, _WITH_COMMA = _number_pattern(".", ","), _number_pattern(",", ".")
 
 
-def as_numbers(array: pa.Array, wanted: Mask | None, mark: str | None, comma_likely: bool) -> Floats:
+def as_numbers(
+    array: pa.Array,
+    wanted: Mask | None,
+    mark: str | None,
+    comma_likely: bool,
+    on_unit: Callable[[str], None] | None = None,
+) -> Floats:
     """Convert a column to floats, with NaN for empty cells. Only the `wanted` cells have to be numbers.
 
     `mark` is the decimal mark that the user chose, if any. `comma_likely` says that the file suggests a decimal comma.
+    `on_unit` is told of a unit that follows every number, which is dropped.
     """
     if not pa.types.is_string(array.type):
         return to_numpy(array.cast(pa.float64(), safe=False), np.nan)
@@ -44,8 +52,10 @@ def as_numbers(array: pa.Array, wanted: Mask | None, mark: str | None, comma_lik
         return to_numpy(floats, np.nan)
     if floats is None and (flags := as_flags(array)) is not None:
         return np.where(flags < 0, np.nan, flags)
-    if floats is None and (bare := _without_unit(array)) is not None:
-        return as_numbers(bare, wanted, mark, comma_likely)
+    if floats is None and (unit := _shared_unit(array)):
+        if on_unit:
+            on_unit(unit)
+        return as_numbers(pc.utf8_slice_codeunits(array, 0, -len(unit)), wanted, mark, comma_likely)
     return _parse_formatted(array, np.ones(len(array), np.bool_) if wanted is None else wanted, mark, comma_likely)
 
 
@@ -80,13 +90,11 @@ def _clean_text(array: pa.Array) -> pa.Array:
     return keep_where(text, ~is_in(pc.ascii_lower(text), _MISSING_VALUES))
 
 
-def _without_unit(text: pa.Array) -> pa.Array | None:
-    """Strip a unit that follows every number, as in Visum's 1.2km. Return None if there is no such unit."""
+def _shared_unit(text: pa.Array) -> str | None:
+    """The unit that follows every number, as in Visum's 1.2km, if there is one."""
     filled = text.drop_null()
     unit = re.search(rf"\d ?({_UNITS})$", filled[0].as_py())
-    if unit is None or not matches(filled, rf"\d ?{unit[1]}$").all():
-        return None
-    return pc.utf8_slice_codeunits(text, 0, -len(unit[1]))
+    return unit[1] if unit and matches(filled, rf"\d ?{unit[1]}$").all() else None
 
 
 def _may_be_thousands(text: pa.Array) -> bool:

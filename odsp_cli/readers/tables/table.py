@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -52,6 +53,7 @@ class Table:
         self.came_with_network = False  # True if it came with the network, rather than being named by the user.
         self._length, self._fetch, self._place = length, fetch, place
         self._arrays: dict[int, pa.Array] = {}
+        self._units: dict[int, str] = {}
         self._aliases: dict[str, str] = {}
         self._index_columns()
 
@@ -79,6 +81,9 @@ class Table:
         self.header = [names.get(column, column) for column in self.header]
         self._aliases.update({key(old): new for old, new in names.items()})
         self._index_columns()
+
+    def overwrite(self, column: str, values: pa.Array) -> None:
+        self._arrays[self._position(column)] = values
 
     def has(self, name: str) -> bool:
         return key(str(name)) in self._spellings
@@ -144,7 +149,12 @@ class Table:
     def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
         """Return floats, with NaN for empty cells. Only `rows` have to be numbers. The array may be read-only."""
         with self._converting(column, remedy) as array:
-            return as_numbers(array, rows, self.decimal_mark, self.comma_likely)
+            record_unit = partial(self._units.__setitem__, self._position(column))
+            return as_numbers(array, rows, self.decimal_mark, self.comma_likely, record_unit)
+
+    def dropped_unit(self, column: str) -> str | None:
+        """The unit, such as mph, that `numbers` has dropped from every value of the column."""
+        return self._units.get(self._position(column))
 
     def is_numeric(self, column: str) -> bool:
         return holds_numbers(self._array(column))
