@@ -1,6 +1,7 @@
 """The column names that odsp recognises, grouped by their role."""
 
 import re
+from collections.abc import Callable
 
 GMNS_ENDS = (("from_node_id", "to_node_id"), ("from_node_", "to_node_id"))
 USUAL_ENDS = (
@@ -76,3 +77,12 @@ def is_known_name(name: str) -> bool:
 def is_heading(cell: str) -> bool:
     """Whether a cell is a known column name. Single letters such as `A` or `x` do not count: they may be ids."""
     return len(cell.strip()) > 1 and is_known_name(cell)
+
+
+def igraph_hint(unknown: str, is_node: Callable[[str], bool]) -> str | None:
+    """Advice for an id that a graph from igraph lacks. Its n5 is the sixth vertex, not the one named 5."""
+    if re.fullmatch(r"n\d+", unknown) or not (is_node("n0") and is_node("n1")):
+        return None
+    return (
+        "The network's ids are n0, n1 and so on, as in igraph's GraphML. For the vertices' names, add --node-id name."
+    )
