@@ -74,6 +74,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         **source.summary_lines,
         "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction_summary,
         "Weight": weight if options.weight else describe_default_weight(weight, columns),
+        "Units": columns.describe_units(weight, options.where, options.close, options.forward, options.backward),
         "Left out": ", ".join(
             f"{plural(count, 'link')} {EXCLUSION_WORDS[reason]}" for reason, count in left_out.items()
         ),

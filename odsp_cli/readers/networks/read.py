@@ -6,6 +6,7 @@ from typing import Any
 from odsp_cli.readers.formats import PREPARED_MAGIC
 from odsp_cli.readers.networks.link_table import link_table
 from odsp_cli.readers.networks.networkx_graph import read_graph
+from odsp_cli.readers.networks.node_ids import with_node_ids
 from odsp_cli.readers.networks.registry import FORMATS
 from odsp_cli.readers.networks.source import NetworkFile, NetworkTables, PreparedFile
 from odsp_cli.readers.options import FileOptions
@@ -15,6 +16,11 @@ from odsp_cli.readers.tables.read import AUTO_DETECT, is_path, read_table, refus
 
 def read_network_tables(source: Any, file_options: FileOptions = AUTO_DETECT) -> NetworkTables | PreparedFile:
     """Read a path, a table or a NetworkX graph. A file from `odsp prepare` is returned without being decoded."""
+    found = _read(source, file_options)
+    return found if isinstance(found, PreparedFile) else with_node_ids(found, file_options.node_id)
+
+
+def _read(source: Any, file_options: FileOptions) -> NetworkTables | PreparedFile:
     if is_instance(source, "networkx", "Graph"):
         return read_graph(source)
     if not is_path(source):
