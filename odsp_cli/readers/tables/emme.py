@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, Positions
 from odsp_cli.core.arrow import take, text_scalar, to_arrow, to_numpy
-from odsp_cli.core.wording import MAX_PROBLEMS, comma_list, problem_list, quote
+from odsp_cli.core.wording import MAX_PROBLEMS, comma_list, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import matches
@@ -151,6 +152,10 @@ def turn_table(batch: BatchFile) -> Table:
     function = turns.numbers("tpf")
     if (bad := np.isnan(function)).any():
         turns.refuse("tpf", np.flatnonzero(bad), "is not a number", "Write 0 to ban the turn, or -1 to allow it.")
+    if count := np.count_nonzero(function > 0):
+        events.note(
+            f"{batch.name}: odsp cannot evaluate the penalty functions of {plural(count, 'turn')}, so they are free."
+        )
     columns = {name: turns.labels(name) for name in ("from_node", "via_node", "to_node")}
     penalty = to_arrow(np.where(function == 0, np.inf, 0.0))
     return Table.of(batch.name, {**columns, "penalty": penalty, "tpf": to_arrow(function)}, turns.place)

@@ -16,6 +16,7 @@ from odsp_cli.core.arrow import single_chunk, text_array, text_scalar, to_arrow,
 from odsp_cli.core.wording import MAX_PROBLEMS, comma_list, did_you_mean, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.formats import line_at
+from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.cells import as_text, matches
 from odsp_cli.readers.tables.delimited import parse_strings, text_table
@@ -23,7 +24,7 @@ from odsp_cli.readers.tables.records import check_line_count, iter_records, row_
 from odsp_cli.readers.tables.table import Table, check_size
 
 SIGNATURE = r'\s*"?\$VISION'
-SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 _HEADER = re.compile(rb'\$(?:(?<=\n\$)|(?<=\n"\$))(\w+):')
 _COMMENT = re.compile(rb'\n"?\*[^\n]*')
@@ -39,6 +40,13 @@ _ENGLISH_TITLES = {
     "ABBIEGER": "TURN",
     "OBERABBIEGER": "MAINTURN",
     "ANBINDUNG": "CONNECTOR",
+}
+_ENGLISH_COLUMNS = {
+    **{"NR": "NO", "TYPNR": "TYPENO", "BEZNR": "ZONENO", "KNOTNR": "NODENO", "TYP": "TYPE", "RICHTUNG": "DIRECTION"},
+    **{"VONKNOTNR": "FROMNODENO", "UEBERKNOTNR": "VIANODENO", "NACHKNOTNR": "TONODENO", "VSYSSET": "TSYSSET"},
+    **{"LAENGE": "LENGTH", "V0IV": "V0PRT", "KAPIV": "CAPPRT", "T0IV": "T0PRT", "ANZFAHRSTREIFEN": "NUMLANES"},
+    **{"VMAX_IVSYS": "VMAX_PRTSYS", "T0_VSYS": "T0_TSYS", "T_OEVSYS": "T_PUTSYS"},
+    **{"XKOORD": "XCOORD", "YKOORD": "YCOORD", "DEFKOORD": "PROJECTIONDEFINITION"},
 }
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)"
 _DURATION = rf"^(?:(?P<h>{_NUMBER}) ?h)? *(?:(?P<min>{_NUMBER}) ?min)? *(?:(?P<s>{_NUMBER}) ?s)?$"
@@ -70,6 +78,9 @@ class VisumFile:
             raise InputError(f"{self.name} has {len(spans)} tables {quote(title)}, on lines {lines}. Keep one.")
         return spans[0] if spans else None
 
+    def has(self, title: str) -> bool:
+        return self._span(title) is not None
+
     def table(self, title: str) -> "VisumTable | None":
         """A table of a whole model, which must be as Visum writes it."""
         if (span := self._span(title)) is None:
@@ -80,10 +91,6 @@ class VisumFile:
 
     def chosen_table(self) -> Table:
         """The only table, or the one that `FILE#NAME` picks. It is read like any other delimited text."""
-        text, title = self._chosen_text()
-        return VisumList(text_table(self.name, text, self._options, self._guessed_encoding), title)
-
-    def _chosen_text(self) -> tuple[bytes, str]:
         name, titles, wanted = self.name, self.titles, self._options.sheet
         if not titles:
             raise InputError(f"{name} is a Visum file with no table. Check that it is not cut off.")
@@ -99,7 +106,8 @@ class VisumFile:
                 f"{name} has no table {quote(chosen)}.{did_you_mean(chosen, titles)} It has: {comma_list(titles)}."
             )
         padding = b"\n" * self._data.count(b"\n", 0, span.start)  # So that line numbers still match the file.
-        return padding + _COMMENT.sub(b"\n", self._data[span.start : span.end]), _english(span.title)
+        text = padding + _COMMENT.sub(b"\n", self._data[span.start : span.end])
+        return VisumList(text_table(name, text, self._options, self._guessed_encoding), _english(span.title))
 
 
 def is_visum(data: bytes) -> bool:
@@ -108,6 +116,16 @@ def is_visum(data: bytes) -> bool:
 
 def _english(title: str) -> str:
     return _ENGLISH_TITLES.get(title, title)
+
+
+def english_aliases(columns: Sequence[str]) -> dict[str, str]:
+    """Map the key of each German column's English name to the column. A system in brackets stays as it is."""
+    aliases = {}
+    for column in columns:
+        name, bracket, system = column.upper().partition("(")
+        if english := _ENGLISH_COLUMNS.get(name.replace("-", "_")):
+            aliases[key(english + bracket + system)] = column
+    return aliases
 
 
 class VisumList(Table):
@@ -136,6 +154,7 @@ class VisumTable(Table):
         self._body: bytes | memoryview = memoryview(data)[self._start : self._end_of_rows()]
         self._parsed = self._parse_first_columns()
         super().__init__(name, header, len(self._parsed[0]), self.cells, self._line)
+        self._aliases.update(english_aliases(self.columns))
 
     def _is_row(self, line: bytes) -> bool:
         return bool(line.strip(b'";,\t\r\n ')) and not line.startswith((b"*", b'"*'))
@@ -261,13 +280,8 @@ def with_times_in_seconds(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     amounts = dict(zip(("h", "min", "s"), (_to_floats(part, np.nan) for part in parts.flatten()), strict=True))
     if sum(not np.isnan(amount).all() for amount in amounts.values()) < 2:
         return cells
-    seconds = np.round(np.nansum([amount * SECONDS[unit] for unit, amount in amounts.items()], axis=0), 9)
+    seconds = np.round(np.nansum([amount * _SECONDS[unit] for unit, amount in amounts.items()], axis=0), 9)
     written = pc.binary_join_element_wise(to_arrow(seconds).cast(pa.string()), text_scalar("s"), text_scalar(""))
     if matches(text, ",").any():
         written = pc.replace_substring(written, ".", ",")
     return pc.if_else(parts.is_valid(), written, encoded.dictionary).take(encoded.indices)
-
-
-def extract_visum_table(name: str, data: bytes, wanted: str | None) -> bytes:
-    """The text of one table."""
-    return VisumFile(name, data, FileOptions(sheet=wanted), None)._chosen_text()[0]
