@@ -217,7 +217,10 @@ class Expression:
             left, right = right, left
         left_text, right_text = self._text(left), self._text(right)
         if isinstance(left, ast.Name) and isinstance(right, ast.Constant):
-            self._warn(equality_warning(right_text.distinct[0], left.id, left_text.distinct))
+            word, cells = right_text.distinct[0], left_text.distinct
+            if self._codes:  # A code such as `yes;no` is not a list.
+                cells = [cell for cell in cells if cell == word or len(cell_items(cell)) == 1]
+            self._warn(equality_warning(word, left.id, cells))
         return left_text.equal(right_text)
 
     def _contains(self, item: ast.expr, container: ast.expr, needed: Mask) -> Any:

@@ -27,6 +27,20 @@ class Travel(IntEnum):
     BOTH = 3
 
 
+TRAVEL_WORDS = {
+    Travel.BOTH: "two-way",
+    Travel.ALONG: "one-way",
+    Travel.AGAINST: "one-way in reverse",
+    Travel.CLOSED: "closed",
+}
+
+
+def tally(forward: Mask, backward: Mask) -> str:
+    """For the summary: how many links are open in which ways."""
+    counts = np.bincount(forward.view(np.uint8) + 2 * backward.view(np.uint8), minlength=len(Travel))
+    return ", ".join(f"{counts[way]:,} {words}" for way, words in TRAVEL_WORDS.items() if counts[way]) or "no links"
+
+
 class Coding(NamedTuple):
     name: str
     codes: Mapping[str, Travel]  # In lower case.
@@ -46,6 +60,7 @@ OSM = _coding(
     closed="reversible",
     blank=Travel.BOTH,
 )
+FALSE_CODES = tuple(code for code, way in OSM.codes.items() if way is Travel.BOTH and code != "alternating")
 ARCGIS = _coding("ArcGIS", "ft", "tf", "b", "n", blank=Travel.BOTH)
 FROM_TO = _coding("Geofabrik", "f", "t", "b")
 HERE = _coding("HERE", "f", "t", "b", blank=Travel.CLOSED)
@@ -76,7 +91,7 @@ def codings_for(column: str) -> tuple[Coding, ...]:
 
 def _code(cell: str) -> str:
     code = re.sub(r"^\+?(-?\d+)([.,]0+)?$", r"\1", cell.lower().replace("\u2212", "-"))
-    return "" if code in _BLANKS else code
+    return "" if code in _BLANKS else "0" if code == "-0" else code
 
 
 def osm_tag(links: Table, name: str) -> pa.Array | None:
@@ -110,6 +125,10 @@ class CodedColumn:
 
     def rows_with(self, *codes: str) -> Mask:
         return np.array([self.code_of[cell] in codes for cell in self.cells])[self._index]
+
+    @property
+    def is_oneway(self) -> bool:
+        return key(self.name) == "oneway"
 
     @property
     def is_compass(self) -> bool:
@@ -152,3 +171,9 @@ class CodedColumn:
         if len(literals) > 1:
             return [f"{as_operand(self.name)} not in ({', '.join(literals)})"]
         return [f"{as_operand(self.name)} != {literal}" for literal in literals]
+
+
+def coded_column(links: Table, *names: str) -> CodedColumn | None:
+    """The first of these columns that the table has."""
+    column = links.find(*names)
+    return None if column is None else CodedColumn(links, column, links.text(column))

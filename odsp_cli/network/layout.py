@@ -11,7 +11,8 @@ from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.expressions.evaluate import Expression
 from odsp_cli.network.columns import ArcColumns
-from odsp_cli.network.direction import detect_directions, tally
+from odsp_cli.network.direction import detect_directions
+from odsp_cli.network.direction_codes import tally
 from odsp_cli.network.direction_pairs import DirectionalColumns, paired_columns, warn_of_free_directions
 from odsp_cli.network.direction_rows import LinkRows, swapped_rows
 from odsp_cli.network.options import NetworkOptions
