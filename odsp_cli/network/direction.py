@@ -125,7 +125,8 @@ class _DirectionRules:
         """Mark a table that calls every row two-way, yet lists each direction. See `direction_doubt`."""
         if self.undirected or not (found.forward & found.backward).all() or not self.rows.lists_both_ways():
             return found
-        summary = f"each row is one-way, as most have their reverse listed; two-way, as {quote(column.name)} has it, gives the same costs"
+        summary = f"each row is one-way, as most have their reverse listed. {quote(column.name)} says two-way, "
+        summary += "which gives the same costs"
         return found._replace(summary=summary, doubted_column=column.name)
 
     def _visum_both_ways(self) -> LinkDirections | None:

@@ -136,7 +136,7 @@ class CodeRules:
         elif blank_is_unknown and blank.any():
             other = Travel.ALONG if self.default is Travel.BOTH else Travel.BOTH
             self._warn(
-                f"{where} is blank on {plural(int(blank.sum()), 'link')}, which odsp takes as {TRAVEL_WORDS[self.default]}. "
+                f"{where} is blank on {plural(int(blank.sum()), 'link')}, taken as {TRAVEL_WORDS[self.default]}. "
                 f"If blank is {TRAVEL_WORDS[other]}, add {column.as_options({**column.coding.codes, '': other})}."
             )
 
@@ -154,7 +154,8 @@ class CodeRules:
             self.links.refuse(None, rows, f"the tag oneway has an unknown value, such as {quote(unknown[0])}", remedy)
         guess = Travel.AGAINST if unknown == ["2"] else Travel.BOTH
         options = column.as_options({**column.coding.codes, **dict.fromkeys(unknown, guess)})
-        remedy = f"{_SAY_WHICH}. If {'it means' if len(unknown) == 1 else 'these mean'} {TRAVEL_WORDS[guess]}, add {options}."
+        subject = "it means" if len(unknown) == 1 else "these mean"
+        remedy = f"{_SAY_WHICH}. If {subject} {TRAVEL_WORDS[guess]}, add {options}."
         fits = any(code in column.coding.codes for code in column.codes)
         complaint = f"is not one of the {column.coding.name} direction codes" if fits else "is not a direction code"
         self.links.refuse(column.name, rows, complaint, remedy)
