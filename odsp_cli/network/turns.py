@@ -15,6 +15,7 @@ from odsp_cli.expressions.syntax import same_expression
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.modes import mode_column, no_modes_error
 from odsp_cli.network.options import NetworkOptions
+from odsp_cli.network.restrictions import with_restrictions
 from odsp_cli.readers.lists.turns import TurnList, read_turns
 from odsp_cli.readers.modes import ModeSets
 from odsp_cli.readers.names import key
@@ -150,7 +151,10 @@ def build_turns(
         phrases.append(f"unlisted turns {'banned' if options.unlisted_turns == 'ban' else 'allowed'}")
     if options.ban_u_turns:
         phrases.append("U-turns banned")
-    has_rules = options.turns is not None or options.ban_u_turns or len(turns.penalty) > 0
+    if source.banned_paths is not None or source.barriers is not None:
+        turns = with_restrictions(turns, source, arcs, options)
+    has_rules = options.turns is not None or options.ban_u_turns
+    has_rules = has_rules or bool(len(turns.penalty) or len(turns.barriers) or turns.banned_paths)
     return turns if has_rules else None, "; ".join(phrases)
 
 
