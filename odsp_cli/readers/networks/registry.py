@@ -8,6 +8,7 @@ and first bytes, and `read` returns `NetworkTables`. Any run may import every mo
 # Maps each value of --input-format to its module. Formats are tried in this order. The link table comes last, since it
 # accepts any file that no other format recognises.
 FORMATS = {
+    "osm": "osm",
     "visum": "visum",
     "emme": "emme",
     "matsim": "matsim",
