@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from odsp_cli.core.arrays import Mask, distinct, ids, pair_keys
+from odsp_cli.core.arrays import Ids, Mask, Positions, distinct, ids, pair_keys
 from odsp_cli.engine.graph import Graph, reachable, strong_components
 from odsp_cli.network.model import NetworkData
 from odsp_cli.network.routing_graph import RoutingGraph
@@ -11,12 +11,12 @@ from odsp_cli.network.routing_graph import RoutingGraph
 class Components:
     """A routing graph's strongly connected components, and the condensed graph of the arcs between them."""
 
-    def __init__(self, routing: RoutingGraph, node_count: int) -> None:
-        graph = routing.graph
+    def __init__(self, graph: Graph, starts: Ids | Positions, ends: Ids) -> None:
+        """`starts` and `ends` are the graph's nodes at which paths from and to some places start and end."""
         component = graph.cached("components", lambda: strong_components(graph.node_count, graph.tail, graph.head))
         self.sizes = np.bincount(component)
-        # By node: the component in which paths from it start, and the one in which paths to it end.
-        self.of_node = component[:node_count], component[routing.end_node]
+        # By place: the component in which paths from it start, and the one in which paths to it end.
+        self.of_node = component[starts], component[ends]
         tail, head = component[graph.tail], component[graph.head]
         crossing = distinct(pair_keys(tail, head)[tail != head])
         self._condensed = Graph(len(self.sizes), crossing >> 32, crossing & 0xFFFFFFFF, np.zeros(len(crossing)))
@@ -27,6 +27,11 @@ class Components:
         self.main = int(np.where(self.sizes == self.sizes.max(), degree, -1).argmax())
         self.reaches_main = self.search(self.main, backward=True)[self.of_node[0]]
         self.reached_from_main = self.search(self.main, backward=False)[self.of_node[1]]
+
+    @classmethod
+    def of_nodes(cls, routing: RoutingGraph) -> "Components":
+        """With the network's nodes as the places."""
+        return cls(routing.graph, np.arange(len(routing.end_node)), routing.end_node)
 
     def search(self, component: int, backward: bool) -> Mask:
         """The components that this one reaches or, searching backward, those that reach it."""

@@ -142,6 +142,7 @@ def _input_arrays(plan: Plan) -> Iterator[Any]:
     if turns:
         yield from (turns.from_arc, turns.to_arc, turns.penalty, take(labels, turns.listed_only).sort())
         yield from turns.banned_paths or ()
+        yield from [take(labels, turns.barriers).sort()] if len(turns.barriers) else ()
     for zones in (od.origins, od.destinations):
         access = access_costs(zones, plan.options.access_cost).astype(np.float32)  # Trigonometry varies by machine.
         yield from (zones.labels, take(labels, zones.node[zones.node >= 0]), access)

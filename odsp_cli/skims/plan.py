@@ -6,9 +6,8 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Ids, distinct
-from odsp_cli.core.arrow import take
 from odsp_cli.core.labels import locate
-from odsp_cli.core.wording import comma_list, plural, quote
+from odsp_cli.core.wording import plural, quote
 from odsp_cli.engine.choice import Choice, choose
 from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff, Query, no_skims
@@ -18,6 +17,7 @@ from odsp_cli.network.model import NetworkData
 from odsp_cli.skims.options import SolveOptions
 from odsp_cli.skims.rules import ZoneRules, access_costs
 from odsp_cli.writers.blocks import MatrixHeader
+from odsp_cli.zones.naming import name_labels
 from odsp_cli.zones.od_set import ODSet
 from odsp_cli.zones.zone_graph import ZoneGraph, build_zone_graph
 
@@ -48,6 +48,7 @@ class Plan:
         cuts += [] if options.max_cost is None else [f"costs up to {options.max_cost:.12g}"]
         own = {
             "Skims": ", ".join(skims),
+            "Skim units": "\n".join(dict.fromkeys(skim.units for skim in self.skims if skim.units)),
             "Access": _describe_access(self.od, options.access_cost),
             "Intrazonal": f"{options.intrazonal:g} of the nearest other zone" if options.intrazonal else "",
             "Cut-off": ", ".join(cuts),
@@ -62,6 +63,8 @@ class Plan:
 
 def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims: bool = True) -> Plan:
     _check_options(od, options)
+    if options.access_cost and od.crs is not None:
+        od.crs.warn_if_guessed(network.name, "the access costs")
     skims = network.attributes.skims(options.skim) if with_skims else []
     routing, rules = build_zone_graph(network, od), ZoneRules(od, options)
     if options.intrazonal:
@@ -126,11 +129,10 @@ def _warn_of_shared_places(od: ODSet, rules: ZoneRules, options: SolveOptions) -
     free = np.sort(end[arrival == 0])
     others = free.searchsorted(start, "right") - free.searchsorted(start) - (arrival[own] == 0)
     if len(shared := np.flatnonzero((own >= 0) & (departure == 0) & (others > 0))):
-        names = comma_list(map(quote, take(od.origins.labels, shared[:3]).to_pylist()))
         remedy = "Give each zone a node of its own."
         if od.origins.snap is not None and not options.access_cost:
             remedy = f"Add --access-cost{', or --snap link' if od.origins.on_links is None else ''}."
         events.warn(
-            f"--intrazonal leaves a cost of 0 within {plural(len(shared), 'zone')} ({names}"
-            f"{', ...' if len(shared) > 3 else ''}): another zone joins the network at the same place. {remedy}"
+            f"--intrazonal leaves a cost of 0 within {plural(len(shared), 'zone')} "
+            f"({name_labels(od.origins.labels, shared)}): another zone joins the network at the same place. {remedy}"
         )

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.core.arrays import Groups, Mask, Positions, distinct, runs
+from odsp_cli.core.arrays import Mask, Positions, distinct, runs
+from odsp_cli.core.arrow import take
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.engine.graph import strong_components
 from odsp_cli.network.components import ONE_WAY_HINT, Components, looks_one_way
 from odsp_cli.network.model import NO_NODES, NetworkData
-from odsp_cli.network.routing_graph import build_routing_graph
+from odsp_cli.network.routing_graph import RoutingGraph, build_routing_graph
 from odsp_cli.zones.od_set import ODSet
+from odsp_cli.zones.zone_graph import attach_places, routing_graph_for
 
 CAUSES = {
     "no_link": "has no link at all",
@@ -27,7 +29,9 @@ CAUSES = {
     "no_way_out": "has no way out to the main network",
     "no_way_in_or_out": "has no way in from the main network, and no way out to it",
     "through_centroid": "is joined to the main network only through another centroid, which is blocked",
-    "turns": "is cut off from the main network by banned turns",
+    "turns": "is cut off from the main network by banned turns or barriers",
+    "closed_link": "is on a closed link",
+    "unsnapped": "is beyond --max-snap",
 }
 _MAX_ZONES_SHOWN = 5
 
@@ -36,22 +40,29 @@ class StrandedZone(NamedTuple):
     """A zone that cannot reach the main component, or cannot be reached from it."""
 
     zone: int | str
-    node: int | str
+    node: int | str | None  # None if it is along a link, or unsnapped.
     cause: str  # A key of CAUSES.
     pairs: int  # The number of pairs to or from it that have no path.
 
     def __str__(self) -> str:
-        at = "" if str(self.zone) == str(self.node) else f" (node {self.node})"
+        at = "" if self.node is None or str(self.zone) == str(self.node) else f" (node {self.node})"
         return f"zone {self.zone if isinstance(self.zone, int) else quote(self.zone)}{at} {CAUSES[self.cause]}"
 
 
 class Connectivity:
+    """It works on distinct places, so many zones at a few places cost no more than those places."""
+
     def __init__(self, network: NetworkData, od: ODSet) -> None:
-        self._network, self._od = network, od
-        self._components = components = Components(network.routing_graph(od.blocked), network.node_count)
-        self._nodes = od.origins.node, od.destinations.node
-        self._component = [at[nodes] for at, nodes in zip(components.of_node, self._nodes, strict=True)]
-        self._stranded = ~components.reaches_main[self._nodes[0]], ~components.reached_from_main[self._nodes[1]]
+        self._network, self._od, places = network, od, od.numbered_places()
+        listed = distinct(places.origins, places.destinations)
+        self._places = places._replace(origins=listed, destinations=listed)
+        self._place = listed.searchsorted(places.origins), listed.searchsorted(places.destinations)  # By zone.
+        self._components = components = self._components_in(routing_graph_for(network, od.blocked, places))
+        self._stranded = ~components.reaches_main, ~components.reached_from_main
+
+    def _components_in(self, routing: RoutingGraph) -> Components:
+        attached = attach_places(self._network, routing, self._places)
+        return Components(attached.graph, attached.sources, attached.targets)
 
     @property
     def unreachable(self) -> int:
@@ -60,26 +71,23 @@ class Connectivity:
 
     @cached_property
     def link_components(self) -> Components:
-        """The components of the links alone, without centroid blocking or turn rules."""
-        if not len(self._od.blocked) and self._network.turns is None:
-            return self._components
-        return self._without_turns(NO_NODES)
+        """The components of the links alone, by node, without centroid blocking or turn rules."""
+        return Components.of_nodes(self._plain_graph)
 
     def stranded(self) -> list[StrandedZone]:
         """The stranded zones, those with the most unreachable pairs first."""
         zones, pairs = (self._od.origins, self._od.destinations), dict[tuple[int | str, int], int]()
-        stranded_nodes = distinct(
-            *(nodes[stranded] for nodes, stranded in zip(self._nodes, self._stranded, strict=True))
-        )
-        for zone_list, counts in zip(zones, self._unreachable_counts, strict=True):
-            chosen = np.flatnonzero(np.isin(zone_list.node, stranded_nodes))
-            listed = zip(zone_list.subset(chosen).labels.to_pylist(), zone_list.node[chosen].tolist(), strict=True)
+        is_stranded = np.zeros(len(self._stranded[0]), np.bool_)
+        for place, stranded in zip(self._place, self._stranded, strict=True):
+            is_stranded[place[stranded[place]]] = True
+        for zone_list, place, counts in zip(zones, self._place, self._unreachable_counts, strict=True):
+            chosen = np.flatnonzero(is_stranded[place])
+            # An unsnapped zone has one place as an origin and another as a destination, and is listed once.
+            numbers = np.where(zone_list.snapped[chosen], place[chosen], -1)
+            listed = zip(take(zone_list.labels, chosen).to_pylist(), numbers.tolist(), strict=True)
             for zone, count in zip(listed, counts[chosen].tolist(), strict=True):
                 pairs[zone] = pairs.get(zone, 0) + count
-        labels = self._network.nodes.labels
-        found = [
-            StrandedZone(zone, labels[node].as_py(), self._cause(node), count) for (zone, node), count in pairs.items()
-        ]
+        found = [StrandedZone(zone, *self._node_and_cause(place), count) for (zone, place), count in pairs.items()]
         return sorted(found, key=lambda zone: -zone.pairs)
 
     def explanation(self, noun: str) -> str:
@@ -93,7 +101,7 @@ class Connectivity:
             lines += [f"  {zone} ({plural(zone.pairs, 'pair')})" for zone in zones[:_MAX_ZONES_SHOWN]]
             if len(zones) > _MAX_ZONES_SHOWN:
                 lines.append(f"  and {len(zones) - _MAX_ZONES_SHOWN:,} more, which odsp check lists")
-        if looks_one_way(self._network):
+        if any(zone.cause != "unsnapped" for zone in zones) and looks_one_way(self._network):
             lines.append(ONE_WAY_HINT)
         return "\n".join(lines)
 
@@ -101,26 +109,30 @@ class Connectivity:
     def _unreachable_counts(self) -> list[Positions]:
         """The number of pairs with no path, for each origin and for each destination."""
         if self._od.pairs:
-            origin, destination = self._od.pairs
-            return self._count_unreachable(origin, destination, self._nodes[0][origin] != self._nodes[1][destination])
-        same_node = Groups(self._nodes[1]).join(self._nodes[0])  # These pairs need no path, so are subtracted.
-        counts = [-count for count in self._count_unreachable(*same_node, np.ones(len(same_node[0]), np.bool_))]
+            start, end = (place[zone] for place, zone in zip(self._place, self._od.pairs, strict=True))
+            no_path = self._have_no_path(start, end, start != end)
+            return [np.bincount(self._od.pairs[side][no_path], minlength=len(self._place[side])) for side in (0, 1)]
+        places, component = np.arange(len(self._stranded[0])), self._components.of_node
+        zones = [np.bincount(place, minlength=len(places)) for place in self._place]
+        no_way_round = self._have_no_path(places, places, (zones[0] > 0) & (zones[1] > 0))
+        counts = [-zones[1] * no_way_round, -zones[0] * no_way_round]  # Pairs at one place need no path.
         for side in (0, 1):
-            for zones, reached in self._searches(side, np.flatnonzero(self._stranded[side]), self._component[side]):
-                missed = ~reached[self._component[1 - side]] & (~self._stranded[0] if side else True)
-                counts[side][zones] += missed.sum()
-                counts[1 - side] += missed * len(zones)
-        return counts
+            suspects = np.flatnonzero(self._stranded[side] & (zones[side] > 0))
+            for group, reached in self._searches(side, suspects, component[side]):
+                missed = ~reached[component[1 - side]] & (~self._stranded[0] if side else True)
+                counts[side][group] += zones[1 - side][missed].sum()
+                counts[1 - side] += missed * zones[side][group].sum()
+        return [counts[side][self._place[side]] for side in (0, 1)]
 
-    def _count_unreachable(self, origin: Positions, destination: Positions, included: Mask) -> list[Positions]:
-        """Count, by origin and by destination, the `included` pairs that have no path."""
-        ends, no_path = (origin, destination), np.zeros(len(origin), np.bool_)
-        component = [self._component[side][ends[side]] for side in (0, 1)]
+    def _have_no_path(self, start: Positions, end: Positions, included: Mask) -> Mask:
+        """Which of the `included` pairs of places have no path."""
+        ends, no_path = (start, end), np.zeros(len(start), np.bool_)
+        component = [self._components.of_node[side][ends[side]] for side in (0, 1)]
         for side in (0, 1):
             suspects = np.flatnonzero(self._stranded[side][ends[side]] & included)
             for pairs, reached in self._searches(side, suspects, component[side]):
                 no_path[pairs] = ~reached[component[1 - side][pairs]]
-        return [np.bincount(ends[side][no_path], minlength=len(self._nodes[side])) for side in (0, 1)]
+        return no_path
 
     def _searches(self, side: int, items: Positions, component: np.ndarray) -> Iterator[tuple[Positions, Mask]]:
         """Group the items by component. Yield each group, and the components that a search from it reaches."""
@@ -128,32 +140,52 @@ class Connectivity:
         for run in runs(component[items]):
             yield items[run], self._components.search(int(component[items[run.start]]), backward=side == 1)
 
-    def _cause(self, node: int) -> str:
-        """Why the node is stranded, as a key of CAUSES."""
-        if not self._has_link[node]:
-            return "no_link"
-        lacks_out, lacks_in = not self._components.reaches_main[node], not self._components.reached_from_main[node]
-        no_out, no_in = (
-            lacks_out and not self.link_components.reaches_main[node],
-            lacks_in and not self.link_components.reached_from_main[node],
-        )
+    def _node_and_cause(self, place: int) -> tuple[int | str | None, str]:
+        if place < 0:
+            return None, "unsnapped"
+        number = int(self._places.origins[place])
+        if number >= 0:
+            label = self._network.nodes.labels[number].as_py()
+            return label, self._cause(place, number) if self._has_link[number] else "no_link"
+        arc = self._arc_of_place.get(number)
+        return None, "closed_link" if arc is None else self._cause(place, int(self._network.arcs.tail[arc]))
+
+    def _cause(self, place: int, node: int) -> str:
+        """Why the place, which is at or beside this node, is stranded, as a key of CAUSES."""
+        lacks_out, lacks_in = self._stranded[0][place], self._stranded[1][place]
+
+        def lacks(components: Components) -> tuple[bool, bool]:
+            return (
+                lacks_out and not components.reaches_main[place],
+                lacks_in and not components.reached_from_main[place],
+            )
+
+        no_out, no_in = lacks(self._by_links_alone)
         if no_out and no_in:
             return "island" if self._on_island[node] else "no_way_in_or_out"
         if no_out or no_in:
             return "no_way_out" if no_out else "no_way_in"
-        blocked = self._with_blocking_only
-        by_blocking = (lacks_out and not blocked.reaches_main[node]) or (
-            lacks_in and not blocked.reached_from_main[node]
-        )
-        return "through_centroid" if by_blocking else "turns"
+        return "through_centroid" if any(lacks(self._with_blocking_only)) else "turns"
 
-    def _without_turns(self, blocked: Positions) -> Components:
-        network = self._network
-        return Components(build_routing_graph(network.node_count, network.arcs, blocked, None), network.node_count)
+    def _without_turns(self, blocked: Positions) -> RoutingGraph:
+        return build_routing_graph(self._network.node_count, self._network.arcs, blocked, None)
+
+    @cached_property
+    def _plain_graph(self) -> RoutingGraph:
+        is_plain = not len(self._od.blocked) and self._network.turns is None
+        return self._network.routing_graph(NO_NODES) if is_plain else self._without_turns(NO_NODES)
+
+    @cached_property
+    def _by_links_alone(self) -> Components:
+        return self._components_in(self._plain_graph)
 
     @cached_property
     def _with_blocking_only(self) -> Components:
-        return self._without_turns(self._od.blocked) if self._network.turns else self._components
+        return self._components_in(self._without_turns(self._od.blocked)) if self._network.turns else self._components
+
+    @cached_property
+    def _arc_of_place(self) -> dict[int, int]:
+        return dict(zip(self._places.place.tolist(), self._places.arc.tolist(), strict=True))
 
     @cached_property
     def _has_link(self) -> Mask:

@@ -1,102 +1,165 @@
-"""Snap each point to the nearest node of the largest strongly connected component."""
+"""Snap points to the network: onto the nearest place on a link, or the nearest node."""
+
+from functools import cached_property
 
 import numpy as np
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
-from odsp_cli.core.wording import MAX_PROBLEMS, problem_list, quote
-from odsp_cli.engine.graph import strong_components
+from odsp_cli.core.arrays import INF, Floats, Mask, Positions
+from odsp_cli.core.wording import plural, problem_list, quote
 from odsp_cli.errors import InputError
+from odsp_cli.geometry.crs import CoordinateSystem
+from odsp_cli.geometry.lines import Lines
 from odsp_cli.network.components import ONE_WAY_HINT, looks_one_way
-from odsp_cli.network.coordinates import could_be_lonlat
+from odsp_cli.network.links import ArcState
 from odsp_cli.network.model import NetworkData
+from odsp_cli.network.shapes import link_lines
 from odsp_cli.network.zones import Zones
-from odsp_cli.readers.lists.zones import ZoneList
+from odsp_cli.zones.candidates import Candidates
+from odsp_cli.zones.misfits import DEFAULT_MAX_SNAP, PlacedPoints
+from odsp_cli.zones.naming import name_labels
+from odsp_cli.zones.nearest import LinkFinder, LinkShapes, Snaps
+from odsp_cli.zones.options import ZoneOptions
+from odsp_cli.zones.streets import link_places
 
-EARTH_RADIUS = 6_371_008.8  # The mean radius, in metres.
-DEFAULT_MAX_SNAP = 1000.0
+# A point is far nearer to a link than to its node if the node is this far away, and this many times as far.
+_FAR_NODE = 200.0
+_FAR_NODE_RATIO = 5
 
 
 class Snapper:
-    def __init__(self, network: NetworkData) -> None:
-        if network.nodes.xy is None:
+    def __init__(self, network: NetworkData, crs: CoordinateSystem, options: ZoneOptions) -> None:
+        self._network, self._crs, self._options = network, crs, options
+        self.to_links = (options.snap or network.snap) == "link"
+        self.passed_over = 0  # The points that have passed over a scrap.
+        self._max_snap = DEFAULT_MAX_SNAP if options.max_snap is None else options.max_snap
+        if network.nodes.xy is None and not (self.to_links and network.attributes.lines()):
             raise InputError(f"The zones are points, but {network.name} has no coordinates. Give them with --nodes.")
-        self._network, self._xy = network, network.nodes.xy
-        component = strong_components(network.node_count, network.arcs.tail, network.arcs.head)
-        in_main = component == np.bincount(component).argmax()
-        self._check_main_component_size(in_main)
-        self._candidates = np.flatnonzero(in_main & ~np.isnan(self._xy[:, 0]))
-        if not len(self._candidates):
-            raise InputError(f"No node in the main part of {network.name} has coordinates. Give them with --nodes.")
-        self.lonlat = network.nodes.lonlat
-
-    def _check_main_component_size(self, in_main: Mask) -> None:
-        """Points would crowd onto a small main component, and get costs that are plausible but too low."""
-        network, main = self._network, int(in_main.sum())
-        linked = len(distinct(network.arcs.tail, network.arcs.head)) if 2 * main < network.node_count else main
-        if 2 * main < linked or main == 1 < linked:
-            problem = (
-                f"Points snap to the largest part of {network.name} in which every node can reach every other, "
-                f"and that holds only {main:,} of {linked:,} nodes."
+        self._arcs = network.attributes.file_arcs()
+        self._allowed = network.attributes.takes_points(options.snap_where)
+        self._candidates, unplaced = self._find_candidates(ArcState.CLOSED)
+        if self._candidates.is_empty:
+            raise self._no_candidates_error(unplaced)
+        if len(unplaced):
+            events.warn(
+                f"{network.name} has no coordinates for {plural(len(unplaced), 'node')} "
+                f"({name_labels(network.nodes.labels, unplaced)}), so no point can snap there. Give them with --nodes."
             )
-            if looks_one_way(network):
-                raise InputError(f"{problem} {ONE_WAY_HINT}")
-            events.warn(f"{problem} See why with odsp check.")
 
-    def snap(self, points: ZoneList, max_snap: float) -> Zones:
-        assert points.x is not None and points.y is not None
-        xy = np.column_stack([points.x, points.y])
-        self.lonlat |= points.lonlat and could_be_lonlat(self._xy)
-        node, distance = self._nearest(xy)
-        far = np.flatnonzero(~(distance <= max_snap) | np.isinf(distance))
-        if len(far):
-            raise self._too_far_error(points, xy, distance, far, max_snap)
-        return Zones(points.labels, node, distance, xy)
+    def snap(self, points: PlacedPoints) -> Zones:
+        snaps, passed = self._candidates.snap(points.xy, self._max_snap)
+        within = (snaps.distance <= self._max_snap) & (snaps.distance < INF)
+        moved = self._moved_by_where(points, snaps)
+        if not within.all():
+            self._handle_far_points(points, snaps.distance, np.flatnonzero(~within), moved)
+        points.check_fit(snaps.distance, self._distances)
+        self._warn(points, snaps, passed, moved, within)
+        self.passed_over += int(passed.sum())
+        distance = snaps.distance.copy()
+        snaps.put(~within, Snaps.nowhere(int((~within).sum())))
+        on_links = (
+            link_places(snaps, self._shapes, self._arcs, self._candidates.takes_points) if self.to_links else None
+        )
+        return Zones(points.listed.labels, np.where(snaps.link < 0, snaps.node, -1), distance, points.xy, on_links)
 
-    def _nearest(self, xy: Floats) -> tuple[Positions, Floats]:
-        """Each point's nearest node and its distance, which is infinite if the coordinates are out of range."""
-        from scipy.spatial import KDTree
+    def _find_candidates(self, last_state: ArcState) -> tuple[Candidates, Positions]:
+        """Those among the arcs up to this state, and the nodes that are left out for lack of coordinates."""
+        usable = self._arcs.state <= last_state
+        takes_points = usable if self._allowed is None else usable & self._allowed
+        candidates = Candidates(self._network, self._crs, self._arcs, usable, takes_points)
+        return candidates, candidates.use_links(self._shapes) if self.to_links else candidates.use_nodes()
 
-        valid = np.asarray((np.abs(xy) <= ([360, 90] if self.lonlat else 1e100)).all(axis=1))
-        project = _unit_vectors if self.lonlat else np.asarray
-        tree = KDTree(project(self._xy[self._candidates]), balanced_tree=False)
-        distance, nearest = tree.query(project(np.where(valid[:, None], xy, 0)))
-        if self.lonlat:
-            distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(distance / 2, 1))
-        return self._candidates[np.minimum(nearest, tree.n - 1)], np.where(valid, distance, np.inf)
+    @cached_property
+    def _shapes(self) -> LinkShapes:
+        arcs, (first, second) = self._arcs, np.zeros((2, self._network.link_count), np.int64)
+        first[arcs.row] = np.where(arcs.reversed, arcs.head, arcs.tail)
+        second[arcs.row] = np.where(arcs.reversed, arcs.tail, arcs.head)
+        return LinkShapes(link_lines(self._network), first, second)
 
-    def _too_far_error(
-        self, points: ZoneList, xy: Floats, distance: Floats, far: Positions, max_snap: float
-    ) -> InputError:
-        """An error that lists the points beyond --max-snap, with the likeliest cause."""
-        unit, table = " m" if self.lonlat else " units", points.table
-        problems = [
-            f"{table.name}, {table.place(points.rows[at])}: zone {quote(points.labels[at].as_py())} "
-            f"at {xy[at, 0]:.10g}, {xy[at, 1]:.10g} "
-            + (
-                f"is {distance[at]:,.0f}{unit} from the network"
-                if distance[at] < np.inf
-                else "has coordinates out of range"
-            )
-            for at in far[:MAX_PROBLEMS].tolist()
-        ]
-        swapped = self._nearest(xy[far, ::-1])[1]
-        if ((swapped <= max_snap) & (swapped < np.inf)).mean() > 0.5:
-            remedy = "It would fit with its axes swapped: x is the longitude or easting, y the latitude or northing."
-        elif self.lonlat and not could_be_lonlat(xy[far]):
+    def _distances(self, xy: Floats) -> Floats:
+        return self._candidates.snap(xy, 0)[0].distance
+
+    def _no_candidates_error(self, unplaced: Positions) -> InputError:
+        name, test = self._network.name, self._options.snap_where
+        if len(unplaced):
+            return InputError(f"No node of {name} that could take a point has coordinates. Give them with --nodes.")
+        if test is not None:
+            return InputError(f"--snap-where {quote(test)} is true of no open link of {name}, so no point can snap.")
+        if (self._arcs.state <= ArcState.CLOSED).any():
+            return InputError(f"No link of {name} is of a kind that takes points. Choose some with --snap-where.")
+        return InputError(f"No link of {name} is left for the points to snap to.")
+
+    def _handle_far_points(self, points: PlacedPoints, distance: Floats, far: Positions, moved: Mask) -> None:
+        """Refuse them or, with --unsnapped empty, warn. A list that does not fit as a whole is always refused."""
+        cause = points.cause(far, self._max_snap, self._distances)
+        if self._options.unsnapped == "empty" and not (len(far) == len(distance) and (cause or distance.min() == INF)):
             remedy = (
-                "The network is in longitude and latitude, and the zones in another coordinate system. Convert them."
+                f"The limit is {self._max_snap:,g}{points.unit}, so the cells are empty (--unsnapped empty). {cause}"
             )
-        elif not could_be_lonlat(self._xy) and could_be_lonlat(xy):
-            remedy = "The zones look like longitude and latitude, and the network is in another coordinate system."
-        else:
-            remedy = f"The limit is {max_snap:,g}{unit}. Move the point, or raise --max-snap."
-            if len(far) == len(xy) and distance.min() > 20 * max(max_snap, DEFAULT_MAX_SNAP):
-                remedy += " As no point is near, the zones may be in another coordinate system."
-        return InputError(problem_list(problems, len(far), remedy))
+            events.warn(problem_list(points.describe_far(far, distance), len(far), remedy))
+            return
+        advice = ""
+        if moved[far].any():
+            advice = " --where leaves out a nearer link: to close links and keep their points, use --close."
+        elif not self.to_links and not cause:
+            reach = self._distances_to_long_links(points.xy[far], float(distance[far].min()) - self._max_snap)
+            advice = " It is within the limit of a link: see --snap link." if (reach <= self._max_snap).any() else ""
+        raise points.too_far_error(far, distance, self._max_snap, cause, advice)
 
+    @cached_property
+    def _unfiltered_candidates(self) -> Candidates | None:
+        if self._options.snap_where is not None or not (self._arcs.state == ArcState.FILTERED).any():
+            return None
+        return self._find_candidates(ArcState.FILTERED)[0]
 
-def _unit_vectors(lonlat: Floats) -> Floats:
-    """Points on the unit sphere, where the nearest by straight line is also the nearest by great circle."""
-    lon, lat = np.radians(lonlat).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    def _moved_by_where(self, points: PlacedPoints, snaps: Snaps) -> Mask:
+        if self._unfiltered_candidates is None:
+            return np.zeros(len(points.xy), np.bool_)
+        otherwise = self._unfiltered_candidates.snap(points.xy, self._max_snap)[0]
+        elsewhere = ~np.isclose(otherwise.xy, snaps.xy, rtol=1e-12, atol=0).all(axis=1)
+        return elsewhere & (otherwise.distance <= self._max_snap) & (otherwise.distance < INF)
+
+    def _warn(self, points: PlacedPoints, snaps: Snaps, passed: Mask, moved: Mask, within: Mask) -> None:
+        network, labels, name = self._network, points.listed.labels, points.listed.table.name
+        if moved.any():
+            events.warn(
+                f"--where makes {plural(int(moved.sum()), 'point')} of {name} snap elsewhere "
+                f"({name_labels(labels, np.flatnonzero(moved))}), which can make trips cheaper. To close links and "
+                "keep the points in place, use --close. If the points should move, say where with --snap-where."
+            )
+        better, linked = int((~self._candidates.is_scrap).sum()), self._candidates.linked_nodes
+        if passed.any() and 2 * better < linked:  # Points crowd onto the rest, and get costs that are too low.
+            events.warn(
+                f"Points pass over the scraps of {network.name}, and the rest holds only {better:,} of {linked:,} "
+                f"nodes. {ONE_WAY_HINT if looks_one_way(network) else 'See why with odsp check.'}"
+            )
+        if not self.to_links and self._options.snap is None:
+            far = np.flatnonzero(within & ~passed & (snaps.distance > _FAR_NODE))
+            reach = self._distances_to_long_links(points.xy[far], _FAR_NODE)
+            if len(far := far[reach * _FAR_NODE_RATIO < snaps.distance[far]]):
+                worst = int(far[snaps.distance[far].argmax()])
+                events.warn(
+                    f"{name} has {plural(len(far), 'point')} far nearer to a link than to any node, such as "
+                    f"{quote(labels[worst].as_py())}, which is {snaps.distance[worst]:,.0f}{points.unit} from its "
+                    "node. Use --snap link, or confirm with --snap node."
+                )
+
+    def _distances_to_long_links(self, xy: Floats, gain: float) -> Floats:
+        """To the links that are long enough to be `gain` nearer than their nodes.
+
+        It only decides whether to give advice, so the links are taken as straight, which needs no shapes to be read.
+        """
+        nodes, arcs = self._network.nodes, self._arcs
+        distance, valid = np.full(len(xy), INF), self._crs.contains(xy)
+        if nodes.xy is None or not valid.any():
+            return distance
+        tail, head = (ends[self._candidates.takes_points].astype(np.int64) for ends in (arcs.tail, arcs.head))
+        is_long = self._crs.distances(nodes.xy.take(tail, axis=0), nodes.xy.take(head, axis=0)) > 1.5 * gain
+        is_long &= (
+            ~(self._candidates.is_scrap[tail] | self._candidates.is_scrap[head]) | self._candidates.is_scrap.all()
+        )
+        if is_long.any():
+            tail, head = tail[is_long], head[is_long]
+            shapes = LinkShapes(Lines.straight(nodes.xy[tail], nodes.xy[head]), tail, head)
+            distance[valid] = LinkFinder(shapes, nodes, self._crs, np.arange(len(tail))).nearest(xy[valid]).distance
+        return distance

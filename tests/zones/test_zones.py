@@ -101,7 +101,7 @@ def test_points_snap_on_the_sphere(odsp, point_arguments):
         (LONLAT, "zone,lon,lat\nhome,60.17,24.94\n", "axes swapped"),
         (LONLAT, "zone,x,y\nhome,385000,6672000\n", "another coordinate system"),
         (METRES, "zone,lon,lat\nhome,24.94,60.17\n", "look like longitude and latitude"),
-        (METRES, "zone,x,y\nhome,500000,1001\n", "raise --max-snap"),
+        (METRES, "zone,x,y\nhome,500000,1006\n", "raise --max-snap"),
         ("node_id,is_centroid\n1,0\n", POINTS.replace("a,", "home,"), "has no coordinates"),
     ],
 )
@@ -111,13 +111,10 @@ def test_a_point_off_the_network_is_refused_with_the_cause(odsp, point_arguments
     assert words in done.err
 
 
-def test_snapping_to_a_small_main_component_is_reported(odsp, point_arguments, write):
+def test_links_that_were_listed_one_way_only_are_reported(odsp, point_arguments):
     arguments = [word for word in point_arguments(METRES, POINTS) if word != "--undirected"]
     done = odsp("solve", *arguments)
-    assert (done.status, "only 1 of 5 nodes" in done.err, "add --undirected" in done.err) == (1, True, True)
-    write("n.csv", LINE + "2,1,1,10\n")
-    done = odsp("solve", *arguments)
-    assert (done.status, "only 2 of 5 nodes" in done.err) == (0, True)
+    assert (done.costs()["b", "c"], done.costs()["c", "b"], "add --undirected" in done.err) == (3, None, True)
 
 
 def test_the_networks_node_table_supplies_what_the_given_one_lacks(odsp, write):
@@ -156,7 +153,7 @@ def test_pair_columns_with_other_names(odsp, write, header, pair, warned):
 
 def test_max_snap_sets_the_snapping_limit(odsp, point_arguments):
     assert odsp("solve", *point_arguments(METRES, POINTS), "--max-snap", 5).status == 0
-    assert "line 2: zone 'a'" in odsp("solve", *point_arguments(METRES, POINTS), "--max-snap", 4.9).err
+    assert "line 3: zone 'b'" in odsp("solve", *point_arguments(METRES, POINTS), "--max-snap", 1.9).err
 
 
 def test_intrazonal_scales_the_skims_of_the_nearest_other_zone(odsp, write):

@@ -11,6 +11,7 @@ import pytest
 from odsp_cli.readers.lists.nodes import read_nodes
 from odsp_cli.readers.lists.pairs import read_pairs
 from odsp_cli.readers.lists.turns import read_turns
+from odsp_cli.readers.lists.zone_columns import NetworkIds
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import read_table
@@ -24,8 +25,8 @@ def is_node(ids):
 
 
 def zones(source, id_col=None, node_col=None):
-    listed = read_zones(source, FileOptions(), id_col, node_col, is_node)
-    places = listed.nodes.to_pylist() if listed.nodes else zip(listed.x.tolist(), listed.y.tolist(), strict=True)
+    listed = read_zones(source, FileOptions(), id_col, node_col, NetworkIds(is_node))
+    places = listed.nodes.to_pylist() if listed.nodes else map(tuple, listed.xy.tolist())
     return list(zip(listed.labels.to_pylist(), places, strict=True))
 
 
