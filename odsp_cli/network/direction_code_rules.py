@@ -47,7 +47,7 @@ class CodeRules:
             if found := self._codes(column, has_fallback, has_way_back):
                 return found
         unread = [column for column in columns if column.unknown and not column.is_compass]
-        if unread and not self.rows.lists_both_ways():
+        if unread and not self.rows.lists_many_both_ways():
             self.warn_unused(unread[0], "which fit no known coding")
         blank = next((column for column in columns if column.is_oneway and not column.codes), None)
         return None if blank is None or has_fallback else self._by_coding(blank, has_way_back)
@@ -73,7 +73,16 @@ class CodeRules:
         return self._by_coding(column, has_way_back)
 
     def _lists_both_ways(self, column: CodedColumn) -> bool:
-        return self.rows.lists_both_ways(column.travel(column.coding.codes, Travel.BOTH) == Travel.BOTH)
+        """Whether the rows are directions already: most are listed both ways, or most of the two-way streets are.
+
+        With no code for two-way, such a street is a forward row and a backward one.
+        """
+        if self.rows.lists_both_ways():
+            return True
+        travel = column.travel(column.coding.codes, Travel.BOTH)
+        if (two_way := travel == Travel.BOTH).any():
+            return self.rows.mostly_paired(two_way, two_way)
+        return self.rows.mostly_paired(travel == Travel.AGAINST, self.every_row)
 
     def _listed_rows(self, column: CodedColumn) -> FileDirections:
         """Each row is one direction already. Only a table's plain false adds a reverse that is missing."""

@@ -14,7 +14,7 @@ from odsp_cli.readers.networks.source import NetworkTables
 from odsp_cli.readers.tables.cells import encode_labels, to_common_type
 from odsp_cli.readers.tables.table import Table
 
-_ENOUGH_ROWS = 20  # So many two-way rows that list each other's reverse are no accident, however large the table.
+_ENOUGH_ROWS = 20  # So many rows that list each other's reverse are no accident, however large the table.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +77,21 @@ class LinkRows:
         totals = np.concatenate([np.zeros(1, np.uint64), np.cumsum(mixed ^ (mixed >> np.uint64(32)))])
         return np.diff(totals[lines.offsets]).view(np.int64)
 
-    def lists_both_ways(self, two_way: Mask | None = None) -> bool:
-        """Whether most rows have their reverse listed; or most of the `two_way` ones, where one-way streets abound."""
-        total = np.count_nonzero(self._not_loop)
-        if 2 * np.count_nonzero(self.reverse_is_listed) > total:
-            return True
-        if two_way is None:
-            return False
-        paired = np.count_nonzero(self.paired(two_way))
-        return bool(2 * paired > np.count_nonzero(two_way & self._not_loop) and paired >= min(total / 5, _ENOUGH_ROWS))
+    def lists_both_ways(self) -> bool:
+        """Whether most rows have their reverse listed."""
+        return bool(2 * np.count_nonzero(self.reverse_is_listed) > np.count_nonzero(self._not_loop))
+
+    def mostly_paired(self, rows: Mask, among: Mask) -> bool:
+        """Whether most of these rows have their reverse `among` others, and too many for that to be chance.
+
+        This shows a table to list both ways, even where most of its streets are one-way.
+        """
+        paired = self.paired(among)
+        enough = np.count_nonzero(paired) >= min(np.count_nonzero(self._not_loop) / 5, _ENOUGH_ROWS)
+        return bool(enough and 2 * np.count_nonzero(paired & rows) > np.count_nonzero(rows & self._not_loop))
+
+    def lists_many_both_ways(self) -> bool:
+        return bool(5 * np.count_nonzero(self.reverse_is_listed) > np.count_nonzero(self._not_loop))
 
     def without_loops(self, rows: Mask) -> Mask:
         return rows & self._not_loop

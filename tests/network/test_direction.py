@@ -181,6 +181,8 @@ def test_no_code_changes_a_table_that_lists_both_ways(column, cells):
 def test_listed_two_way_streets_are_recognised_among_many_one_way_ones(write):
     links = write("n.csv", "u,v,time,oneway\n1,2,1,\n2,1,5,\n2,3,1,yes\n3,4,1,yes\n4,5,1,-1\n")
     assert arcs(links) == [(1, 2, 1), (2, 1, 5), (2, 3, 1), (3, 4, 1), (4, 5, 1)]
+    links = write("n.csv", "u,v,time,dir\n1,2,1,forward\n2,1,5,backward\n2,3,1,forward\n3,4,1,forward\n4,5,1,forward\n")
+    assert arcs(links) == [(1, 2, 1), (2, 1, 5), (2, 3, 1), (3, 4, 1), (4, 5, 1)]
 
 
 def test_a_directed_graph_that_lists_both_ways_gains_no_edge():
