@@ -21,6 +21,7 @@ from odsp_cli.core.wording import quote
 from odsp_cli.errors import UsageError
 from odsp_cli.expressions.syntax import as_operand, excerpt, names_in, parse
 from odsp_cli.expressions.text import EncodedText, cell_items, equality_warning, membership_warning
+from odsp_cli.readers.modes import are_letter_strings
 from odsp_cli.readers.names import key
 
 _ARITHMETIC: dict[type, Any] = {
@@ -233,7 +234,10 @@ class Expression:
         if not isinstance(item, ast.Constant):
             raise self._type_error(item, "a single value before `in`")
         wanted, cells, column = str(item.value).strip(), self._text(container), getattr(container, "id", "")
-        if key(column) == "modes" and len(wanted) == 1:  # AequilibraE writes a letter for each mode.
+        lettered = key(column) == "modes" or (
+            key(column).startswith("allowedus") and are_letter_strings(cells.distinct, wanted)
+        )
+        if lettered and len(wanted) == 1:  # AequilibraE, Emme and some GMNS files write a letter for each mode.
             found = cells.matches(lambda cell: wanted in cell if cell.isalpha() else wanted.lower() in cell_items(cell))
         else:
             found = cells.contains(

@@ -28,12 +28,12 @@ _GRAMMAR_HINT = (
     "if and else, min, max, abs and coalesce. Put a column name with spaces or symbols in `backticks`."
 )
 _RESERVED = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "in", "if", "else", "is", "True", "False"}))
-_QUOTED = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|\b({_RESERVED})\b|[#\n\r]""")
+_QUOTED = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|(@\w+)|\b({_RESERVED})\b|[#\n\r]""")
 _PLACEHOLDER = "_backticked_"
 
 
 def parse(text: str, option: str) -> ast.expr:
-    """Parse and check an expression. Backticked columns, and those named like keywords (`class`), become names."""
+    """Parse and check an expression. Backticked columns, Emme's `@toll` and keywords (`class`) become names."""
     if len(text) > MAX_CHARACTERS:
         raise UsageError(f"{option} has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.")
     backticked: dict[str, str] = {}

@@ -1,12 +1,8 @@
 """Read GraphML with the streaming expat parser. Values stay compressed until their column is needed."""
 
-import codecs
-import re
 from array import array
-from collections import deque
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, NoReturn
-from xml.parsers import expat
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,13 +10,12 @@ import pyarrow.compute as pc
 
 from odsp_cli.core import events, limits
 from odsp_cli.core.arrow import single_chunk, text_array, text_scalar, to_arrow
-from odsp_cli.core.wording import byte_size, quote
-from odsp_cli.errors import InputError
+from odsp_cli.core.wording import quote
 from odsp_cli.readers.content import Content
-from odsp_cli.readers.formats import detect_encoding
 from odsp_cli.readers.names import key
 from odsp_cli.readers.networks.source import NetworkFile, NetworkTables, unused_name
 from odsp_cli.readers.networks.strings import CompressedStrings
+from odsp_cli.readers.networks.xml_stream import XmlStream
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import refuse_sheet
 from odsp_cli.readers.tables.table import Table
@@ -28,7 +23,6 @@ from odsp_cli.readers.tables.table import Table
 # The element that owns a <data> value is encoded as 4 × row + kind, with these kinds.
 _EDGE, _NODE, _GRAPH, _OTHER = range(4)
 _KINDS = {"edge": _EDGE, "node": _NODE, "graph": _GRAPH}
-_DECLARATION = re.compile(rb"\A(\xef\xbb\xbf)*\s*(<\?xml\s[^>]*>)?")  # Stripped: expat allows nothing before it.
 _DIRECTED = {"true": True, "1": True, "directed": True, "false": False, "0": False, "undirected": False}
 
 
@@ -37,9 +31,9 @@ class _GraphMLKey(NamedTuple):
     domain: str
 
 
-class _GraphMLParser:
-    def __init__(self, name: str, encoding: str | None) -> None:
-        self.name = name
+class _GraphMLParser(XmlStream):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
         self.keys: list[_GraphMLKey] = []
         self.defaults: dict[int, str] = {}
         self.node_ids, self.sources, self.targets, self.edge_ids, self.values = (CompressedStrings() for _ in range(5))
@@ -51,47 +45,22 @@ class _GraphMLParser:
         self._owners = [_OTHER]  # One for each open element outside <data>.
         self._directed: list[bool | None] = []  # One for each open graph.
         self._graph_count = 0
-        self._text: list[str] = []
         self._value_depth = 0  # Nesting depth within <data> or <default>; 0 outside them.
         self._data_tag = ""
         self._in_default = self._has_markup = self.assumed_direction = False
         self._start_handlers: dict[str, Callable[[dict[str, str]], int]] = {}
-        self._bytes_fed = 0
-        self._expat = expat.ParserCreate(encoding)
-        self._expat.buffer_text = True
-        self._expat.StartElementHandler, self._expat.EndElementHandler = self._start, self._end
-        self._expat.CharacterDataHandler = self._text.append
-        self._expat.EntityDeclHandler = self._expat.SkippedEntityHandler = self._reject_declaration
-        self._expat.AttlistDeclHandler = self._reject_declaration
 
-    def fail(self, problem: str, line: int | None = None) -> NoReturn:
-        raise InputError(f"{self.name}, line {line or self._expat.CurrentLineNumber}: {problem}")
-
-    def feed(self, chunk: bytes, last: bool = False) -> None:
-        try:
-            self._expat.Parse(chunk, last)
-        except expat.ExpatError as error:
-            reason = expat.ErrorString(error.code)
-            if last:
-                self.fail(f"the file is cut off ({reason}). Copy or save it again.", error.lineno)
-            self.fail(f"the XML is broken ({reason}). Correct it, or name its encoding with --encoding.", error.lineno)
-        self._bytes_fed += len(chunk)
+    def _end_of_chunk(self) -> None:
         if not self._value_depth or self._has_markup:
             self._text.clear()
-        if (
-            max(sum(map(len, self._text)), self._bytes_fed - self._expat.CurrentByteIndex) > limits.MAX_CELL_BYTES
-            and not last
-        ):
-            self.fail(f"a tag or value is longer than the limit of {byte_size(limits.MAX_CELL_BYTES)}.")
         if len(self.edge_lines) > limits.MAX_LINKS or len(self.node_lines) > limits.MAX_NODES:
             self.fail(f"the graph exceeds the limit of {limits.MAX_NODES:,} nodes or {limits.MAX_LINKS:,} edges.")
         for strings in (self.node_ids, self.sources, self.targets, self.edge_ids, self.values):
             strings.flush()
-        for undeclared, line in self._undeclared_keys.items() if last else ():
-            self.fail(f"no <key> declares {quote(undeclared)}. Declare it, or correct the <data>.", line)
 
-    def _reject_declaration(self, *details: object) -> None:
-        self.fail("odsp refuses XML entities and other declarations. Remove the <!DOCTYPE> and spell them out.")
+    def check_keys(self) -> None:
+        for undeclared, line in self._undeclared_keys.items():
+            self.fail(f"no <key> declares {quote(undeclared)}. Declare it, or correct the <data>.", line)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if self._value_depth:
@@ -137,7 +106,7 @@ class _GraphMLParser:
 
     def _check_depth(self) -> None:
         if len(self._owners) + self._value_depth > limits.MAX_XML_DEPTH + 1:
-            self.fail(f"elements are nested deeper than the limit of {limits.MAX_XML_DEPTH}.")
+            self._refuse_depth()
 
     def _root(self, tag: str) -> None:
         """Check the root element and set up the handlers. Each handler is named after its tag and returns an owner."""
@@ -260,33 +229,6 @@ class _GraphMLValues:
         return Table(name, header, length, fetch, place)
 
 
-def _utf8_chunks(content: Content, encoding: str) -> Iterator[bytes]:
-    started = False
-    try:
-        chunks = content.chunks()
-        if codecs.lookup(encoding).name != "utf-8":
-            "a".encode(encoding)  # Raises LookupError for a codec that is not a text encoding.
-            chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding))
-        for chunk in chunks:
-            yield chunk if started else _DECLARATION.sub(lambda found: b"\n" * found[0].count(b"\n"), chunk)
-            started = True
-    except (UnicodeError, LookupError):
-        raise InputError(f"{content.name} cannot be read as {encoding}. Name its encoding with --encoding.") from None
-
-
-def _choose_encoding(content: Content, named: str | None) -> str:
-    if marked := detect_encoding(content.head):
-        return marked
-    if named:
-        try:
-            deque(codecs.iterdecode(content.chunks(), "utf-8"), maxlen=0)
-        except UnicodeError:
-            return named
-        return "utf-8"
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?!(?i:utf-?(16|32)))[\w.-]+)""", content.head)
-    return declared[1].decode() if declared else "utf-8"
-
-
 def recognises(file: NetworkFile) -> bool:
     return file.kind == "graphml"
 
@@ -294,14 +236,9 @@ def recognises(file: NetworkFile) -> bool:
 def read(file: NetworkFile) -> NetworkTables:
     content, file_options = file.content, file.options
     refuse_sheet(content.name, file_options)
-    encoding = _choose_encoding(content, file_options.encoding)
-    parser = _GraphMLParser(content.name, "utf-8")
-    size = sum(map(len, content.chunks())) if content.compressed else content.stored_size  # Reject a zip bomb early.
-    with events.task(f"Reading {content.name}", size) as advance:
-        for chunk in _utf8_chunks(content, encoding):
-            parser.feed(chunk)
-            advance(len(chunk))
-        parser.feed(b"", last=True)
+    parser = _GraphMLParser(content.name)
+    parser.parse(content, file_options.encoding)
+    parser.check_keys()
     if parser.assumed_direction:
         events.warn(f"{content.name} has no edgedefault, so its edges are one-way. If they are not, add --undirected.")
     return _network_tables(content, parser, file_options)

@@ -130,7 +130,7 @@ def test_a_wrong_guess_at_the_code_page_never_merges_ids(write):
 def test_a_table_of_a_visum_network_is_chosen_like_a_sheet(write):
     nodes = "$NODE:NO;XCOORD;YCOORD\n1;0;0\n9;1;1\n\n*"
     model = write("model.net", VISUM.replace("* Table: Links", nodes) + "\n*\n$TURN:A;B\n1;2\n")
-    assert not lacking(refusal(arcs, model), "NODE, LINK, TURN", "model.net#LINK", "--sheet")
+    assert not lacking(refusal(arcs, f"{model}#LINK", nodes=model), "NODE, LINK, TURN", "model.net#LINK", "--sheet")
     assert arcs(f"{model}#link", nodes=f"{model}#NODE") == TRIANGLE
     assert "Did you mean 'LINK'?" in refusal(arcs, model, sheet="links")
 
