@@ -134,9 +134,24 @@ class CoordinateSystem:
         """Call this where the choice between degrees and a plane decides a number, such as "the access costs"."""
         if self.guessed and self.lonlat:
             events.warn(
-                f"{name} states no coordinate system. It looks like longitude and latitude, so {what} are measured in "
-                "metres on the earth. Confirm that with --crs EPSG:4326, or add --crs plane if they are plain x and y."
+                f"{name} states no coordinate system. It looks like longitude and latitude, so {what} are in metres "
+                "on the earth. Confirm that with --crs EPSG:4326, or add --crs plane if it is in plain x and y."
             )
+        elif self.guessed:
+            events.warn(
+                f"{name} states no coordinate system. It is taken as plain x and y, so {what} are in the same units. "
+                "Confirm that with --crs plane, or add --crs EPSG:4326 if it is in longitude and latitude."
+            )
+
+    def distortion_outside_area(self, point: Floats) -> float:
+        """For a projection that is not meant for this point: the share by which it stretches or shrinks lengths."""
+        if self.lonlat or not self.metres or (area := _parse(self.definition).area_of_use) is None:
+            return 0.0
+        lon, lat = self._degrees(point[None])[0]
+        if area.south <= lat <= area.north and (lon - area.west) % 360 <= ((area.east - area.west) % 360 or 360):
+            return 0.0
+        metres = self.distances(np.array([point, point]), point + np.eye(2))
+        return float(np.abs(metres / _parse(self.definition).axis_info[0].unit_conversion_factor - 1).max())
 
     @property
     def _is_wgs84(self) -> bool:

@@ -6,13 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrays import Floats, Positions
 from odsp_cli.core.arrow import take, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list, quote
 from odsp_cli.errors import InputError
-from odsp_cli.geometry.crs import CoordinateSystem
-from odsp_cli.network.coordinates import Nodes, is_lonlat
-from odsp_cli.network.links import Arcs
 from odsp_cli.network.model import NO_NODES
 from odsp_cli.network.suspect_rows import spelling_variants
 from odsp_cli.readers.lists.nodes import NodeList, read_nodes
@@ -23,7 +20,6 @@ from odsp_cli.readers.tables.read import read_table
 
 class NodeTable(NamedTuple):
     nodes: NodeList
-    crs: str | None
     from_option: bool  # Given by --nodes, rather than read with the network.
 
 
@@ -42,9 +38,9 @@ def read_node_tables(source: NetworkTables, given: Any, file_options: FileOption
                 f"{nodes.table.name} has neither coordinates (x and y, or lon and lat) nor is_centroid, "
                 f"so --nodes has nothing to add. Its columns are: {comma_list(nodes.table.columns)}."
             )
-        tables.append(NodeTable(nodes, None, True))
+        tables.append(NodeTable(nodes, True))
     if source.nodes is not None:
-        tables.append(NodeTable(read_nodes(source.nodes), source.crs, False))
+        tables.append(NodeTable(read_nodes(source.nodes), False))
     return tables
 
 
@@ -54,7 +50,7 @@ def check_node_ids(tables: NumberedNodeTables, labels: pa.Array, tail: Any, head
         return
     linked = np.zeros(len(labels), np.bool_)
     linked[tail] = linked[head] = True
-    for (listed, _, from_option), positions in tables:
+    for (listed, from_option), positions in tables:
         if linked[positions].all():
             continue
         variants = spelling_variants(take(labels, positions[~linked[positions]]), labels.filter(to_arrow(linked)))
@@ -72,22 +68,21 @@ def check_node_ids(tables: NumberedNodeTables, labels: pa.Array, tail: Any, head
             )
 
 
-def nodes_with_coordinates(labels: pa.Array, tables: NumberedNodeTables, arcs: Arcs) -> Nodes:
-    """The nodes, with coordinates from the first table that has any."""
-    for (listed, crs, _), positions in tables:
+def listed_places(node_count: int, tables: NumberedNodeTables) -> tuple[NodeList | None, Floats | None]:
+    """The first table that has any coordinates, and those by node."""
+    for (listed, _), positions in tables:
         if listed.x is not None and listed.y is not None:
             known = np.isfinite(listed.x) & np.isfinite(listed.y)
             if known.any():
-                xy = np.full((len(labels), 2), np.nan)
+                xy = np.full((node_count, 2), np.nan)
                 xy[positions[known]] = np.column_stack([listed.x, listed.y])[known]
-                lonlat = is_lonlat(xy, listed.lonlat, crs, arcs)
-                return Nodes(labels, xy, CoordinateSystem(crs, lonlat, simple_distances=True))
-    return Nodes(labels, None)
+                return listed, xy
+    return None, None
 
 
 def flagged_centroids(tables: NumberedNodeTables) -> Positions:
     """The centroids of the first table that has an is_centroid column, in that table's order."""
-    for (listed, _, _), positions in tables:
+    for (listed, _), positions in tables:
         if listed.is_centroid is not None:
             flagged = positions[listed.is_centroid].astype(np.int64)
             return flagged[np.sort(np.unique(flagged, return_index=True)[1])]
@@ -101,3 +96,10 @@ def below_first_thru(labels: pa.Array, first_thru: int) -> Positions:
     if labels.type == pa.int64():
         return np.flatnonzero(to_numpy(labels) < first_thru)
     return np.flatnonzero([label.isdecimal() and int(label) < first_thru for label in labels.to_pylist()])
+
+
+def nodes_with_coordinates(labels: pa.Array, tables: NumberedNodeTables, arcs: Any) -> Any:
+    from odsp_cli.network.coordinates import Nodes, could_be_lonlat
+
+    xy = listed_places(len(labels), tables)[1]
+    return Nodes(labels, xy, xy is not None and could_be_lonlat(xy))

@@ -23,16 +23,16 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_OSMNX_HINT = "Build a network from it with OSMnx, and save that as GraphML."
+_OSM_HINT = "An extract can only be the network."
 _UNSUPPORTED_FORMATS = (
     (rb"SQLite format 3\x00", "an SQLite database that is not a GeoPackage", "Save it as a GeoPackage or CSV."),
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook", "Save it as .xlsx or CSV."),
     (rb"\x89HDF", "an OMX or HDF5 file", "Give a network or a table here, not a matrix."),
     (rb"ARROW1\x00", "an Arrow or Feather file", "Save it as Parquet."),
-    (rb".{6}OSMHeader", "an OpenStreetMap extract", _OSMNX_HINT),
+    (rb".{6}OSMHeader", "an OpenStreetMap extract in place of a table", _OSM_HINT),
     (rb"%PDF-", "a PDF document", "Give the table as CSV, Parquet or xlsx."),
     (rb"(?i)\s*<(!doctype html|html)", "a web page", "Download the raw file."),
-    (rb"\s*(<\?xml[^>]*>\s*)?<osm\b", "an OpenStreetMap extract", _OSMNX_HINT),
+    (rb"\s*(<\?xml[^>]*>\s*)?<osm\b", "an OpenStreetMap extract in place of a table", _OSM_HINT),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull."),
 )
 GEOPACKAGE, SHAPEFILE, DBASE, GEOJSON = "GeoPackage", "shapefile", "dBase", "GeoJSON"

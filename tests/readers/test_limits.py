@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 
 from odsp_cli.core import limits
+from odsp_cli.readers.lists.zone_columns import NetworkIds
 from odsp_cli.readers.lists.zones import read_zones
 from odsp_cli.readers.options import FileOptions
 from tests.support.reading import (
@@ -45,7 +46,9 @@ def test_a_limit_is_exact(write, monkeypatch, limit, size, kind):
 
 def test_too_many_zones(monkeypatch):
     monkeypatch.setattr(limits, "MAX_ZONES", 2)
-    assert "limit is 2" in refusal(read_zones, [[1, 0, 0], [2, 0, 0], [3, 0, 0]], FileOptions(), None, None, None)
+    assert "limit is 2" in refusal(
+        read_zones, [[1, 0, 0], [2, 0, 0], [3, 0, 0]], FileOptions(), None, None, NetworkIds(None)
+    )
 
 
 @pytest.mark.parametrize("tag", ["ZONES> 2", "NODES> 3", "LINKS> 4", "NODE> 1"])

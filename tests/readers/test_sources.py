@@ -86,7 +86,7 @@ def test_a_cut_off_file_is_refused(write, kind):
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), ["2 files", "a.csv", "Unzip"]),
         (b'{"type": "FeatureCollection"}', ["GeoJSON"]),
         (b"<!DOCTYPE html><html>", ["web page"]),
-        (b'<?xml version="1.0"?>\n<osm version="0.6">', ["OSMnx"]),
+        (b'<?xml version="1.0"?>\n<osm version="0.6">', ["cut off"]),
         (b'<?xml version="1.0"?>\n<network/>', ["<network>", "not GraphML"]),
         (b"\xd0\xcf\x11\xe0" + bytes(96), [".xlsx"]),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), ["not text"]),

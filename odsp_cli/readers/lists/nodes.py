@@ -12,6 +12,7 @@ from odsp_cli.core.wording import comma_list
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import LONLAT_AXES, NODE_IDS, XY_AXES, key
 from odsp_cli.readers.tables.cells import as_flags, first_occurrences, is_in
+from odsp_cli.readers.tables.layer import Layer, find_geometry, table_points
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 
@@ -24,6 +25,7 @@ class NodeList(NamedTuple):
     y: Floats | None
     lonlat: bool
     is_centroid: Mask | None
+    crs: str | None = None  # The system that a layer states.
 
 
 def coordinate_columns(table: Table) -> list[tuple[str, str]]:
@@ -52,7 +54,12 @@ def read_nodes(table: Table) -> NodeList:
             table.refuse(column, rows, "is listed above with different values", "Keep one row for each node.")
         return values
 
+    # A layer's columns of x and y are not kept up to date when its points are moved or projected.
+    geometry = find_geometry(table, any_name=False) if isinstance(table, Layer) or not axes else None
     try:
+        if geometry is not None:
+            x, y = map(require_consistent, table_points(table, geometry, allow_empty=True).xy.T)
+            return NodeList(table, ids, x, y, False, require_consistent(centroids), geometry.crs)
         x, y = (require_consistent(table.numbers(axis)) for axis in axes) if axes else (None, None)
     except InputError as error:
         if not table.came_with_network:
