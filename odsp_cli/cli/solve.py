@@ -1,7 +1,7 @@
 """`odsp solve`."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,10 +10,19 @@ from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, Topic, option
 from odsp_cli.errors import UsageError
 
+if TYPE_CHECKING:
+    from odsp_cli.writers.options import OutputOptions
+
 _FILES = Topic(
     "Output",
-    options.output_option("A .csv, .parquet or .omx file, or DIR/ for Parquet parts. Default: stdout."),
+    options.output_option("A .csv, .parquet, .omx or .xlsx file, or DIR/ for Parquet parts. Default: stdout."),
     options.output_file("--report", help="Save the summary as JSON."),
+)
+MATRIX_FILE = Topic(
+    "Output",
+    option("--name", metavar="NAME", help="The name of the cost's column or matrix. Default: cost."),
+    option("--precision", type=click.Choice(["double", "single"]), help="Of Parquet and OMX. Default: double."),
+    option("--append", is_flag=True, help="Add the matrices to an OMX file of the same zones."),
 )
 _DATASET = Topic(
     "Very large runs",
@@ -37,6 +46,7 @@ _DATASET = Topic(
 @options.TURNS
 @_FILES
 @options.FORMATTING
+@MATRIX_FILE
 @options.METHOD
 @_DATASET
 @options.READING
@@ -55,12 +65,17 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
     from odsp_cli.writers.options import OutputOptions
 
     target, keywords = data_target(output), {**options.COSTS.pick(given), **options.METHOD.pick(given)}
-    output_options = OutputOptions(**options.FORMATTING.pick(given)).for_target(target)
+    formatting = {**options.FORMATTING.pick(given), **MATRIX_FILE.pick(given)}
+    output_options = OutputOptions(**formatting).for_target(target)
     check_layout(output_options, SolveOptions(**keywords), given["pairs"] is not None)
     require_folder(target, given["resume"], given["scheduler"])
     if report == "-" and output in (None, "-"):
         raise UsageError("The matrix and --report cannot both go to stdout. Name a file for one of them.")
     options.check_outputs(given, output, report)
+    if output_options.append:
+        from odsp_cli.writers.omx_append import check_names
+
+        check_names(str(target), [output_options.name])
     with showing(quiet) as screen:
         if given["scheduler"]:
             from odsp_cli.skims.cluster import check_cluster
@@ -73,10 +88,15 @@ def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> 
         if wants_preview(output):
             show_matrix(matrix, output_options, as_pairs=bool(given["pairs"] or given["nearest"]))
         else:
-            matrix.write(target, **options.FORMATTING.pick(given), **_DATASET.pick(given))
+            matrix.write(target, **formatting, **_DATASET.pick(given))
         result = matrix.report
-        written = {"Output": f"{output} ({output_options.format})"} if isinstance(target, str) else {}
+        written = {"Output": f"{output} ({_describe(output_options)})"} if isinstance(target, str) else {}
         screen.summary({**written, **result["summary"]})
     if report:
         with atomic_output(data_target(report)) as file:
             file.write(json.dumps(result, indent=2).encode() + b"\n")
+
+
+def _describe(output: "OutputOptions") -> str:
+    details = {output.name: output.name != "cost", "single precision": output.precision == "single"}
+    return ", ".join([str(output.format), *filter(details.get, details), *["appended"] * output.append])

@@ -20,7 +20,14 @@ from odsp_cli.core.labels import alike
 from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import InputError, UsageError
 from odsp_cli.readers.matrices.read import open_matrix_source
-from odsp_cli.readers.matrices.stored import EMPTY_CELLS, MatrixRequest, ReadAgain, StoredMatrix, label_array
+from odsp_cli.readers.matrices.stored import (
+    EMPTY_CELLS,
+    SINGLE_NOISE,
+    MatrixRequest,
+    ReadAgain,
+    StoredMatrix,
+    label_array,
+)
 from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import AUTO_DETECT
 
@@ -197,8 +204,10 @@ def compare(
             open_matrix_source(after, replace(request, matrix=matrices[-1] if matrices else None)),
         )
         markers = {side.marker for side in sides if side.marker is not None}
-        with suppress(ValueError):
-            markers.add(float(unreachable or ""))
+        with suppress(ValueError), np.errstate(over="ignore"):
+            markers.add(marker := float(unreachable or ""))
+            if any(side.noise == SINGLE_NOISE for side in sides):
+                markers.add(float(np.float32(marker)))
         comparison = _read_through(sides, markers, tolerance)
     if not comparison.compared and all(len(side.origins) for side in sides):
         examples = [f"{side.name} has {comma_list(side.origins.labels, 3)}" for side in sides]

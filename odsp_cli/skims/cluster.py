@@ -145,7 +145,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise OdspError('--scheduler needs Dask. Install it with: pip install "odsp-cli[dask]"') from None
+        raise OdspError("--scheduler needs Dask. Install it: pip install distributed") from None
     with _silenced():
         try:
             if not address.strip():  # Dask would start a cluster of its own.

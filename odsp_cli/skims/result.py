@@ -24,7 +24,7 @@ from odsp_cli.skims.solver import Solver, new_solver
 from odsp_cli.skims.stream import PassCounters, stream
 from odsp_cli.writers.blocks import Block
 from odsp_cli.writers.files import check_output, is_folder
-from odsp_cli.writers.matrix import estimate_size, open_matrix
+from odsp_cli.writers.matrix import check_fit, estimate_size, open_matrix
 from odsp_cli.writers.options import OutputOptions
 
 if TYPE_CHECKING:
@@ -132,6 +132,9 @@ class Matrix:
         unreachable: float | str | None = None,
         decimals: int | None = None,
         raw_labels: bool = False,
+        name: str = "cost",
+        precision: str = "double",
+        append: bool = False,
         resume: bool = False,
         scheduler: str | None = None,
     ) -> None:
@@ -139,19 +142,23 @@ class Matrix:
 
         Args:
             path: A file, a binary stream, or a name that ends in a slash, for a dataset of Parquet parts.
-            format: `"csv"`, `"parquet"` or `"omx"`. Default: by the extension, else CSV.
+            format: `"csv"`, `"parquet"`, `"omx"` or `"xlsx"`. Default: by the extension, else CSV.
             layout: `"long"` has one row per pair. `"wide"` has one row per origin.
             unreachable: What to write for a pair with no path, or `"drop"` to leave it out. Default: an empty cell.
             decimals: Round to this many decimals. Default: up to 12 significant digits.
             raw_labels: Do not guard CSV labels that a spreadsheet would run as formulas.
+            name: The name of the cost's column or matrix.
+            precision: `"double"` or `"single"`, for Parquet and OMX.
+            append: Add the matrices to an OMX file of the same zones. If there is no such file yet, start it.
             resume: Finish an interrupted dataset.
             scheduler: The address of a Dask cluster on which to compute a dataset's parts.
         """
         plan, header = self._plan, self._plan.header
-        output_options = OutputOptions(format, layout, unreachable, decimals, raw_labels).for_target(path)
+        output_options = OutputOptions(format, layout, unreachable, decimals, raw_labels, name, precision, append)
+        output_options = output_options.for_target(path)
         check_layout(output_options, plan.options, plan.od.pairs is not None)
         require_folder(path, resume, scheduler)
-        if layout == "wide" and output_options.format != "omx" and plan.skims and not plan.options.skim:
+        if output_options.holds_one_matrix and plan.skims and not plan.options.skim:
             # A prepared network gives its skims by default, but this layout has room only for the cost.
             cost_only = Matrix(self._request._replace(plan=make_plan(plan.network, plan.od, plan.options, False)))
             cost_only.write(path, **vars(output_options), resume=resume, scheduler=scheduler)
@@ -159,6 +166,8 @@ class Matrix:
             return
         check_output(path, self._request.files)
         kept = len(plan.sources) * min(plan.options.nearest or 0, len(plan.targets))
+        output_options.check_layers(output_options.layer_names(header.layers))
+        self._check_fit(output_options, kept, is_folder(path))
         size = estimate_size(header, output_options, kept or plan.od.pair_count)
         if size > _LARGE_OUTPUT:
             events.note(f"The output will take {'up to' if plan.options.max_cost else 'about'} {byte_size(size)}.")
@@ -179,6 +188,15 @@ class Matrix:
     def __repr__(self) -> str:
         size = " x ".join(f"{length:,}" for length in self.shape)
         return f"<odsp Matrix of {size} pairs: {', '.join(self._plan.header.layers)}>"
+
+    def _check_fit(self, output_options: OutputOptions, kept: int, in_parts: bool) -> None:
+        plan, header = self._plan, self._plan.header
+        if in_parts:  # A part has few rows, but each thread encodes one.
+            at_once = min(plan.options.thread_count, len(header.origins), 9)
+            check_fit(header._replace(origins=header.origins[:16]), output_options, None, at_once)
+        else:
+            uncertain = plan.options.max_cost is not None or output_options.drops_unreachable
+            check_fit(header, output_options, None if uncertain else kept or plan.od.pair_count)
 
     def _layer(self, name: str) -> int:
         layers = self._plan.header.layers

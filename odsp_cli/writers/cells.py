@@ -1,9 +1,12 @@
 """Cell values for every format: select a block's pairs, round the values, and fill in unreachable pairs."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats
-from odsp_cli.errors import UsageError
+from odsp_cli.errors import OutputError, UsageError
 from odsp_cli.writers.blocks import Block, PairBlock, RowBlock, as_pairs
 from odsp_cli.writers.options import OutputOptions
 
@@ -22,11 +25,21 @@ def as_rows(block: Block) -> RowBlock:
     return block
 
 
-def binary_values(values: Floats, options: OutputOptions) -> Floats:
+def float_type(options: OutputOptions) -> np.dtype[Any]:
+    return np.dtype("<f4" if options.precision == "single" else "<f8")
+
+
+def binary_values(values: Floats, options: OutputOptions) -> NDArray[np.floating[Any]]:
     """The values to store in Parquet or OMX: rounded, with the fill value (if any) where there is no path."""
     values = rounded(values, options.decimals)
     fill_value = options.fill_value()
-    return values if fill_value is None else np.where(np.isfinite(values), values, fill_value)
+    values = values if fill_value is None else np.where(np.isfinite(values), values, fill_value)
+    try:
+        with np.errstate(over="raise", under="ignore"):  # An overflow would pass for a pair with no path.
+            return values.astype(float_type(options), copy=False)
+    except FloatingPointError:
+        largest = np.abs(values[np.isfinite(values)]).max()
+        raise OutputError(f"A value of {largest:.3g} is too large for --precision single. Use double.") from None
 
 
 def rounded(values: Floats, decimals: int | None) -> Floats:

@@ -13,12 +13,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from odsp_cli.core import events
 from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import OutputError
-from odsp_cli.readers.matrices.manifest import MANIFEST, RECORDS, Manifest, PartRecord, read_manifest, read_records
+from odsp_cli.readers.matrices.manifest import (
+    MANIFEST,
+    RECORDS,
+    Manifest,
+    PartRecord,
+    has_damaged_record,
+    read_manifest,
+    read_records,
+)
 from odsp_cli.writers.blocks import Block, MatrixHeader, RowBlock
 from odsp_cli.writers.cells import as_rows
 from odsp_cli.writers.files import TEMPORARY, atomic_output, translate_os_errors
@@ -86,7 +94,10 @@ def _locked(folder: Path) -> Iterator[None]:
         try:
             lock.acquire()
         except Timeout:
-            raise OutputError(f"Another run is writing to {folder}. Wait for it, or name another folder.") from None
+            message = f"Another run is writing to {folder}. Wait for it, or name another folder."
+            if isinstance(lock, SoftFileLock):  # On a disk with no locks, the file itself is the lock.
+                message += f" If that run was killed, its lock is left behind on this disk: delete {folder / _LOCK}."
+            raise OutputError(message) from None
         except NotImplementedError:  # filelock raises this on a file system without flock.
             raise OutputError(f"The disk that holds {folder} cannot lock files. Write to another one.") from None
     try:
@@ -100,7 +111,8 @@ def _prepare_folder(folder: Path, manifest: Manifest, resume: bool) -> dict[int,
     previous = read_manifest(folder)
     records = read_records(folder, previous) if previous else {}
     names = set(os.listdir(folder))
-    written = names & {previous.part_name(index) for index in records} if previous else set()
+    recorded = names & {previous.part_name(index) for index in records} if previous else set()
+    written = _own_parts(folder, previous, names, recorded) if previous else set()
     if previous and written and not resume:
         advice = "Name another folder, or remove this one." if previous.complete else "Add --resume to finish it."
         raise OutputError(f"{folder} already holds {'a' if previous.complete else 'an unfinished'} matrix. {advice}")
@@ -113,13 +125,25 @@ def _prepare_folder(folder: Path, manifest: Manifest, resume: bool) -> dict[int,
     for name in names:
         if name.startswith((".part-", f".{MANIFEST}", f".{RECORDS}")) and TEMPORARY.fullmatch(name):
             (folder / name).unlink()
-    if not written:
+    if lost := written - recorded:
+        events.warn(f"{folder / RECORDS} is damaged, so {plural(len(lost), 'part')} will be solved again.")
+        for name in lost:
+            (folder / name).unlink()
+    if not recorded:
         (folder / RECORDS).unlink(missing_ok=True)
         return {}
     _save(folder / RECORDS, b"".join(record.encoded() for record in records.values()))  # Drops a half-written line.
     return _intact_parts(
-        folder, manifest, [records[index] for index in records if manifest.part_name(index) in written]
+        folder, manifest, [records[index] for index in records if manifest.part_name(index) in recorded]
     )
+
+
+def _own_parts(folder: Path, manifest: Manifest, names: set[str], recorded: set[str]) -> set[str]:
+    """The files that odsp wrote. Where records have been lost, that is any file with the name of a part."""
+    if not (manifest.complete or has_damaged_record(folder, manifest)):
+        return recorded
+    numbers = {name: int(found[1]) for name in names if (found := re.fullmatch(r"part-([0-9]+)\.parquet", name))}
+    return {name for name, index in numbers.items() if index < manifest.parts and name == manifest.part_name(index)}
 
 
 def _check_other_files(folder: Path, names: set[str]) -> None:
@@ -145,5 +169,5 @@ def _intact_parts(folder: Path, manifest: Manifest, records: list[PartRecord]) -
 
 
 def _save(path: Path, data: bytes) -> None:
-    with atomic_output(path, durable=True) as file:
+    with atomic_output(path, in_dataset=True) as file:
         file.write(data)

@@ -2,11 +2,13 @@
 
 import errno
 import io
+import itertools
 import os
 import re
 import secrets
 import stat
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +18,9 @@ from odsp_cli.core import temporaries
 from odsp_cli.errors import OutputError
 
 Target: TypeAlias = "str | os.PathLike[str] | IO[bytes]"
+FileVersion: TypeAlias = tuple[int, ...]  # It changes whenever the file does.
 
+ABSENT: FileVersion = ()
 COMPRESSORS = (".gz", ".bz2", ".zst")
 TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
 
@@ -40,7 +44,7 @@ def check_output(target: Target, inputs: Iterable[Path]) -> None:
     if not name or "\0" in name:
         raise OutputError("The output needs a file name.")
     with translate_os_errors(name):
-        if not _is_device(name):
+        if not is_device(name):
             for path in inputs:
                 if os.path.exists(name) and os.path.exists(path) and os.path.samefile(name, path):
                     raise OutputError(f"{name} is also an input. Give the output another name.")
@@ -50,7 +54,7 @@ def check_output(target: Target, inputs: Iterable[Path]) -> None:
             if not nearest.is_dir():
                 raise OutputError(f"Cannot write {name}: {nearest.name} is a file, not a folder.")
             _check_writable(nearest / "part")
-        elif not _is_device(name):
+        elif not is_device(name):
             _check_writable(_real_file(name))
         elif not os.access(name, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
@@ -72,10 +76,13 @@ def translate_os_errors(name: object) -> Iterator[None]:
 
 
 @contextmanager
-def atomic_output(target: Target, *, durable: bool = False) -> Iterator[BinaryIO]:
+def atomic_output(
+    target: Target, *, in_dataset: bool = False, unchanged: FileVersion | None = None
+) -> Iterator[BinaryIO]:
     """Open a temporary file that replaces the target on a clean exit. Streams and devices are written directly.
 
-    The file is synced to disk before the rename if it replaces an existing file, or if `durable` is set.
+    The file is synced to disk before the rename if it replaces an existing file, or is `in_dataset`. With `unchanged`,
+    the target must still be that version of itself, so that another run's additions to it are never lost.
     """
     if not isinstance(target, str | os.PathLike):
         with translate_os_errors(_STREAM):
@@ -84,7 +91,7 @@ def atomic_output(target: Target, *, durable: bool = False) -> Iterator[BinaryIO
         return
     name = os.fspath(target)
     with translate_os_errors(name):
-        if _is_device(name):
+        if is_device(name):
             with open(name, "ab") as device:
                 yield device
             return
@@ -96,10 +103,50 @@ def atomic_output(target: Target, *, durable: bool = False) -> Iterator[BinaryIO
                     os.chmod(temporary, stat.S_IMODE(path.stat().st_mode))
             yield file
             file.flush()
-            if existed or durable:
+            if existed or in_dataset:
                 os.fsync(file.fileno())
             file.close()
-            os.replace(temporary, path)
+            if unchanged is not None and file_version(name) != unchanged:
+                raise OutputError(
+                    f"{name} was changed by another program during this run, so nothing was added to it. "
+                    "Run this command again, and append to a file with only one command at a time."
+                )
+            try:
+                _replace(temporary, path)
+            except PermissionError:
+                if in_dataset or not existed:  # A second copy of a part would be read as part of the matrix.
+                    raise
+                kept = _free_name(path)
+                os.replace(temporary, kept)
+                raise OutputError(
+                    f"Cannot replace {name}, which may be open in another program, such as Excel. "
+                    f"The result is saved as {kept.name} in the same folder."
+                ) from None
+
+
+def file_version(name: str) -> FileVersion:
+    try:
+        found = os.stat(name)
+    except FileNotFoundError:
+        return ABSENT
+    return found.st_ino, found.st_size, found.st_mtime_ns
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """Windows cannot replace a file that is open. A virus scanner holds one only for a moment, so try again."""
+    for pause in (0.05, 0.2):
+        with suppress(PermissionError):
+            return os.replace(temporary, path)
+        time.sleep(pause)
+    return os.replace(temporary, path)
+
+
+def _free_name(path: Path) -> Path:
+    """An unused name beside the file: m-2.csv for m.csv, or m-2.csv.gz for m.csv.gz."""
+    compression = path.suffix if path.suffix.lower() in COMPRESSORS else ""
+    plain = Path(path.name.removesuffix(compression))
+    names = (path.with_name(f"{plain.stem}-{number}{plain.suffix}{compression}") for number in itertools.count(2))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 @contextmanager
@@ -113,7 +160,7 @@ def scratch_folder() -> Iterator[Path]:
             del temporaries.in_use[Path(name)]
 
 
-def _is_device(name: str) -> bool:
+def is_device(name: str) -> bool:
     """Whether this is a pipe, a device or an open descriptor, none of which may be replaced."""
     if _DESCRIPTOR.fullmatch(os.path.abspath(name)):
         return True

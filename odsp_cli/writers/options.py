@@ -1,23 +1,35 @@
 """Output options, and the choice of format from a file name."""
 
+import math
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from odsp_cli.core.wording import quote
-from odsp_cli.errors import UsageError, require_choice
-from odsp_cli.writers.files import COMPRESSORS, Target, is_folder
+from odsp_cli.errors import UsageError, require_choice, require_flag
+from odsp_cli.writers.files import COMPRESSORS, Target, is_device, is_folder
 
-FORMATS = ("csv", "parquet", "omx")
+FORMATS = ("csv", "parquet", "omx", "xlsx")
 LAYOUTS = ("long", "wide")
+PRECISIONS = ("double", "single")
 MAX_DECIMALS = 17
+MAX_SINGLE = 3.4028234663852886e38
+SHEET_NAME = re.compile(r"(?!')[^\\/?*:\[\]\x00-\x1f]{1,31}(?<!')")  # Excel's rule.
 
-_EXTENSIONS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".parq": "parquet", ".omx": "omx"}
+_EXTENSIONS = {
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".parq": "parquet",
+    ".omx": "omx",
+    ".xlsx": "xlsx",
+}
 _OTHER_ARCHIVES = {".zip", ".xz", ".7z", ".lz4", ".tar", ".tgz"}
 _OTHER_FORMATS = {
-    *(".xlsx", ".xls", ".ods", ".tsv", ".json", ".geojson", ".graphml", ".xml", ".h5", ".hdf5", ".feather", ".arrow"),
+    *(".xlsm", ".xls", ".ods", ".tsv", ".json", ".geojson", ".graphml", ".xml", ".h5", ".hdf5", ".feather", ".arrow"),
     *(".npy", ".npz", ".pkl", ".gpkg", ".shp", ".dbf", ".sqlite", ".mtx", ".odsp", ".png", ".pdf"),
 }
 
@@ -29,6 +41,9 @@ class OutputOptions:
     unreachable: str | float | None = None
     decimals: int | None = None
     raw_labels: bool = False
+    name: str = "cost"
+    precision: str = "double"
+    append: bool = False
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -40,8 +55,36 @@ class OutputOptions:
             raise UsageError(
                 "--unreachable drop needs the long layout, since a wide or OMX matrix has a cell for every pair."
             )
+        require_choice("--precision", self.precision, PRECISIONS)
+        require_flag("--append", self.append)
+        if not (isinstance(self.name, str) and self.name.isprintable() and self.name == self.name.strip() != ""):
+            raise UsageError(f"--name must be text with no space at either end, not {self.name!r}.")
+        if self.format is not None:
+            self._check_format()
+
+    def _check_format(self) -> None:
         if self.format in ("parquet", "omx"):
-            self.fill_value()
+            fill_value = self.fill_value() or 0.0
+            if self.precision == "single" and MAX_SINGLE < abs(fill_value) < math.inf:
+                raise UsageError(f"--unreachable {self.unreachable} is too large for --precision single.")
+        elif self.precision == "single":
+            raise UsageError("--precision is for Parquet and OMX. To shorten other numbers, use --decimals.")
+        if self.append and self.format != "omx":
+            raise UsageError("--append adds matrices to an OMX file. Name one with -o FILE.omx.")
+        if self.name != "cost" and self.holds_one_matrix:
+            raise UsageError("The wide layout has no place for --name. Use the long layout or OMX.")
+        self.check_layers([self.name])
+
+    @property
+    def holds_one_matrix(self) -> bool:
+        """Whether there is room only for the cost. OMX has a matrix for each skim, and a workbook has a sheet."""
+        return self.layout == "wide" and self.format not in ("omx", "xlsx")
+
+    @property
+    def later_settings(self) -> list[dict[str, str]]:
+        """What a dataset's fingerprint holds of the options added since the first release: nothing, by default."""
+        given = (self.name, self.precision) != ("cost", "double")
+        return [{"name": self.name, "precision": self.precision}] if given else []
 
     @property
     def needs_rows(self) -> bool:
@@ -65,6 +108,8 @@ class OutputOptions:
 
     def for_target(self, target: Target) -> "OutputOptions":
         """A copy with `format` set, inferred from the target if it was not given."""
+        if self.append and not (isinstance(target, str | os.PathLike) and not is_device(os.fspath(target))):
+            raise UsageError("--append adds matrices to an OMX file. Name one with -o FILE.omx.")
         if not isinstance(target, str | os.PathLike):
             return replace(self, format=self.format or "csv")
         if is_folder(target):
@@ -76,20 +121,27 @@ class OutputOptions:
             return replace(self, format="parquet")
         return replace(self, format=_format_of(Path(target), self.format))
 
+    def layer_names(self, layers: Sequence[str]) -> tuple[str, ...]:
+        """The names under which the cost and the skims are written."""
+        return (self.name if layers[0] == "cost" else layers[0], *layers[1:])
+
     def check_layers(self, layers: Sequence[str]) -> None:
         """Raise UsageError if the format and layout cannot hold layers with these names."""
-        if self.format == "omx":
-            names = list(layers)
-            for name in names:
-                if "/" in name or "\0" in name or name in ("", "."):
-                    raise UsageError(f"An OMX matrix cannot be called {quote(name)}. Name it with --skim NAME=EXPR.")
-        elif self.layout == "wide" and len(layers) > 1:
+        if self.holds_one_matrix and len(layers) > 1:
             raise UsageError("The wide layout holds one matrix. For --skim, use the long layout or OMX.")
-        else:
-            names = ["origin", "destination", *layers]
-        for name, count in Counter(names).items():
+        as_sheets = self.format == "xlsx" and self.layout == "wide"
+        for position, name in enumerate(layers):
+            remedy = "Name it with --skim NAME=EXPR." if position else "Give another --name."
+            if self.format == "omx" and ("/" in name or "\0" in name or name in ("", ".")):
+                raise UsageError(f"An OMX matrix cannot be called {quote(name)}. {remedy}")
+            if as_sheets and not SHEET_NAME.fullmatch(name):
+                raise UsageError(f"A sheet cannot be called {quote(name)}. {remedy}")
+        names = list(layers) if self.needs_rows else ["origin", "destination", *layers]
+        for name, count in Counter(map(str.casefold, names) if as_sheets else names).items():
             if count > 1:
-                raise UsageError(f"The output would have {quote(name)} twice. Rename the skim with --skim NAME=EXPR.")
+                is_cost = name == self.name != "cost"
+                remedy = "Give another --name." if is_cost else "Rename the skim with --skim NAME=EXPR."
+                raise UsageError(f"The output would have {quote(name)} twice. {remedy}")
 
 
 def _format_of(path: Path, chosen: str | None) -> str:

@@ -18,13 +18,14 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
 from odsp_cli.writers.blocks import Block, MatrixHeader
-from odsp_cli.writers.cells import as_rows, binary_values, long_pairs
+from odsp_cli.writers.cells import as_rows, binary_values, float_type, long_pairs
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
 _CELLS_PER_GROUP = 1 << 18
 _MAX_DICTIONARY_SIZE = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
 _FOOTER_BYTES = 1000  # Metadata that Arrow holds in memory per column per row group, until the file is closed.
+_COLUMN_BYTES = 3500  # And what it holds per column: the schema, and the writer of the current group.
 
 
 class RowGroupWriter:
@@ -66,8 +67,7 @@ class _WideWriter:
     def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
         self._writer, self._origins, self._options = writer, header.origins, options
         rows, columns = len(header.origins), len(header.destinations)
-        height = max(_CELLS_PER_GROUP // (columns + 1), math.isqrt(rows * _FOOTER_BYTES // 8))
-        self._columns = np.empty((columns, min(height, rows)))
+        self._columns = np.empty((columns, _group_height(rows, columns)), float_type(options))
         self._first = self._rows = 0
 
     def encode(self, block: Block) -> tuple[int, Floats]:
@@ -98,6 +98,16 @@ class _WideWriter:
         self._first, self._rows = self._first + self._rows, 0
 
 
+def _group_height(rows: int, columns: int) -> int:
+    return min(rows, max(_CELLS_PER_GROUP // (columns + 1), math.isqrt(rows * _FOOTER_BYTES // 8)))
+
+
+def wide_memory(rows: int, columns: int) -> int:
+    """Estimate the bytes that it takes to write a wide file."""
+    height = max(_group_height(rows, columns), 1)
+    return columns * (_COLUMN_BYTES + 8 * height + _FOOTER_BYTES * -(-rows // height))
+
+
 @contextmanager
 def parquet_file(file: IO[bytes], schema: pa.Schema, **options: Any) -> Iterator[pq.ParquetWriter]:
     sink = Sink(file)
@@ -118,7 +128,8 @@ def parquet_matrix(
         labels, numbers = ["origin", "destination"], list(header.layers)
     label_type = header.origins.type if wide or integer_labels else pa.dictionary(pa.int32(), header.origins.type)
     fields = [pa.field(name, label_type, nullable=False) for name in labels]
-    schema = pa.schema(fields + [pa.field(name, pa.float64()) for name in numbers])
+    number_type = pa.from_numpy_dtype(float_type(options))
+    schema = pa.schema(fields + [pa.field(name, number_type) for name in numbers])
     dictionary_columns = ["destination"] if len(header.destinations) <= _MAX_DICTIONARY_SIZE else []
     with parquet_file(
         file,

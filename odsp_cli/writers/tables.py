@@ -1,4 +1,4 @@
-"""Write a stream of Arrow tables, such as routes or changed pairs, as CSV or Parquet."""
+"""Write a stream of Arrow tables, such as routes or changed pairs, as CSV, Parquet or xlsx."""
 
 import os
 from collections.abc import Iterable
@@ -32,6 +32,14 @@ def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], 
         with text_output(target) as sink:
             write_csv_tables(sink, schema, tables, options)
         return
+    if options.format == "xlsx":
+        from odsp_cli.writers.xlsx import workbook
+
+        with workbook(target) as book:
+            sheet = book.add_sheet("table", schema.names)
+            for table in tables:
+                sheet.append([_rounded(column, options).to_pylist() for column in table.columns], _labels(schema))
+        return
     from odsp_cli.writers.parquet import RowGroupWriter, parquet_file
 
     dictionary_columns = [field.name for field in schema if not pa.types.is_floating(field.type)]
@@ -40,6 +48,11 @@ def write_tables(target: Target, schema: pa.Schema, tables: Iterable[pa.Table], 
         for table in tables:
             groups.write(pa.Table.from_arrays([_rounded(column, options) for column in table.columns], schema=schema))
         groups.finish()
+
+
+def _labels(schema: pa.Schema) -> set[int]:
+    """The columns that name zones or nodes, which a workbook holds as text even if they are numbers."""
+    return {at for at, name in enumerate(schema.names) if name in ("origin", "destination", "from_node", "to_node")}
 
 
 def _rounded(column: pa.ChunkedArray, options: OutputOptions) -> pa.ChunkedArray | pa.Array:

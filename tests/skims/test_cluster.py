@@ -140,5 +140,5 @@ def test_senseless_address(text):
 
 def test_missing_dask(address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(OdspError, match=r"odsp-cli\[dask\]"):
+    with pytest.raises(OdspError, match="pip install distributed"):
         check_cluster(address)

@@ -208,7 +208,7 @@ def test_rectangular_omx(tmp_path, origins, destinations, warning):
         ("m.parquet", {"unreachable": "NA"}, (), "must be a number"),
         ("m.parquet.gz", {}, (), "only CSV"),
         ("m.csv.zip", {}, (), ".csv.gz"),
-        ("m.XLSX", {}, (), ".xlsx"),
+        ("m.XLS", {}, (), ".xls"),
         ("parts/", {"format": "csv"}, (), "folder"),
         ("m.csv", {"layout": "wide"}, ("length",), "--skim"),
         ("m.csv", {}, ("origin",), "twice"),

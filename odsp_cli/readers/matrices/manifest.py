@@ -60,13 +60,20 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def read_records(folder: Path, manifest: Manifest) -> dict[int, PartRecord]:
     """Return the latest record of each part, skipping any line that an interrupted run left incomplete."""
-    records = {}
+    return {record.part: record for record in _log_lines(folder, manifest) if record}
+
+
+def has_damaged_record(folder: Path, manifest: Manifest) -> bool:
+    return None in _log_lines(folder, manifest)
+
+
+def _log_lines(folder: Path, manifest: Manifest) -> list[PartRecord | None]:
+    records = []
     with suppress(FileNotFoundError), open(folder / RECORDS, "rb") as lines:
         for fields in map(_parse_json_object, lines):
             record = PartRecord._make(fields.get(name) for name in PartRecord._fields)
             valid = list(map(type, record)) == [int, int, int, dict] and 0 <= record.part < manifest.parts
-            if valid and all(isinstance(count, int) for count in record.tally.values()):
-                records[record.part] = record
+            records.append(record if valid and all(isinstance(n, int) for n in record.tally.values()) else None)
     return records
 
 

@@ -58,14 +58,14 @@ def _opened(content: Content) -> Iterator[h5py.File]:
         raise InputError(f"{content.name} is cut off, damaged or not OMX. Copy or save it again.") from None
 
 
-def _local_member(group: Any, name: str) -> Any:
+def local_member(group: Any, name: str) -> Any:
     """Return a member stored in this file, or None. HDF5 links to other files are never followed."""
     return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
 
 
 def datasets(root: h5py.File, group_name: str, dimensions: int) -> dict[str, h5py.Dataset]:
-    group = _local_member(root, group_name)
-    members = {name: _local_member(group, name) for name in group} if isinstance(group, h5py.Group) else {}
+    group = local_member(root, group_name)
+    members = {name: local_member(group, name) for name in group} if isinstance(group, h5py.Group) else {}
     return {
         name: member
         for name, member in members.items()
@@ -87,7 +87,7 @@ def _lookups(
     return {name: lookup for name, lookup in lookups.items() if lookup.shape != chosen[wanted].shape} | chosen
 
 
-def _rank(name: str, axis: int) -> tuple[int, int]:
+def lookup_rank(name: str, axis: int) -> tuple[int, int]:
     axis_match = key(name).startswith(_AXES[axis]) - key(name).startswith(_AXES[1 - axis])
     return -axis_match, _COMMON_LOOKUPS.index(key(name)) if key(name) in _COMMON_LOOKUPS else len(_COMMON_LOOKUPS)
 
@@ -98,7 +98,7 @@ def ranked_lookups(lookups: dict[str, h5py.Dataset], axis: int, count: int) -> l
     Only a lookup with unique values qualifies, since the others group zones into districts. Its name decides the rest.
     """
     usable = [name for name, labels in lookups.items() if labels.shape == (count,) == np.unique(labels[()]).shape]
-    return sorted(usable, key=lambda name: _rank(name, axis))
+    return sorted(usable, key=lambda name: lookup_rank(name, axis))
 
 
 def lookup_labels(lookup: h5py.Dataset) -> pa.Array:
@@ -116,12 +116,12 @@ def _zone_labels(
         events.warn(f"{stored.name} has no lookup of its zones, so they are taken to be 1, 2, 3 and so on.")
         return to_arrow(np.arange(1, count + 1))
     if len(usable) > 1 and (detail := f"zones from {usable[0]}") not in stored.details:
-        if _rank(usable[0], axis) == _rank(usable[1], axis):
+        if lookup_rank(usable[0], axis) == lookup_rank(usable[1], axis):
             events.warn(
                 f"{stored.name} has several lookups. Its {_AXES[axis][0]}s are taken from {quote(usable[0])}. "
                 f"Name another as in {quote(f'{stored.name}#{matrix}#{usable[1]}')}."
             )
-        if _rank(usable[0], axis)[0] == 0:  # A lookup that is named after its axis is no guess.
+        if lookup_rank(usable[0], axis)[0] == 0:  # A lookup that is named after its axis is no guess.
             stored.details.append(detail)
     return lookup_labels(lookups[usable[0]])
 
@@ -130,4 +130,5 @@ def _no_path_marker(data: h5py.Dataset) -> float | None:
     """Return the `NA` attribute, the value that means no path. Zero is ignored, since it is a valid cost."""
     marker = np.ravel(data.attrs.get("NA", []))
     usable = marker.size == 1 and marker.dtype.kind in "fiu" and np.isfinite(marker[0]) and marker[0] != 0
-    return float(marker[0]) if usable else None
+    with np.errstate(over="ignore"):  # In single precision the cells hold the nearest number that it has.
+        return float(marker.astype(data.dtype if data.dtype.kind == "f" else float)[0]) if usable else None
