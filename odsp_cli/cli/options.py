@@ -190,7 +190,7 @@ FORMATTING = Topic(
     "Output",
     option(
         "--format",
-        type=click.Choice(["csv", "parquet", "omx"]),
+        type=click.Choice(["csv", "parquet", "omx", "xlsx"]),
         help="The output's format. Default: by the extension of -o, else csv.",
     ),
     option(

@@ -16,16 +16,12 @@ from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.coordinates import Nodes
 from odsp_cli.network.direction_doubt import settle_doubted_rows
 from odsp_cli.network.layout import LinkLayout, link_layout
+from odsp_cli.network.levels import separate_levels
+from odsp_cli.network.linework import Linework
 from odsp_cli.network.links import EXCLUSION_WORDS, Arcs, ArcState, evaluate_costs
 from odsp_cli.network.model import NetworkData, input_paths
 from odsp_cli.network.modes import open_to_mode
-from odsp_cli.network.node_tables import (
-    below_first_thru,
-    check_node_ids,
-    flagged_centroids,
-    nodes_with_coordinates,
-    read_node_tables,
-)
+from odsp_cli.network.node_tables import below_first_thru, check_node_ids, flagged_centroids, read_node_tables
 from odsp_cli.network.options import NetworkOptions
 from odsp_cli.network.turns import UnfilteredArcs, build_turns
 from odsp_cli.network.weight import default_weight, describe_default_weight, warn_of_disguised_closures
@@ -36,11 +32,13 @@ from odsp_cli.readers.options import FileOptions
 
 def build_network(source: NetworkTables, options: NetworkOptions, file_options: FileOptions) -> NetworkData:
     """Number the nodes, turn the links into arcs with costs, and attach coordinates, centroids and turns."""
+    node_tables = read_node_tables(source, options.nodes, file_options)
+    linework = Linework(source, options, node_tables)
+    source = linework.tables
     if options.attributes is not None:
         source = with_added_columns(source, options.attributes, file_options)
-    layout = link_layout(source, options)
+    layout, level_summary = separate_levels(source, link_layout(source, options))
     columns = ArcColumns.from_table(source.links, layout, source.use_groups, options.undirected)
-    node_tables = read_node_tables(source, options.nodes, file_options)
     zone_ids = source.zones.nodes if source.zones else to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
     labels, (tail, head, zone_nodes, *positions) = factorize(
         [layout.tail, layout.head, zone_ids, *(table.nodes.ids for table in node_tables)]
@@ -49,6 +47,8 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         raise InputError(f"{source.links.name} has {len(labels):,} nodes, and the limit is {limits.MAX_NODES:,}.")
     numbered = list(zip(node_tables, positions, strict=True))
     check_node_ids(numbered, labels, tail, head, source.links.name)
+    nodes, lines, crs_summary = linework.place(labels, numbered, tail, head)
+    source = replace(source, lines=lines)
     tail, head = columns.by_arc(tail), columns.by_arc(head)
     if columns.reversed.any():
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
@@ -60,7 +60,6 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
     kept = state == ArcState.OPEN
     arcs = Arcs(tail, head, costs) if kept.all() else Arcs(tail[kept], head[kept], costs)
     warn_of_disguised_closures(costs, weight, columns, kept)
-    nodes = nodes_with_coordinates(labels, numbered, arcs)
     zones, zone_kind, centroids = _own_zones(source, nodes, zone_nodes.astype(np.int64), flagged_centroids(numbered))
     options = replace(options, mode=source.mode or options.mode)
     turns, turn_summary = build_turns(
@@ -72,6 +71,8 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         "Read as": _describe_format(source, layout),
         "Mode": mode_summary,
         **source.summary_lines,
+        "Levels": level_summary,
+        "Coordinates": crs_summary,
         "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction_summary,
         "Weight": weight if options.weight else describe_default_weight(weight, columns),
         "Units": columns.describe_units(weight, options.where, options.close, options.forward, options.backward),
@@ -114,6 +115,8 @@ def _own_zones(
 
 def _describe_format(source: NetworkTables, layout: LinkLayout) -> str:
     layout_note = "" if layout.name.lower() in (source.format, "generic") else f", {layout.name} layout"
+    if source.ends_from_lines:
+        return f"{source.format}{layout_note}"
     return (
         f"{source.format}{layout_note}; links run from {quote(layout.end_columns[0])} to {quote(layout.end_columns[1])}"
     )

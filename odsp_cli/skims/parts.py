@@ -126,6 +126,7 @@ def _fingerprint(plan: Plan, output_options: OutputOptions) -> str:
             output_options.decimals,
         ],
         bool(turns and turns.ban_u_turns),
+        *output_options.later_settings,
     ]
     digest = hashlib.sha256(json.dumps(settings).encode())
     for array in _input_arrays(plan):

@@ -13,6 +13,7 @@ FORMATS = {
     "emme": "emme",
     "matsim": "matsim",
     "aequilibrae": "aequilibrae",
+    "gis": "gis",
     "graphml": "graphml",
     "tntp": "tntp",
     "gmns": "gmns",
