@@ -17,7 +17,7 @@ from odsp_cli.readers.formats import read_utf8
 from odsp_cli.readers.lists.turns import TurnList
 from odsp_cli.readers.modes import ModeSets, describe_mode
 from odsp_cli.readers.networks.model_parts import TRAVEL_TIME, end_labels, head_text, lines_through
-from odsp_cli.readers.networks.source import FileZones, NetworkFile, NetworkTables, ZoneKind
+from odsp_cli.readers.networks.source import FileDirections, FileZones, NetworkFile, NetworkTables, ZoneKind
 from odsp_cli.readers.networks.visum_links import (
     ENDS,
     IS_CONNECTOR,
@@ -28,7 +28,6 @@ from odsp_cli.readers.networks.visum_links import (
     zone_nodes,
 )
 from odsp_cli.readers.tables.cells import first_occurrences
-from odsp_cli.readers.tables.joined import JoinedTable, TablePart
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.visum import SIGNATURE, VisumFile, VisumTable
 
@@ -73,7 +72,7 @@ def read(file: NetworkFile) -> NetworkTables:
             * (zones is not None),
         },
         ends=ENDS,
-        both_ways=links.both_ways,
+        directions=FileDirections(np.ones(len(links), np.bool_), links.both_ways, "each direction has its own row"),
         mode=system,
         allowed=allowed,
         weight=TRAVEL_TIME if has_times else None,
@@ -208,7 +207,6 @@ def _turns(model: VisumFile, system: str | None) -> TurnList | None:
     penalty = _penalties(turns, system)
     rows = np.flatnonzero(penalty)
     columns = [turns.need(name) for name in ("FROMNODENO", "VIANODENO", "TONODENO")]
-    table = JoinedTable([TablePart(turns, rows)])
-    table.load(columns)
+    table = turns.subset(columns, rows)
     before, via, after = map(table.labels, columns)
     return TurnList(table, (before, via, after), None, penalty[rows])

@@ -4,9 +4,10 @@ import sqlite3
 import tempfile
 import threading
 import weakref
+from array import array
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from itertools import accumulate
+from contextlib import closing, contextmanager, suppress
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.tables.table import check_size
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS = 10_000
 
 
 class Database:
@@ -30,7 +31,6 @@ class Database:
         with self._reading(), _as_file(content) as path, closing(sqlite3.connect(_read_only(path), uri=True)) as source:
             source.execute("SELECT count(*) FROM sqlite_master")  # Unlike `backup`, this gives up if it is locked.
             source.backup(self._copy)
-        self._copy.text_factory = lambda data: data.decode("utf-8", "replace")
         self.query("PRAGMA trusted_schema = OFF")
         # Views and virtual tables are left out: they could compute anything.
         listed = self.query("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0")
@@ -62,18 +62,23 @@ class Database:
     def has_values(self, table: str, column: str) -> bool:
         return bool(self.query(f"SELECT 1 FROM {table} WHERE {_quoted(column)} <> '' LIMIT 1"))
 
-    def _batches(self, table: str, columns: Sequence[str], count: int) -> Iterator[list[tuple[Any, ...]]]:
+    def _batches(self, table: str, columns: Sequence[str], count: int) -> Iterator[list[list[Any]]]:
         """Each batch of rows, by column. No index is used, so every query has the rows in the same order."""
         with self._reading():
             cursor = self._copy.execute(f"SELECT {', '.join(map(_quoted, columns))} FROM {table} NOT INDEXED")
-            while count >= 0 and (rows := cursor.fetchmany(_BATCH_ROWS)):
-                count -= len(rows)
-                yield list(zip(*rows, strict=True))
+            width = len(columns)
+            while count >= 0 and (cells := list(chain.from_iterable(islice(cursor, _BATCH_ROWS)))):
+                count -= len(cells) // width
+                yield [cells[at::width] for at in range(width)]
             if count:
                 raise sqlite3.DatabaseError(f"the table {table} is damaged")
 
     def columns(self, table: str, names: Sequence[str], count: int) -> list[pa.Array]:
-        batches = [list(map(_typed, batch)) for batch in self._batches(table, names, count)]
+        try:
+            batches = [list(map(_typed, batch)) for batch in self._batches(table, names, count)]
+        except InputError:  # Perhaps some text is not UTF-8. Allowing for that from the start is slower.
+            self._copy.text_factory = lambda data: data.decode("utf-8", "replace")
+            batches = [list(map(_typed, batch)) for batch in self._batches(table, names, count)]
         return [_join([batch[at] for batch in batches]) for at in range(len(names))]
 
     def blobs(self, table: str, column: str, count: int) -> tuple[np.ndarray, Positions]:
@@ -109,11 +114,11 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def _typed(cells: tuple[Any, ...]) -> pa.Array:
+def _typed(cells: list[Any]) -> pa.Array:
     """SQLite's cells each have their own type."""
+    with suppress(TypeError):
+        return to_arrow(np.asarray(array("q", cells), np.int64))
     kinds = set(map(type, cells))
-    if kinds == {int}:
-        return to_arrow(np.array(cells, np.int64))
     if kinds <= {int, type(None)}:
         valid = np.array([cell is not None for cell in cells])
         return to_arrow(np.array([cell or 0 for cell in cells], np.int64), valid)

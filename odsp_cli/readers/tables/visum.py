@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsp_cli.core import limits
-from odsp_cli.core.arrays import Floats, Mask
-from odsp_cli.core.arrow import single_chunk, text_array, text_scalar, to_arrow, to_numpy
+from odsp_cli.core.arrays import Floats, Mask, Positions
+from odsp_cli.core.arrow import single_chunk, take, text_array, text_scalar, to_arrow, to_numpy
 from odsp_cli.core.wording import MAX_PROBLEMS, comma_list, did_you_mean, plural, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.formats import line_at
@@ -48,6 +48,7 @@ _ENGLISH_COLUMNS = {
     **{"VMAX_IVSYS": "VMAX_PRTSYS", "T0_VSYS": "T0_TSYS", "T_OEVSYS": "T_PUTSYS"},
     **{"XKOORD": "XCOORD", "YKOORD": "YCOORD", "DEFKOORD": "PROJECTIONDEFINITION"},
 }
+_USUAL_COLUMNS = set(_ENGLISH_COLUMNS.values()) - {"CAPPRT", "NUMLANES"}
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)"
 _DURATION = rf"^(?:(?P<h>{_NUMBER}) ?h)? *(?:(?P<min>{_NUMBER}) ?min)? *(?:(?P<s>{_NUMBER}) ?s)?$"
 
@@ -152,7 +153,7 @@ class VisumTable(Table):
         check_size(name, 0, len(header))
         self.name, self._width, self._quoted = name, len(header), '"' in line
         self._body: bytes | memoryview = memoryview(data)[self._start : self._end_of_rows()]
-        self._parsed = self._parse_first_columns()
+        self._parsed = self._parse_usual_columns(header)
         super().__init__(name, header, len(self._parsed[0]), self.cells, self._line)
         self._aliases.update(english_aliases(self.columns))
 
@@ -173,13 +174,13 @@ class VisumTable(Table):
         columns = parse_strings(self._body, self._separator, self._width, positions, self._quoted)
         return dict(zip(positions, columns, strict=True))
 
-    def _parse_first_columns(self) -> dict[int, pa.ChunkedArray]:
-        """Parse the keys, which come first. Rows with comments or quoted cells among them take a slower path."""
-        keys = range(min(self._width, 3))
+    def _parse_usual_columns(self, header: list[str]) -> dict[int, pa.ChunkedArray]:
+        """Parse in one pass what most runs need. Rows with comments or quoted cells among them take a slower path."""
+        keys = [at for at, name in enumerate(header) if at == 0 or _ENGLISH_COLUMNS.get(name, name) in _USUAL_COLUMNS]
         try:
             parsed = self._parse(keys)
-            first = single_chunk(parsed[0])
-            if not self._quoted and not matches(first, r'^(\s*$|[*"])').any():
+            numbered = pc.all(pc.ascii_is_decimal(parsed[0])).as_py()
+            if not self._quoted and (numbered or not matches(single_chunk(parsed[0]), r'^(\s*$|[*"])').any()):
                 return parsed
         except pa.ArrowInvalid:
             pass
@@ -235,6 +236,11 @@ class VisumTable(Table):
                 f"{name}. Save the network with it. Its columns are: {comma_list(self.columns)}."
             )
         return column
+
+    def subset(self, columns: Sequence[str], rows: Positions) -> Table:
+        self.load(columns)
+        cells = {column: take(self._array(column), rows) for column in columns}
+        return Table.of(self.name, cells, lambda row: self.place(rows[row]))
 
     def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
         return ungrouped_numbers(self, column, rows, remedy)
