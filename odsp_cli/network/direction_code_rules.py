@@ -128,7 +128,7 @@ class CodeRules:
             travel[travel == Travel.CLOSED] = Travel.ALONG
         forward, backward = (travel & Travel.ALONG) > 0, (travel & Travel.AGAINST) > 0
         backward &= has_way_back | ~blank
-        if column.coding is OSM and (false := column.rows_with(*FALSE_CODES)).any() and not self._is_osmnx_undirected():
+        if column.coding is OSM and (false := column.rows_with(*FALSE_CODES)).any() and not self._rows_are_streets():
             listed = self.rows.paired(false, by_shape=True)
             self._lacking_reverse(column, false, listed)
             backward &= ~listed
@@ -187,8 +187,9 @@ class CodeRules:
                 return pair, swapped
         return None
 
-    def _is_osmnx_undirected(self) -> bool:
-        return key(self.rows.ends[0]) == "from" and self._true_ends() is not None
+    def _rows_are_streets(self) -> bool:
+        """Whether an opposite row is surely another street: among plain lines, or in OSMnx's undirected table."""
+        return self.source.ends_from_lines or (key(self.rows.ends[0]) == "from" and self._true_ends() is not None)
 
     def _warn_of_unordered_ends(self, one_way: Mask) -> None:
         if (

@@ -39,8 +39,8 @@ def end_labels(links: Table, ends: tuple[str, str]) -> list[pa.Array]:
             apart = matches(other, GROUPED_ID).any()
         else:
             ids = to_numpy(own)
-            apart = (ids == ids[0]).all() and (to_numpy(other) == ids[0]).any()
-            apart = apart and not matches(links.text(ends[1 - side]), GROUPED_ID).any()
+            shared = (ids == ids[0]).all() and (to_numpy(other) == ids[0]).any()
+            apart = shared and ~matches(links.text(ends[1 - side]), GROUPED_ID).any()
         if apart and matches(text := links.text(ends[side]), GROUPED_ID).all():
             labels[side] = text
     return to_common_type(*labels)

@@ -293,3 +293,11 @@ def test_a_crescent_is_not_the_reverse_of_the_street_beside_it():
     assert backward(-1) == backward(-1, oneway=["no", "no"]) == [True, True]
     assert backward(-1, oneway=["yes", None]) == [False, True]
     assert backward(1, oneway=["no", None]) == [False, False]
+
+
+def test_a_few_lines_that_are_drawn_twice_stay_two_way():
+    tail, head = [1, *range(20)], [0, *range(1, 21)]
+    table = Table.of("lines", {"a": pa.array(tail), "b": pa.array(head), "oneway": pa.array([0] * 21)})
+    source = NetworkTables("gis", table, ends=("a", "b"), ends_from_lines=True)
+    layout, warnings = warned(link_layout, source, NetworkOptions())
+    assert (layout.backward.all(), warnings) == (True, "")
