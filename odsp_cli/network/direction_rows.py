@@ -52,14 +52,20 @@ class LinkRows:
 
     @cached_property
     def reverse_is_listed(self) -> Mask:
-        return self.paired(np.ones(len(self.tail), np.bool_))
+        return self._matched(self._not_loop, self.source.ends_from_lines)
 
     def paired(self, among: Mask, by_shape: bool = False) -> Mask:
         """Those of these rows that another of them runs opposite to. Lines must also have the same shape."""
+        candidates = among & self.reverse_is_listed
+        if not by_shape and np.array_equal(candidates, self.reverse_is_listed):
+            return candidates
+        return self._matched(candidates, by_shape or self.source.ends_from_lines)
+
+    def _matched(self, among: Mask, by_shape: bool) -> Mask:
         own, reverse = self._keys
-        rows = np.flatnonzero(among & self._not_loop)
-        rows = rows[_isin(reverse[rows], own[rows])]
-        if len(rows) and self.source.lines and (by_shape or self.source.ends_from_lines):
+        rows = np.flatnonzero(among)
+        rows = rows[_isin(reverse, own) if len(rows) == len(own) else _isin(reverse[rows], own[rows])]
+        if len(rows) and by_shape and self.source.lines:
             shape = self._shapes[rows]
             rows = rows[_isin(reverse[rows] + shape, own[rows] + shape)]
         found = np.zeros(len(among), np.bool_)
