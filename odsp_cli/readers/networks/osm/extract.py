@@ -152,7 +152,8 @@ def _as_opl(name: str, batch: Batch, scratch: Path) -> pa.Array:
             if header.has_multiple_object_versions:
                 _refuse_history(name)
             if batch.format == "pbf":  # XML has no header that declares a history, so all its ways must be seen.
-                filters = [osmium.filter.KeyFilter("highway", "route").enable_for(osmium.osm.WAY)]
+                filters = [osmium.filter.KeyFilter("highway", "route")]
+                filters[0].enable_for(osmium.osm.WAY)
                 located = "LocationsOnWays" in (header.get(f"pbf_optional_feature_{number}") for number in range(4))
             else:
                 located = re.search(rb"<nd [^>]*lat=", batch.data) is not None

@@ -41,7 +41,7 @@ def read_osm(file: NetworkFile) -> NetworkTables:
     barriers = barriers[np.isin(barriers, links.node_ids)]
 
     length = WGS84.lengths(links.lines)
-    way_length = np.bincount(links.way, length, len(tags))
+    way_length = np.bincount(links.way, length, len(tags)).astype(np.float64)
     whole_length = np.where(links.is_cut, np.nan, way_length)
     speeds = [way_speeds(tags, mode, direction, whole_length) for direction in ("forward", "backward")]
     columns = {"from_node": links.start, "to_node": links.end, "way_id": extract.way_ids[links.way], "length": length}
