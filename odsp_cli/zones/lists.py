@@ -10,10 +10,11 @@ from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import take
 from odsp_cli.core.labels import locate
 from odsp_cli.core.wording import plural, quote
+from odsp_cli.errors import InputError
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.network.model import NetworkData
 from odsp_cli.network.zones import Zones
-from odsp_cli.readers.lists.zone_columns import NetworkIds
+from odsp_cli.readers.lists.zone_columns import WHOLE_MODEL_HINT, NetworkIds, lists_visum_zones
 from odsp_cli.readers.lists.zones import ZoneList, read_zones
 from odsp_cli.readers.networks.source import ZoneKind
 from odsp_cli.zones.misfits import PlacedPoints, working_system
@@ -32,7 +33,10 @@ def read_zone_list(network: NetworkData, source: Any, options: ZoneOptions) -> Z
     ids = NetworkIds(lambda ids: locate(ids, nodes.labels) >= 0, made_up=nodes.from_geometry)
     if own and network.zone_kind is ZoneKind.SEPARATE:
         ids = ids._replace(is_zone=lambda ids: locate(ids, own[0].labels) >= 0)
-    return read_zones(source, options.file_options, options.id_col, options.node_col, ids)
+    listed = read_zones(source, options.file_options, options.id_col, options.node_col, ids)
+    if len(listed.xy) and lists_visum_zones(listed.table) and nodes.xy is None:
+        raise InputError(f"{listed.table.name} lists Visum's zones. {WHOLE_MODEL_HINT}")
+    return listed
 
 
 def place_lists(network: NetworkData, lists: Sequence[ZoneList | None], options: ZoneOptions) -> Placement:

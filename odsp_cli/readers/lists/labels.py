@@ -64,7 +64,7 @@ def layer_label(table: Table, geometry: TableGeometry) -> str | None:
     """A layer has many columns. Take the likeliest one that tells all its features apart, or else their own ids."""
     if label := find_column(table, ZONE_IDS[:-1], [geometry.column], "the labels", "--id-col"):
         return label
-    row_numbers = [column for column in table.columns if _ROW_NUMBER.fullmatch(column)]
+    row_numbers = [name for name in table.columns if _ROW_NUMBER.fullmatch(name) or name == geometry.feature_id == "id"]
     columns = [column for column in table.columns if column != geometry.column and column not in row_numbers]
     likely = [column for column in columns if _AREA_CODE.fullmatch(column)]
     likely += [column for name in (ZONE_IDS[-1], *LABELS) for column in columns if key(column) == name]

@@ -98,6 +98,7 @@ def choose_columns(
         is_zone = ids.is_zone and not names_nodes(columns[0])
         return ZoneColumns(None, zone=columns[0]) if is_zone else ZoneColumns(None, columns[0])
     label = None if id_col is None else table.require(id_col, "--id-col")
+    label = label or (table.find("no", "nr") if lists_visum_zones(table) else None)
     node = _node_column(table, label, ids) if node_col is None else table.require(node_col, "--node-col")
     if node:
         return ZoneColumns(label or table_label(table, [node], has_points=False), node)
