@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from odsp_cli.core import limits
 from odsp_cli.core.arrow import single_chunk, text_array
+from odsp_cli.core.imports import import_pyogrio
 from odsp_cli.core.wording import comma_list, did_you_mean, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content, check_bytes
@@ -59,9 +60,8 @@ def read_layer(source: Content | str, file_options: FileOptions, lines: bool = F
 
 @contextmanager
 def _gdal(name: str, files: list[GisFile]) -> Iterator[Any]:
-    import pyogrio
-    from pyogrio import errors
-
+    pyogrio = import_pyogrio()
+    errors = pyogrio.errors
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of dropped M values, unusual extensions and the like.
