@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from types import FrameType
 
+from odsp_cli.core import imports
 from odsp_cli.core.temporaries import discard_temporaries
 
 
@@ -21,6 +22,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads are slow to start, and odsp does not use them.
     gc.set_threshold(200_000)  # Imports create this many objects, and no garbage to collect.
     atexit.register(gc.freeze)  # Skip the collection at exit.
+    imports.is_command = True
 
     from odsp_cli.cli.app import app
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odsp_cli.core.arrays import Positions, pair_keys
-from odsp_cli.core.arrow import take
+from odsp_cli.core.arrow import to_arrow
 from odsp_cli.core.wording import MAX_PROBLEMS
 from odsp_cli.network.components import looks_one_way
 from odsp_cli.network.links import Exclusion
@@ -54,11 +54,14 @@ def findings_report(found: Findings, warnings: list[str]) -> dict[str, Any]:
 
     zone_lists = [od.origins] if od.destinations is od.origins else [od.origins, od.destinations]
     points = [
-        {"zone": zone, "node": node, "distance": distance}
+        {"zone": zone, "node": node, "distance": distance if distance < np.inf else None}
         for zones in zone_lists
         if zones.snap is not None
         for zone, node, distance in zip(
-            zones.labels.to_pylist(), take(labels, zones.node).to_pylist(), zones.snap.tolist(), strict=True
+            zones.labels.to_pylist(),
+            labels.take(to_arrow(zones.node, zones.node >= 0)).to_pylist(),  # None along a link, or if unsnapped.
+            zones.snap.tolist(),
+            strict=True,
         )
     ]
     costs = np.quantile(weight, [0, 0.5, 1]).tolist() if len(weight) else [None] * 3
