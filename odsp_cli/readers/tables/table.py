@@ -17,7 +17,7 @@ from odsp_cli.core.arrow import single_chunk, to_numpy
 from odsp_cli.core.wording import MAX_PROBLEMS, byte_size, comma_list, did_you_mean, problem_list, quote
 from odsp_cli.errors import InputError
 from odsp_cli.readers.names import key
-from odsp_cli.readers.tables.cells import BadCells, as_basic_type, as_flags, as_labels, as_text
+from odsp_cli.readers.tables.cells import GROUPED_ID, BadCells, as_basic_type, as_flags, as_labels, as_text, matches
 from odsp_cli.readers.tables.numbers import as_numbers, holds_numbers, mostly_numbers
 
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
@@ -54,6 +54,7 @@ class Table:
         self._length, self._fetch, self._place = length, fetch, place
         self._arrays: dict[int, pa.Array] = {}
         self._units: dict[int, str] = {}
+        self._as_written: set[str] = set()
         self._aliases: dict[str, str] = {}
         self._index_columns()
 
@@ -168,8 +169,16 @@ class Table:
 
     def labels(self, column: str) -> pa.Array:
         """Return ids: int64 if all are plain integers, and strings otherwise. An empty cell is an error."""
+        if column in self._as_written:
+            return self.text(column)
         with self._converting(column):
             return as_labels(self._text_array(column), self.comma_likely and self.decimal_mark != "point")
+
+    def prefer_written_ids(self, column: str, is_known: Callable[[pa.Array], Mask]) -> None:
+        """Make `labels` keep a column of ids such as 1.000 as written, if the network has them so."""
+        text = self.text(column)
+        if matches(text[:1], GROUPED_ID).any() and matches(text, GROUPED_ID).all() and is_known(text).all():
+            self._as_written.add(column)
 
     def flags(self, column: str) -> NDArray[np.int8] | None:
         """Return 1 for true, 0 for false and -1 for empty, or None if the column holds anything else."""
