@@ -1,0 +1,1 @@
+"""`odsp assign`: trips loaded onto a network."""

@@ -1,0 +1,146 @@
+"""`odsp assign --plot`: a band for each direction of each link, as wide as its flow, and the gap by iteration."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from odsp_cli.assignment.demand import trip_count
+from odsp_cli.assignment.flows import arc_lines
+from odsp_cli.assignment.solution import Solution
+from odsp_cli.core.arrays import Floats
+from odsp_cli.core.wording import plural
+from odsp_cli.errors import InputError
+from odsp_cli.geometry.lines import Lines
+
+_SIZE = (11.0, 8.0)  # Inches.
+_MAP = (0.02, 0.03, 0.72, 0.87)  # Left, bottom, width and height, as fractions of the figure.
+_KEY_LEFT = 0.77
+_VOC_BREAKS = (0.5, 0.7, 0.85, 1.0, 1.2)
+_VOC_COLOURS = ("#4f8fc0", "#8cc5b0", "#f2d45c", "#f29b3c", "#d7402b", "#7a1238")  # Safe for colour blindness.
+_NO_VOC, _UNUSED, _INK = "#8896a4", "#d5d9dd", "#333b44"
+_MAX_VECTORS = 20_000  # More lines than this are drawn as an image, also in SVG and PDF.
+
+
+def draw_assignment(solution: Solution) -> Figure:
+    plan, figure = solution.plan, Figure(figsize=_SIZE)
+    lines = arc_lines(plan.network)
+    if not len(lines.xy):
+        raise InputError(
+            f"--plot needs coordinates, and no link of {plan.network.name} has any. Give them with --nodes."
+        )
+    axes = figure.add_axes(_MAP)
+    stretch = (
+        1 / math.cos(math.radians(np.clip(np.median(lines.xy[:, 1]), -85, 85))) if plan.network.nodes.lonlat else 1
+    )
+    per_point = _frame(axes, lines.xy, stretch)
+
+    used = np.flatnonzero((solution.flow > 0) & (lines.sizes > 0))
+    used = used[np.lexsort((solution.flow[used], solution.voc[used]))]  # The most congested are drawn last, on top.
+    widest = float(np.clip(220 / math.sqrt(len(used) + 1), 2.2, 9))
+    most = float(solution.flow.max()) or 1.0
+    widths = np.maximum(widest * solution.flow[used] / most, 0.12)
+    has_voc = np.isfinite(plan.problem.delay.capacity[used])
+    colours = np.where(has_voc, np.array(_VOC_COLOURS)[np.searchsorted(_VOC_BREAKS, solution.voc[used])], _NO_VOC)
+    raster = len(lines.sizes) > _MAX_VECTORS
+    axes.add_collection(LineCollection(_split(lines), colors=_UNUSED, linewidths=0.05 * widest, rasterized=raster))
+    bands = _split(_beside(lines.take(used), (widths / 2 + 0.015 * widest) * per_point, stretch))
+    axes.add_collection(
+        LineCollection(bands, colors=list(colours), linewidths=widths, capstyle="round", rasterized=raster)
+    )
+
+    _add_titles(figure, solution)
+    _add_keys(figure, solution.plan.has_capacity, not has_voc.all(), most, widest)
+    if not plan.options.all_or_nothing:
+        _draw_gaps(figure.add_axes((_KEY_LEFT + 0.045, 0.09, 0.165, 0.2)), solution.gaps, plan.options.target_gap)
+    return figure
+
+
+def _frame(axes: Axes, xy: Floats, stretch: float) -> float:
+    """Fit the points into the axes, with y multiplied by `stretch`. Return the units of x in a printer's point."""
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    points = 72 * np.multiply(_SIZE, _MAP[2:])
+    per_point = 1.06 * float(((high - low) * [1, stretch] / points).max()) or 1e-6
+    half = per_point * points / [2, 2 * stretch]
+    axes.set(
+        xlim=(low[0] + high[0]) / 2 + half[0] * np.array([-1, 1]),
+        ylim=(low[1] + high[1]) / 2 + half[1] * np.array([-1, 1]),
+    )
+    axes.set_axis_off()
+    return per_point
+
+
+def _beside(lines: Lines, distance: Floats, stretch: float) -> Lines:
+    """Move each line to the right of its direction of travel."""
+    step = np.diff(lines.xy * [1, stretch], axis=0, append=np.zeros((1, 2)))
+    step[lines.offsets[1:] - 1] = 0
+    step /= np.maximum(np.hypot(*step.T), 1e-300)[:, None]
+    along = step + np.roll(step, 1, axis=0)
+    along /= np.maximum(np.hypot(*along.T), 1e-300)[:, None]
+    right = along[:, ::-1] * [1, -1 / stretch]
+    return Lines(lines.xy + right * np.repeat(distance, lines.sizes)[:, None], lines.offsets)
+
+
+def _split(lines: Lines) -> list[Floats]:
+    return [
+        lines.xy[start:end] for start, end in zip(lines.offsets[:-1], lines.offsets[1:], strict=True) if end > start
+    ]
+
+
+def _add_titles(figure: Figure, solution: Solution) -> None:
+    plan = solution.plan
+    name = plan.network.name.replace("\\", "/").rstrip("/").rpartition("/")[2][:60]
+    loaded = trip_count(float(plan.demand.trips.amount[solution.loading.has_path].sum()))
+    if plan.options.all_or_nothing:
+        title, detail = "All-or-nothing flows", f"{loaded} on their cheapest paths at free flow"
+    else:
+        title = "Flows at user equilibrium" if solution.converged else "Flows, not yet at equilibrium"
+        detail = f"{loaded}, relative gap {solution.gaps[-1]:.1e} after {plural(len(solution.gaps), 'iteration')}"
+    figure.text(0.03, 0.95, title, size=16, weight="bold", color=_INK)
+    figure.text(0.03, 0.918, f"{name}: {detail}", size=10, color=_INK, parse_math=False)
+
+
+def _add_keys(figure: Figure, has_capacity: bool, some_lack_it: bool, most: float, widest: float) -> None:
+    def key(handles: list[Any], title: str, top: float) -> None:
+        figure.legend(
+            handles=handles,
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(_KEY_LEFT, top),
+            frameon=False,
+            alignment="left",
+            fontsize=9,
+            title_fontproperties={"size": 10, "weight": "bold"},
+        )
+
+    power = 10 ** math.floor(math.log10(most))
+    round_flow = next(factor * power for factor in (5, 2, 1) if factor * power <= most * (1 + 1e-9))
+    flows = [round_flow, round_flow / 2, round_flow / 5]
+    style: dict[str, Any] = {"color": _NO_VOC, "solid_capstyle": "butt"}
+    bands = [Line2D([], [], linewidth=widest * flow / most, label=f"{flow:,.10g}", **style) for flow in flows]
+    key([*bands, Line2D([], [], linewidth=0.6, color=_UNUSED, label="none")], "Flow (drawn on the right)", 0.89)
+    if has_capacity:
+        between = [f"{low:.2f} to {high:.2f}" for low, high in pairwise(_VOC_BREAKS)]
+        labels = [f"up to {_VOC_BREAKS[0]:.2f}", *between, f"over {_VOC_BREAKS[-1]:.2f}"]
+        patches = [Patch(color=colour, label=label) for colour, label in zip(_VOC_COLOURS, labels, strict=True)][::-1]
+        key(patches + [Patch(color=_NO_VOC, label="never congests")] * some_lack_it, "Flow over capacity", 0.69)
+
+
+def _draw_gaps(axes: Axes, gaps: list[float], target: float) -> None:
+    shown = np.maximum(gaps, min(target / 100, *(gap for gap in [*gaps, 1] if gap > 1e-14)))  # A log scale has no zero.
+    axes.semilogy(np.arange(1, len(gaps) + 1), shown, color=_INK, marker="." if len(gaps) < 40 else "", linewidth=1.2)
+    axes.axhline(target, color=_VOC_COLOURS[-2], linestyle="--", linewidth=0.8)
+    axes.text(0.03, target, "target", transform=axes.get_yaxis_transform(), size=8, color=_VOC_COLOURS[-2], va="bottom")
+    axes.set_title("Relative gap", loc="left", size=10, weight="bold", x=-0.2)
+    axes.set_xlabel("Iteration", size=9)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.tick_params(labelsize=8)
+    axes.minorticks_off()
+    axes.spines[["top", "right"]].set_visible(False)
