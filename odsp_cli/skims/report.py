@@ -73,8 +73,8 @@ def explain_empty_pairs(plan: Plan, empty: int, noun: str) -> int:
     if not empty:
         return 0
     connectivity = Connectivity(plan.network, plan.od)
-    if connectivity.unreachable:
-        events.warn(connectivity.explanation(noun))
+    if explanation := connectivity.explanation(noun):
+        events.warn(explanation)
     if plan.options.has_cutoff:
         return connectivity.unreachable
     if plan.options.intrazonal and (alone := empty - connectivity.unreachable):

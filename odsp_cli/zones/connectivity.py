@@ -86,12 +86,21 @@ class Connectivity:
             numbers = np.where(zone_list.snapped[chosen], place[chosen], -1)
             listed = zip(take(zone_list.labels, chosen).to_pylist(), numbers.tolist(), strict=True)
             for zone, count in zip(listed, counts[chosen].tolist(), strict=True):
-                pairs[zone] = pairs.get(zone, 0) + count
+                has_own_pair = zone[1] < 0 and zone in pairs and not self._od.pairs  # Counted as an origin already.
+                pairs[zone] = pairs.get(zone, 0) + count - has_own_pair
         found = [StrandedZone(zone, *self._node_and_cause(place), count) for (zone, place), count in pairs.items()]
         return sorted(found, key=lambda zone: -zone.pairs)
 
     def explanation(self, noun: str) -> str:
-        """A warning that names the few zones that account for the pairs with no path."""
+        """A warning that names the few zones that account for the pairs with no path.
+
+        Unsnapped zones have had a warning of their own, so it is empty if they account for all of them.
+        """
+        if not (self._od.origins.snapped.all() and self._od.destinations.snapped.all()):
+            rest = self._od.without_unsnapped()
+            return Connectivity(self._network, rest).explanation(noun) if rest.pair_count else ""
+        if not self.unreachable:
+            return ""
         total, zones = self.unreachable, [zone for zone in self.stranded() if zone.pairs]
         start = f"{plural(total, 'pair')} {'has' if total == 1 else 'have'} no {noun}"
         if zones[0].pairs == total:
@@ -101,7 +110,7 @@ class Connectivity:
             lines += [f"  {zone} ({plural(zone.pairs, 'pair')})" for zone in zones[:_MAX_ZONES_SHOWN]]
             if len(zones) > _MAX_ZONES_SHOWN:
                 lines.append(f"  and {len(zones) - _MAX_ZONES_SHOWN:,} more, which odsp check lists")
-        if any(zone.cause != "unsnapped" for zone in zones) and looks_one_way(self._network):
+        if looks_one_way(self._network):
             lines.append(ONE_WAY_HINT)
         return "\n".join(lines)
 

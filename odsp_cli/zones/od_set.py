@@ -55,6 +55,15 @@ class ODSet(NamedTuple):
         places = self.numbered_places()
         return places.origins, places.destinations
 
+    def without_unsnapped(self) -> "ODSet":
+        snapped, pairs = (self.origins.snapped, self.destinations.snapped), self.pairs
+        if pairs:
+            kept = snapped[0][pairs[0]] & snapped[1][pairs[1]]
+            pairs = np.cumsum(snapped[0])[pairs[0][kept]] - 1, np.cumsum(snapped[1])[pairs[1][kept]] - 1
+        lists = self.origins, self.destinations
+        origins, destinations = (zones.subset(np.flatnonzero(zones.snapped)) for zones in lists)
+        return self._replace(origins=origins, destinations=destinations, pairs=pairs)
+
     def own_destinations(self) -> Positions:
         """For each origin, the destination that is the same zone (same label, place and point), or -1."""
         origins, destinations, (start, end) = self.origins, self.destinations, self.places()

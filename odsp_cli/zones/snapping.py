@@ -6,7 +6,7 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import INF, Floats, Mask, Positions
-from odsp_cli.core.wording import plural, problem_list, quote
+from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.geometry.lines import Lines
@@ -93,10 +93,11 @@ class Snapper:
         """Refuse them or, with --unsnapped empty, warn. A list that does not fit as a whole is always refused."""
         cause = points.cause(far, self._max_snap, self._distances)
         if self._options.unsnapped == "empty" and not (len(far) == len(distance) and (cause or distance.min() == INF)):
-            remedy = (
-                f"The limit is {self._max_snap:,g}{points.unit}, so the cells are empty (--unsnapped empty). {cause}"
+            events.warn(
+                f"Left the cells of {plural(len(far), 'point')} empty (--unsnapped empty), for lying over "
+                f"{self._max_snap:,g}{points.unit} from the network. The first is in "
+                f"{points.describe_far(far[:1], distance)[0]}. {cause}".rstrip()
             )
-            events.warn(problem_list(points.describe_far(far, distance), len(far), remedy))
             return
         advice = ""
         if moved[far].any():

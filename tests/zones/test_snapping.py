@@ -113,7 +113,9 @@ def test_an_unsnapped_point_has_empty_cells_and_changes_no_other(odsp, street, s
     arguments += ["--unsnapped", "empty"]
     done = odsp("solve", *arguments, "--access-cost", 1, "--intrazonal", 0.5)
     assert list(done.costs().values()) == [201.5, 403, None, 403, 201.5, None, None, None, None]
-    assert "line 4: zone 'stray'" in done.err
+    assert ("line 4: zone 'stray'" in done.err, done.err.count("Warning")) == (True, 1)
+    closed = odsp("solve", *arguments, "--close", "`from` == 1")
+    assert "2 pairs have no path, all to or from one zone" in closed.err
     assert {row["destination"] for row in odsp("route", *arguments).rows} == {"a", "b"}
 
 
