@@ -29,7 +29,8 @@ class Snaps(NamedTuple):
 
     @classmethod
     def nowhere(cls, count: int) -> "Snaps":
-        return cls(np.full(count, INF), np.full((count, 2), np.nan), *np.full((2, count), -1), np.zeros(count))
+        node, link = np.full((2, count), -1)
+        return cls(np.full(count, INF), np.full((count, 2), np.nan), node, link, np.zeros(count))
 
     def subset(self, points: Positions | Mask) -> "Snaps":
         return Snaps._make(column[points] for column in self)

@@ -6,6 +6,7 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import INF, Floats, Mask, Positions
+from odsp_cli.core.labels import locate
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
 from odsp_cli.geometry.crs import CoordinateSystem
@@ -102,6 +103,8 @@ class Snapper:
         advice = ""
         if moved[far].any():
             advice = " --where leaves out a nearer link: to close links and keep their points, use --close."
+        elif (own := self._network.zones) and (locate(points.listed.labels, own[0].labels) >= 0).all():
+            advice = " The network has zones with these labels, which are used if no list is given."
         elif not self.to_links and not cause:
             reach = self._distances_to_long_links(points.xy[far], float(distance[far].min()) - self._max_snap)
             advice = " It is within the limit of a link: see --snap link." if (reach <= self._max_snap).any() else ""
