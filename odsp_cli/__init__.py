@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from odsp_cli.api.assign import assign
     from odsp_cli.api.check import check
     from odsp_cli.api.diff import diff
     from odsp_cli.api.network import read_network
     from odsp_cli.api.prepare import prepare
     from odsp_cli.api.route import route
     from odsp_cli.api.solve import solve
+    from odsp_cli.assignment.result import Assignment
     from odsp_cli.comparison.result import Difference
     from odsp_cli.diagnostics.result import Diagnosis
     from odsp_cli.network.model import Network
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 
 __all__ = [
+    "Assignment",
     "Diagnosis",
     "Difference",
     "InputError",
@@ -33,6 +36,7 @@ __all__ = [
     "OutputError",
     "Routes",
     "UsageError",
+    "assign",
     "check",
     "diff",
     "prepare",
@@ -43,11 +47,13 @@ __all__ = [
 
 # Loaded on first use, so that `odsp --help` starts without numba and pyarrow.
 _MODULES = {
+    "Assignment": "assignment.result",
     "Diagnosis": "diagnostics.result",
     "Difference": "comparison.result",
     "Matrix": "skims.result",
     "Network": "network.model",
     "Routes": "routes.result",
+    "assign": "api.assign",
     "check": "api.check",
     "diff": "api.diff",
     "prepare": "api.prepare",

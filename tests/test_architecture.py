@@ -21,7 +21,7 @@ LAYERS = [
     {"network"},
     {"zones", "comparison", "generate"},
     {"prepared", "skims", "diagnostics"},
-    {"routes"},
+    {"assignment", "routes"},
     {"api"},
     {"bench"},
     {"cli"},

@@ -3,6 +3,7 @@
 import click
 
 from odsp_cli import __version__
+from odsp_cli.cli.assign import assign
 from odsp_cli.cli.bench import bench
 from odsp_cli.cli.check import check
 from odsp_cli.cli.command import Group
@@ -15,7 +16,7 @@ from odsp_cli.cli.solve import solve
 
 @click.group(
     cls=Group,
-    commands=[solve, route, check, prepare, diff, bench, generate],
+    commands=[solve, route, assign, check, prepare, diff, bench, generate],
     context_settings={"help_option_names": ["-h", "--help"]},
     examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve -h"],
 )

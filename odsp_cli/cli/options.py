@@ -224,7 +224,8 @@ def zone_keywords(given: dict[str, Any]) -> dict[str, Any]:
 
 def named_inputs(given: dict[str, Any]) -> list[Path]:
     names = [
-        given.get(name) for name in ("network", "nodes", "turns", "attributes", "origins", "destinations", "pairs")
+        given.get(name)
+        for name in ("network", "nodes", "turns", "attributes", "origins", "destinations", "pairs", "demand")
     ]
     return [Path(name) for name in names if name and name != "-"]
 

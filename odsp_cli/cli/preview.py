@@ -48,6 +48,12 @@ def show_routes(routes: Routes, output_options: OutputOptions) -> None:
     _show_rows(headings, rows[:_MAX_LINKS], output_options, what, "routes.csv")
 
 
+def show_flows(flows: pa.Table, output_options: OutputOptions) -> None:
+    headings, rows = _first_rows([flows], _MAX_ROWS)
+    what = f"The first {len(rows)} of {len(flows):,} rows" if len(rows) < len(flows) else plural(len(rows), "row")
+    _show_rows(headings, rows, output_options, what, "flows.csv")
+
+
 def _first_rows(tables: Iterable[pa.Table], count: int) -> tuple[list[str], list[list[Any]]]:
     rows: list[list[Any]] = []
     for table in tables:
