@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.core.arrays import Floats, Mask, Positions
+from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
 from odsp_cli.geometry.lines import Lines
 
 _MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
@@ -81,7 +81,7 @@ def without_loops(pieces: Pieces) -> Pieces:
     if not len(loops):
         return pieces
     third, offsets = pieces.lines.sizes[loops] // 3, pieces.lines.offsets
-    return pieces.cut(np.union1d(offsets[loops] + third, offsets[loops + 1] - 1 - third))
+    return pieces.cut(distinct(offsets[loops] + third, offsets[loops + 1] - 1 - third))
 
 
 def numbered_by_place(pieces: Pieces) -> Pieces:
