@@ -129,7 +129,7 @@ def build_turns(
     own_list = None if options.no_turn_restrictions else source.turns
     if options.turns is None and options.unlisted_turns == "ban":
         raise UsageError("--unlisted-turns ban applies to a turn table, so it needs --turns.")
-    if options.turns is None and own_list is None and options.turn_scale is not None:
+    if options.turns is None and source.turns is None and options.turn_scale is not None:
         raise UsageError("--turn-scale applies to a turn table, so it needs --turns.")
     turns, phrases = Turns.empty(options.ban_u_turns), []
     if own_list is not None:
@@ -169,7 +169,7 @@ def _own_turns(
         arcs.columns.find(weight) == source.weight or same_expression(weight, source.weight)
     )
     if options.turn_scale is not None or in_own_unit or not timed.any():
-        return turns, f"{_count_rules(turns)}, from the file"
+        return turns, f"{_count_rules(turns)}, from the file" if len(turns.penalty) else "the file bans and delays none"
     events.warn(
         f"{source.links.name} gives a time for {plural(int(timed.sum()), 'turn')}, which is not counted, as the weight "
         "is not travel_time. To count it, give the cost of a second with --turn-scale (1/60 for minutes). "
@@ -202,7 +202,7 @@ def _for_mode(turn_list: TurnList, source: NetworkTables, arcs: UnfilteredArcs, 
     text, is_uses = table.text(column), key(column).startswith("allowed")
     sets = ModeSets.detect(text, mode or "", source.use_groups) if is_uses else ModeSets(text)
     if mode is None:
-        if len({sets.open_to(name).tobytes() for name in sets.names[:50]} - {b"\1" * len(table)}):
+        if not all(sets.open_to(name).all() for name in sets.names):
             events.warn(
                 f"{table.name} keeps some turns for certain modes, in the column {quote(column)}. Without --mode, "
                 "paths may make them all."

@@ -6,9 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from odsp_cli.core.arrow import to_arrow
+from odsp_cli.core.arrow import take, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list, plural
 from odsp_cli.errors import InputError
 from odsp_cli.geometry.lines import Lines
@@ -127,7 +128,9 @@ def _nodes(database: Database) -> tuple[Table, str | None]:
         blobs = database.blobs("nodes", "geometry", len(table))
         xy, srid = spatialite_points(*blobs), spatialite_srid(*blobs)
         columns |= {"x": to_arrow(xy[:, 0]), "y": to_arrow(xy[:, 1])}
-    return Table.of(database.name, columns, table.place), f"EPSG:{srid}" if srid > 0 else None
+    order = to_numpy(pc.sort_indices(columns["node_id"]))  # AequilibraE's matrices list the centroids by number.
+    columns = {name: take(cells, order) for name, cells in columns.items()}
+    return Table.of(database.name, columns, lambda row: table.place(order[row])), f"EPSG:{srid}" if srid > 0 else None
 
 
 def _lines(database: Database, count: int) -> Lines:

@@ -189,7 +189,7 @@ def _banned_paths(links: Table, mode: str) -> BannedPaths | None:
     """Each link may list, for each mode, the sequences of links that must not follow it."""
     cells, ids = links.text(_RESTRICTIONS), links.text("id").fill_null(text_scalar(""))
     rows = np.flatnonzero(to_numpy(cells.is_valid()))
-    owners, followers, sizes = [], [], []
+    owners, followers, sizes = list[int](), list[str](), list[int]()
     for row, cell in zip(rows.tolist(), pc.drop_null(cells).to_pylist(), strict=True):
         try:
             sequences = json.loads(cell).get(mode, [])

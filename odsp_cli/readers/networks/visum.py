@@ -31,6 +31,7 @@ from odsp_cli.readers.tables.cells import first_occurrences
 from odsp_cli.readers.tables.table import Table
 from odsp_cli.readers.tables.visum import SIGNATURE, VisumFile, VisumTable
 
+_PRIVATE = ("prt", "iv")
 _HEEDS_NO_TURNS = ("putwalk", "putaux", "ovfuss", "ovzusatz")  # The types of system that no turn lists.
 
 
@@ -54,35 +55,38 @@ def read(file: NetworkFile) -> NetworkTables:
     systems = model.table("TSYS")
     titles = _by_code(systems, "NAME")
     system, allowed = _transport_system(links, connectors, file.options.mode, titles)
-    has_times = _add_times(model, links, link_rows, connectors, system, allowed)
+    kind = _by_code(systems, "TYPE").get(system or "", "prt").lower()
+    timed_by = ["LENGTH", "V0PRT"] if kind in _PRIVATE else [f"T_PUTSYS({system})"]
+    missing = [name for name in timed_by if link_rows.find(name) is None]
+    if not missing:
+        links.add_times(partial(_times, model, link_rows, connectors, system, allowed))
     zone_rows = model.table("ZONE")
     zones = _zones(zone_rows, connectors)
     nodes = _nodes(model.table("NODE"), zone_rows)
-    heeds_turns = _by_code(systems, "TYPE").get(system or "", "").lower() not in _HEEDS_NO_TURNS
     capacity = link_rows.find("CAPPRT")
-    connector_count = int(links.is_connector.sum())
+    summary = describe_mode(system, titles)
+    if connectors:
+        summary["Connectors"] = f"{len(connectors):,} of the links"
+    if missing:
+        summary["Times"] = f"no {TRAVEL_TIME}, as the links have no {' or '.join(missing)}"
     return NetworkTables(
         "visum",
         links,
         nodes,
         files=file.paths,
-        summary_lines={
-            **describe_mode(system, titles),
-            "Connectors": f"{connector_count:,} of the links; a zone's node is named like 'zone 1'"
-            * (zones is not None),
-        },
+        summary_lines=summary,
         ends=ENDS,
         directions=FileDirections(np.ones(len(links), np.bool_), links.both_ways, "each direction has its own row"),
         mode=system,
         allowed=allowed,
-        weight=TRAVEL_TIME if has_times else None,
+        weight=None if missing else TRAVEL_TIME,
         fallback_weight=link_rows.find("LENGTH"),
         delay_defaults={"capacity": f"inf if {IS_CONNECTOR} else {capacity}"} if capacity else {},
         crs=_first_value(model.table("NETWORK"), "PROJECTIONDEFINITION"),
         lines=partial(_lines, model, links, nodes) if nodes is not None and model.has("LINKPOLY") else None,
         takes_points=~links.is_connector,
         zones=zones,
-        turns=_turns(model, system) if heeds_turns else None,
+        turns=_no_turns(model.name) if kind in _HEEDS_NO_TURNS else _turns(model, system),
     )
 
 
@@ -109,25 +113,13 @@ def _transport_system(
     return system, allowed | links.is_connector if connectors and not connectors.find("TSYSSET") else allowed
 
 
-def _add_times(
-    model: VisumFile,
-    links: VisumLinks,
-    link_rows: VisumTable,
-    connectors: VisumTable | None,
-    system: str | None,
-    allowed: Mask,
-) -> bool:
+def _times(
+    model: VisumFile, links: VisumTable, connectors: VisumTable | None, system: str | None, allowed: Mask
+) -> Floats:
     in_miles = (_first_value(model.table("VERSION"), "UNIT") or "").upper() == "MI"
-    of_links = link_times(link_rows, model.table("LINKTYPE"), system, in_miles)
-    if of_links is None:
-        return False
-
-    def times() -> Floats:
-        on_links, on_connectors = np.split(allowed, [len(link_rows)])
-        return np.append(of_links(on_links), connector_times(connectors, system, on_connectors) if connectors else [])
-
-    links.add_times(times)
-    return True
+    on_links, on_connectors = np.split(allowed, [len(links)])
+    seconds = link_times(links, model.table("LINKTYPE"), system, in_miles, on_links)
+    return np.append(seconds, connector_times(connectors, system, on_connectors)) if connectors else seconds
 
 
 def _zones(zones: VisumTable | None, connectors: VisumTable | None) -> FileZones | None:
@@ -195,15 +187,19 @@ def _penalties(turns: VisumTable, system: str | None) -> Floats:
     return np.where(is_open, seconds, np.inf)
 
 
-def _turns(model: VisumFile, system: str | None) -> TurnList | None:
+def _no_turns(name: str) -> TurnList:
+    return TurnList(Table.of(name, {}), (pa.nulls(0, pa.int64()),) * 3, None, np.zeros(0))
+
+
+def _turns(model: VisumFile, system: str | None) -> TurnList:
     """The turns that are banned or take time. A model lists every turn, and most are free."""
-    if (main := model.table("MAINTURN")) and (count := np.count_nonzero(_penalties(main, system))):
+    if (main := model.table("MAINTURN")) and (count := int((_penalties(main, system) > 0).sum())):
         events.warn(
             f"{model.name} bans or delays {plural(count, 'main turn')}, which odsp does not apply. "
             "Inside a main node, paths follow its links and their own turns."
         )
     if not (turns := model.table("TURN")):
-        return None
+        return _no_turns(model.name)
     penalty = _penalties(turns, system)
     rows = np.flatnonzero(penalty)
     columns = [turns.need(name) for name in ("FROMNODENO", "VIANODENO", "TONODENO")]

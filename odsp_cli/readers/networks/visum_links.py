@@ -112,29 +112,20 @@ def _connector_ends(connectors: VisumTable) -> tuple[Ends, Mask]:
     return (pc.if_else(arriving, node, zone), pc.if_else(arriving, zone, node)), is_in(direction, _BOTH_WAYS)
 
 
-def link_times(
-    links: VisumTable, types: VisumTable | None, system: str | None, in_miles: bool
-) -> Callable[[Mask], Floats] | None:
-    """A function that gives the seconds of the chosen links, or None if the file has nothing to compute them from."""
+def link_times(links: VisumTable, types: VisumTable | None, system: str | None, in_miles: bool, needed: Mask) -> Floats:
+    """In seconds. A value with no unit is in the file's own: kilometres or miles."""
     if timetabled := links.find(f"T_PUTSYS({system})"):
-        return lambda needed: links.quantities(timetabled, SECONDS, needed)
-    length, speed = links.find("LENGTH"), links.find("V0PRT")
-    if length is None or speed is None:
-        return None
+        return _filled(links, timetabled, SECONDS, needed)
     lengths = {**_METRES, "": _METRES["mi" if in_miles else "km"]}
     speeds = {**_METRES_PER_HOUR, "": lengths[""]}
-
-    def seconds(needed: Mask) -> Floats:
-        links.load([length, speed])
-        metres, per_hour = _filled(links, length, lengths, needed), _filled(links, speed, speeds, needed)
-        if types is not None and (limit := types.find(f"VMAX_PRTSYS({system})")) and (own := links.find("TYPENO")):
-            row = locate(links.labels(own), types.labels(types.need("NO")))
-            if (unknown := (row < 0) & needed).any():
-                links.refuse(own, np.flatnonzero(unknown), f"is not in the table {types.title}", "Add the link type.")
-            per_hour = np.fmin(per_hour, np.append(types.quantities(limit, speeds), np.nan)[row])
-        return crossing_times(3600 * metres, per_hour)
-
-    return seconds
+    metres = _filled(links, links.need("LENGTH"), lengths, needed)
+    per_hour = _filled(links, links.need("V0PRT"), speeds, needed)
+    if types is not None and (limit := types.find(f"VMAX_PRTSYS({system})")) and (own := links.find("TYPENO")):
+        row = locate(links.labels(own), types.labels(types.need("NO")))
+        if (unknown := (row < 0) & needed).any():
+            links.refuse(own, np.flatnonzero(unknown), f"is not in the table {types.title}", "Add the link type.")
+        per_hour = np.fmin(per_hour, np.append(types.quantities(limit, speeds), np.nan)[row])
+    return crossing_times(3600 * metres, per_hour)
 
 
 def connector_times(connectors: VisumTable, system: str | None, needed: Mask) -> Floats:

@@ -152,7 +152,7 @@ def turn_table(batch: BatchFile) -> Table:
     function = turns.numbers("tpf")
     if (bad := np.isnan(function)).any():
         turns.refuse("tpf", np.flatnonzero(bad), "is not a number", "Write 0 to ban the turn, or -1 to allow it.")
-    if count := np.count_nonzero(function > 0):
+    if count := int((function > 0).sum()):
         events.note(
             f"{batch.name}: odsp cannot evaluate the penalty functions of {plural(count, 'turn')}, so they are free."
         )

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from odsp_cli.core import temporaries
 from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import text_array, to_arrow
 from odsp_cli.errors import InputError
@@ -97,9 +98,13 @@ def _as_file(content: Content) -> Iterator[Path]:
         yield content.path
         return
     with tempfile.TemporaryDirectory(prefix="odsp-") as folder:
-        with open(path := Path(folder, "database"), "wb") as file:
-            file.writelines(content.chunks())
-        yield path
+        temporaries.in_use[Path(folder)] = None
+        try:
+            with open(path := Path(folder, "database"), "wb") as file:
+                file.writelines(content.chunks())
+            yield path
+        finally:
+            del temporaries.in_use[Path(folder)]
 
 
 def _read_only(path: Path) -> str:

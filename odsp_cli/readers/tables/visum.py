@@ -28,6 +28,7 @@ _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 _HEADER = re.compile(rb'\$(?:(?<=\n\$)|(?<=\n"\$))(\w+):')
 _COMMENT = re.compile(rb'\n"?\*[^\n]*')
+_VERSION_WITH_POINT = re.compile(rb"\n\$VERSION:VERSNR[^\n]*\n\d+\.\d")
 _PREAMBLE = ("VERSION", "USERATTDEF", "BENUTZERDEFATTRIBUTE", "INFO")
 _ENGLISH_TITLES = {
     "NETZ": "NETWORK",
@@ -108,7 +109,10 @@ class VisumFile:
             )
         padding = b"\n" * self._data.count(b"\n", 0, span.start)  # So that line numbers still match the file.
         text = padding + _COMMENT.sub(b"\n", self._data[span.start : span.end])
-        return VisumList(text_table(name, text, self._options, self._guessed_encoding), _english(span.title))
+        table = VisumList(text_table(name, text, self._options, self._guessed_encoding), _english(span.title))
+        if _VERSION_WITH_POINT.search(self._data, 0, 1 << 14):  # So 1.250 is not 1250.
+            table.comma_likely = False
+        return table
 
 
 def is_visum(data: bytes) -> bool:
