@@ -3,7 +3,8 @@
 import numpy as np
 
 from odsp_cli.core.arrays import Ids, Mask, Positions, distinct, ids, pair_keys
-from odsp_cli.engine.graph import Graph, reachable, strong_components
+from odsp_cli.engine.graph import Graph, reachable
+from odsp_cli.engine.tarjan import strong_components
 from odsp_cli.network.model import NetworkData
 from odsp_cli.network.routing_graph import RoutingGraph
 

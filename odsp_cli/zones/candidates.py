@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from odsp_cli.core.arrays import Floats, Ids, Mask, Positions, distinct
-from odsp_cli.engine.graph import strong_components
+from odsp_cli.engine.tarjan import strong_components
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.network.attributes import FileArcs
 from odsp_cli.network.model import NetworkData

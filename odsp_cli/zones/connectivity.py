@@ -15,7 +15,7 @@ import numpy as np
 from odsp_cli.core.arrays import Mask, Positions, distinct, runs
 from odsp_cli.core.arrow import take
 from odsp_cli.core.wording import plural, quote
-from odsp_cli.engine.graph import strong_components
+from odsp_cli.engine.tarjan import strong_components
 from odsp_cli.network.components import ONE_WAY_HINT, Components, looks_one_way
 from odsp_cli.network.model import NO_NODES, NetworkData
 from odsp_cli.network.routing_graph import RoutingGraph, build_routing_graph

@@ -26,6 +26,7 @@ class Placement(NamedTuple):
     notes: tuple[str, str] = ("", "")  # What was done with each list's coordinates.
     crs: CoordinateSystem | None = None  # The system in which points were snapped, if any were.
     summary_lines: Mapping[str, str] = {}
+    lists: tuple[ZoneList | None, ZoneList | None] = (None, None)
 
 
 def read_zone_list(network: NetworkData, source: Any, options: ZoneOptions) -> ZoneList:
@@ -61,7 +62,7 @@ def place_lists(network: NetworkData, lists: Sequence[ZoneList | None], options:
     snapped = [chosen for chosen in (zones[:1] if zones[0] is zones[1] else zones) if chosen.snap is not None]
     passed_over = snapper.passed_over if snapper else 0
     lines = {"Snapping": _describe_snapping(snapped, crs or network.nodes.crs, passed_over)} if snapped else {}
-    return Placement((zones[0], zones[1]), (notes[0], notes[1]), crs, lines)
+    return Placement((zones[0], zones[1]), (notes[0], notes[1]), crs, lines, (lists[0], lists[1] or lists[0]))
 
 
 def _zones_by_id(network: NetworkData, listed: ZoneList) -> Zones:

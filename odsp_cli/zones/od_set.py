@@ -1,5 +1,6 @@
 """The origins and destinations of a run, placed on the network, and the pairs of them that are wanted."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Positions
+from odsp_cli.core.arrays import Mask, Positions
 from odsp_cli.core.arrow import text_array
 from odsp_cli.core.labels import alike, locate
 from odsp_cli.core.wording import did_you_mean, plural, quote
@@ -17,6 +18,7 @@ from odsp_cli.network.model import NO_NODES, NetworkData, input_paths
 from odsp_cli.network.zones import Zones
 from odsp_cli.readers.lists.pairs import PairList, read_pairs
 from odsp_cli.readers.lists.zone_columns import names_nodes
+from odsp_cli.readers.lists.zones import ZoneList
 from odsp_cli.readers.names import igraph_hint
 from odsp_cli.readers.networks.source import ZoneKind
 from odsp_cli.readers.tables.table import Table
@@ -42,6 +44,7 @@ class ODSet(NamedTuple):
     files: tuple[Path, ...] = ()
     has_zones: bool = True  # False if the origins and destinations are only the nodes that the pairs name, if any.
     crs: CoordinateSystem | None = None  # The system in which points were snapped for this run, if any were.
+    lists: tuple[ZoneList | None, ZoneList | None] = (None, None)  # As read. None where no zone list gave the zones.
 
     @property
     def pair_count(self) -> int:
@@ -105,7 +108,7 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, prefer_zones: b
         first, second = alike(origins.labels, destinations.labels)
         origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
     files = input_paths(zone_options.origins, zone_options.destinations, zone_options.pairs)
-    return ODSet(origins, destinations, pairs, blocked, summary_lines, files, has_zones, placement.crs)
+    return ODSet(origins, destinations, pairs, blocked, summary_lines, files, has_zones, placement.crs, placement.lists)
 
 
 def read_optional_od_set(network: NetworkData, zone_options: ZoneOptions) -> ODSet:
@@ -252,8 +255,14 @@ def _pairs_of_zones(network: NetworkData, listed: PairList, zones: tuple[Zones, 
     return _locate_pairs(listed, labels, "is not in the zone list", _NODES_OR_ZONES)
 
 
+def _is_among(known: pa.Array, ids: pa.Array) -> Mask:
+    return locate(ids, known) >= 0
+
+
 def _locate_pairs(listed: PairList, known: tuple[pa.Array, pa.Array], complaint: str, remedy: str) -> Pairs:
     assert listed.columns
+    for column, ids in zip(listed.columns, known, strict=True):
+        listed.table.prefer_written_ids(column, partial(_is_among, ids))
     found = [NO_NODES, NO_NODES]
     for side, labels in enumerate((listed.origins, listed.destinations)):
         found[side] = locate(labels, known[side])

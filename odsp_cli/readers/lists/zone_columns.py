@@ -102,6 +102,8 @@ def choose_columns(
     node = _node_column(table, label, ids) if node_col is None else table.require(node_col, "--node-col")
     if node:
         return ZoneColumns(label or table_label(table, [node], has_points=False), node)
+    if ids.is_zone and lists_visum_zones(table):  # Its coordinates are the centroids', which have connectors.
+        return _choose_zone_columns(table, label, ids.is_zone)
     if not is_gis_file and (axes := _choose_axes(table)):
         return ZoneColumns(label or table_label(table, axes, has_points=True), axes=axes)
     if geometry := find_geometry(table):
@@ -177,4 +179,4 @@ WHOLE_MODEL_HINT = (
 
 
 def lists_visum_zones(table: Table) -> bool:
-    return getattr(table, "visum_title", None) in ("ZONE", "BEZIRK")
+    return getattr(table, "visum_title", None) == "ZONE"

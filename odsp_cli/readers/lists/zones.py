@@ -72,6 +72,8 @@ def read_zones(
         raise InputError(f"{table.name} lists no zones.")
     is_gis_file = is_layer and is_path(source) and not re.search(r"(?i)(parquet|\.pq)/?$", str(source))
     roles = choose_columns(table, id_col, node_col, ids, is_gis_file)
+    if roles.node:
+        table.prefer_written_ids(roles.node, ids.is_node)
     if roles.node and not (known := ids.is_node(table.labels(roles.node))).all():
         raise _unknown_nodes_error(table, roles.node, np.flatnonzero(~known), ids)
     if roles.zone and ids.is_zone and not (known := ids.is_zone(table.labels(roles.zone))).all():
