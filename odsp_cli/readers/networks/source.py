@@ -110,6 +110,7 @@ class NetworkTables:
 
     weight: str | None = None  # The format's default cost.
     fallback_weight: str | None = None  # The default if no column has a usual name.
+    has_geometry: bool = False  # The table has lines of its own, whose length is the last choice of default.
     share: Floats | None = None  # Where links are pieces of features: each one's share of the weight and skims.
     delay_defaults: Mapping[str, str] = field(default_factory=dict)  # Expressions for "capacity", "alpha" and "beta".
 
