@@ -34,7 +34,7 @@ def read_zone_list(network: NetworkData, source: Any, options: ZoneOptions) -> Z
     ids = NetworkIds(lambda ids: locate(ids, nodes.labels) >= 0, made_up=nodes.from_geometry)
     if own and network.zone_kind is ZoneKind.SEPARATE:
         ids = ids._replace(is_zone=lambda ids: locate(ids, own[0].labels) >= 0)
-    listed = read_zones(source, options.file_options, options.id_col, options.node_col, ids)
+    listed = read_zones(source, options.file_options, options.id_col, options.node_col, ids, options.value_columns)
     if len(listed.xy) and lists_visum_zones(listed.table) and nodes.xy is None:
         raise InputError(f"{listed.table.name} lists Visum's zones. {WHOLE_MODEL_HINT}")
     return listed

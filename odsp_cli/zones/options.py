@@ -26,6 +26,7 @@ class ZoneOptions:
     snap: str | None = None
     snap_where: str | None = None
     unsnapped: str = "error"
+    value_columns: tuple[str, ...] = ()  # The lists' columns of amounts, which are never labels or ids.
 
     def __post_init__(self) -> None:
         require_non_negative("--max-snap", self.max_snap, finite=False)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,16 +63,23 @@ def list_table(source: Any, file_options: FileOptions, name: str) -> Table:
 
 
 def read_zones(
-    source: Any, file_options: FileOptions, id_col: str | None, node_col: str | None, ids: NetworkIds
+    source: Any,
+    file_options: FileOptions,
+    id_col: str | None,
+    node_col: str | None,
+    ids: NetworkIds,
+    value_columns: Sequence[str] = (),
 ) -> ZoneList:
+    """`value_columns` hold amounts. The list need not have them, and they are never taken for labels or ids."""
     table = list_table(_stringify_tuple_ids(source, ids), file_options, "the zone list")
     is_layer = isinstance(table, Layer)
-    if table.headerless and not is_layer and not has_header(table, id_col, node_col, ids):
+    amounts = {table.find(name) for name in value_columns} - {None}
+    if table.headerless and not (is_layer or amounts or has_header(table, id_col, node_col, ids)):
         table = table.headerless()
     if len(table) == 0 or not (table.columns or is_layer):
         raise InputError(f"{table.name} lists no zones.")
     is_gis_file = is_layer and is_path(source) and not re.search(r"(?i)(parquet|\.pq)/?$", str(source))
-    roles = choose_columns(table, id_col, node_col, ids, is_gis_file)
+    roles = choose_columns(_without(table, amounts), id_col, node_col, ids, is_gis_file)
     if roles.node:
         table.prefer_written_ids(roles.node, ids.is_node)
     if roles.node and not (known := ids.is_node(table.labels(roles.node))).all():
@@ -86,6 +94,15 @@ def read_zones(
         raise InputError(f"{table.name} lists {len(listed.rows):,} zones, and the limit is {limits.MAX_ZONES:,}.")
     is_named = roles.node is None or names_nodes(roles.node) or (node_col is not None and table.has(node_col))
     return listed._replace(has_bare_ids=not is_named and roles.label is None)
+
+
+def _without(table: Table, hidden: Set[str | None]) -> Table:
+    """A view that does not list these columns, unless that leaves nothing to place the zones by."""
+    if not hidden:
+        return table
+    view = copy(table)
+    view.columns = [column for column in table.columns if column not in hidden]
+    return view if view.columns or isinstance(table, Layer) else table
 
 
 def zones_in_columns(table: Table, roles: ZoneColumns, warn_of_repeats: bool = True) -> ZoneList:

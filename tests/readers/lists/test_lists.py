@@ -226,3 +226,11 @@ def test_node_tables(write):
 )
 def test_an_invalid_node_table(write, text, words):
     assert not lacking(refusal(nodes, write("n.csv", text)), "n.csv", *words)
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"), [("x,y,Shops\n0,0,7\n1,1,9\n", [1, 2]), ("stop,shops\n3,1\n1,2\n", [3, 1])]
+)
+def test_a_column_of_amounts_is_neither_label_nor_node(write, text, labels):
+    listed = read_zones(write("z.csv", text), FileOptions(), None, None, NetworkIds(is_node), ["shops", "beds"])
+    assert listed.labels.to_pylist() == labels
