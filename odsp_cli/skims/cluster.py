@@ -26,6 +26,7 @@ CONNECT_SECONDS = 4
 DESERTED_SECONDS = 60  # How long a run waits once it has lost every worker.
 _POLL_SECONDS = 0.5
 _MAX_LOSSES = 3
+_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 _RESUME = "The parts written so far are kept for --resume."
 
 
@@ -127,6 +128,8 @@ class _ClusterRun:
         return index, data, counters
 
     def _lose(self, worker: str) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("It is the scheduler that was lost.")
         del self._copies[worker]
         futures = [future for future, (_, place) in self._running.items() if place == worker]
         for future in futures:
@@ -173,15 +176,17 @@ def _connected(address: str) -> Iterator[Any]:
 @contextmanager
 def _silenced() -> Iterator[None]:
     """Dask prints tracebacks and tables for the faults that are reported here in a sentence."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    names = [name for name in list(logging.root.manager.loggerDict) if name.split(".")[0] in _DASK_LOGGERS]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}  # Some children set their own.
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _check_versions(client: Any) -> None:

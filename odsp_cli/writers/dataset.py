@@ -7,13 +7,14 @@ the completion flag. So a part without a record was not written by odsp, and a p
 import io
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from filelock import FileLock, SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 from odsp_cli.core import events
 from odsp_cli.core.wording import comma_list, plural
@@ -92,10 +93,12 @@ def _locked(folder: Path) -> Iterator[None]:
     with translate_os_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            lock.acquire()
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "flock not supported")
+                lock.acquire()
         except Timeout:
             message = f"Another run is writing to {folder}. Wait for it, or name another folder."
-            if isinstance(lock, SoftFileLock):  # On a disk with no locks, the file itself is the lock.
+            if _is_soft(folder / _LOCK):
                 message += f" If that run was killed, its lock is left behind on this disk: delete {folder / _LOCK}."
             raise OutputError(message) from None
         except NotImplementedError:  # filelock raises this on a file system without flock.
@@ -104,6 +107,14 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _is_soft(lock: Path) -> bool:
+    """Where a disk cannot lock files, filelock writes its owner's name in the file, whose presence is then the lock."""
+    try:
+        return lock.stat().st_size > 0
+    except OSError:
+        return False
 
 
 def _prepare_folder(folder: Path, manifest: Manifest, resume: bool) -> dict[int, dict[str, int]]:

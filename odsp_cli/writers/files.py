@@ -6,7 +6,9 @@ import itertools
 import os
 import re
 import secrets
+import shutil
 import stat
+import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
@@ -15,6 +17,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias
 
 from odsp_cli.core import temporaries
+from odsp_cli.core.memory import address_space_limit
 from odsp_cli.errors import OutputError
 
 Target: TypeAlias = "str | os.PathLike[str] | IO[bytes]"
@@ -25,6 +28,7 @@ COMPRESSORS = (".gz", ".bz2", ".zst")
 TEMPORARY = re.compile(r"\..*\.odsp-[0-9a-f]{8}\.tmp")
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
+_OWN_FILES = "/proc/self/fd"
 _STREAM = "the output"
 
 
@@ -97,14 +101,16 @@ def atomic_output(
             return
         path = _real_file(name)
         with _temporary_beside(path) as (temporary, file):
-            existed = path.exists()
+            existed, is_named = path.exists(), temporary.exists()
             if existed:
                 with suppress(OSError):  # Some file systems have no permissions.
-                    os.chmod(temporary, stat.S_IMODE(path.stat().st_mode))
+                    os.chmod(temporary if is_named else file.fileno(), stat.S_IMODE(path.stat().st_mode))
             yield file
             file.flush()
             if existed or in_dataset:
                 os.fsync(file.fileno())
+            if not is_named:
+                _give_name(file, temporary)
             file.close()
             if unchanged is not None and file_version(name) != unchanged:
                 raise OutputError(
@@ -188,6 +194,24 @@ def _check_writable(path: Path) -> None:
         pass
 
 
+def _unnamed_file(folder: Path) -> BinaryIO | None:
+    """Under `ulimit -v` a library may abort the process, with no chance to tidy up. A file with no name needs none."""
+    if sys.platform == "linux" and address_space_limit() is not None and os.path.isdir(_OWN_FILES):
+        with suppress(OSError):  # Not every file system has them.
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None
+
+
+def _give_name(file: BinaryIO, name: Path) -> None:
+    descriptors = os.open(_OWN_FILES, os.O_RDONLY)
+    try:
+        os.link(str(file.fileno()), name, src_dir_fd=descriptors, follow_symlinks=True)
+    except OSError:  # Some sandboxes forbid links.
+        shutil.copy(f"{_OWN_FILES}/{file.fileno()}", name)
+    finally:
+        os.close(descriptors)
+
+
 @contextmanager
 def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
     # The leading dot hides the file from tools that read a folder of Parquet parts.
@@ -195,7 +219,7 @@ def _temporary_beside(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
     temporaries.in_use[temporary] = None
     file: Any = None
     try:
-        file = open(temporary, "x+b")  # noqa: SIM115
+        file = _unnamed_file(path.parent) or open(temporary, "x+b")  # noqa: SIM115
         temporaries.in_use[temporary] = file.fileno()
         yield temporary, file
     finally:

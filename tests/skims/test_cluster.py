@@ -1,5 +1,6 @@
 """Parts computed on real clusters of processes, on this machine alone."""
 
+import logging
 import os
 import socket
 import sys
@@ -115,13 +116,15 @@ def test_cluster_without_workers(make_work, monkeypatch):
             next(computed_parts(empty.scheduler_address, make_work(), [0]))
 
 
-def test_lost_scheduler(make_work, monkeypatch):
+def test_lost_scheduler(make_work, monkeypatch, caplog):
     with local_cluster(1) as doomed:
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
         parts = computed_parts(doomed.scheduler_address, make_work(), range(50))
         next(parts)
+        monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     with pytest.raises(OdspError, match=r"scheduler .* was lost.*--resume"):
         list(parts)
+    assert [record.message for record in caplog.records if record.name == "distributed.client"] == []
 
 
 def test_unreachable_scheduler(monkeypatch):
