@@ -66,20 +66,22 @@ def agreement(workspace: Workspace) -> Iterator[Metric]:
         extract = workspace.data / "osm" / f"{city}.osm.pbf"
         points = street_points(extract, 300)
         base = osm_peers.build_osrm(extract, workspace.scratch / city, "MLD", "distance")
-        difference = differences(extract, base, points)[~np.eye(len(points), dtype=np.bool_)]
-        median, close = float(np.median(difference)), float((difference <= 0.05).mean())
-        yield Metric(f"{city.title()}: the median difference", "under 1%", f"{median:.2%}", median < 0.01, "")
-        yield Metric(f"{city.title()}: pairs within 5%", "at least 85%", f"{close:.1%}", close >= 0.85, "")
-
-
-def differences(extract: Path, osrm_base: Path, points: Floats) -> Floats:
-    """As shares of OSRM's distances. Infinite where only one of the two finds a path."""
-    zones = pd.DataFrame(points, columns=["lon", "lat"])
-    ours = odsp.solve(odsp.read_network(extract, weight="length"), zones, zones, threads=THREADS).to_numpy()
-    theirs = osm_peers.osrm_table(osrm_base, "MLD", points, "distance")
-    with np.errstate(all="ignore"):
-        shares = np.nan_to_num(np.abs(ours / theirs - 1), nan=np.inf, posinf=np.inf)
-    return np.where(np.isinf(ours) & np.isnan(theirs), 0, shares)
+        zones = pd.DataFrame(points, columns=["lon", "lat"])
+        ours = odsp.solve(odsp.read_network(extract, weight="length"), zones, zones, threads=THREADS).to_numpy()
+        theirs = osm_peers.osrm_table(base, "MLD", points, "distance")
+        with np.errstate(all="ignore"):
+            difference = np.nan_to_num(np.abs(ours / theirs - 1), nan=np.inf)
+        # OSRM moves a point off a piece of road that the extract cuts off, however far. odsp leaves it with no path.
+        connected = (np.isfinite(ours).mean(axis=0) > 0.5) & (np.isfinite(ours).mean(axis=1) > 0.5)
+        pairs = ~np.eye(len(points), dtype=np.bool_)
+        compared = difference[pairs & connected & connected[:, None]]
+        median, close = float(np.median(compared)), float((compared <= 0.05).mean())
+        title = f"{city.title()}, {connected.sum()} points on its connected streets"
+        yield Metric(f"{title}: the median difference", "under 1%", f"{median:.3%}", median < 0.01, "")
+        yield Metric(f"{title}: pairs within 5%", "at least 85%", f"{close:.1%}", close >= 0.85, "")
+        if not connected.all():
+            title = f"{city.title()}, with the {(~connected).sum()} points on streets that are cut off"
+            yield Metric(f"{title}: pairs within 5%", "", f"{(difference[pairs] <= 0.05).mean():.1%}", True, "")
 
 
 def street_points(extract: Path, count: int) -> Floats:
