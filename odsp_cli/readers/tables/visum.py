@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ SIGNATURE = r'\s*"?\$VISION'
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 _HEADER = re.compile(rb'\$(?:(?<=\n\$)|(?<=\n"\$))(\w+):')
+_SLICE_BYTES = 1 << 25
+_LINE_END = re.compile(rb"\n")
 _COMMENT = re.compile(rb'\n"?\*[^\n]*')
 _VERSION_WITH_POINT = re.compile(rb"\n\$VERSION:VERSNR[^\n]*\n\d+\.\d")
 _PREAMBLE = ("VERSION", "USERATTDEF", "BENUTZERDEFATTRIBUTE", "INFO")
@@ -175,8 +177,19 @@ class VisumTable(Table):
         return end
 
     def _parse(self, positions: Sequence[int]) -> dict[int, pa.ChunkedArray]:
-        columns = parse_strings(self._body, self._separator, self._width, positions, self._quoted)
-        return dict(zip(positions, columns, strict=True))
+        parts = [parse_strings(rows, self._separator, self._width, positions, self._quoted) for rows in self._slices()]
+        return {
+            position: pa.chunked_array([chunk for part in parts for chunk in part[at].chunks], pa.string())
+            for at, position in enumerate(positions)
+        }
+
+    def _slices(self) -> Iterator[memoryview]:
+        """The rows, a few at a time: Arrow copies what it parses, and a table of turns may have a gigabyte."""
+        body, start = memoryview(self._body), 0
+        while start < len(body):
+            end = found.end() if (found := _LINE_END.search(body, start + _SLICE_BYTES)) else len(body)
+            yield body[start:end]
+            start = end
 
     def _parse_usual_columns(self, header: list[str]) -> dict[int, pa.ChunkedArray]:
         """Parse in one pass what most runs need. Rows with comments or quoted cells among them take a slower path."""
@@ -242,8 +255,11 @@ class VisumTable(Table):
         return column
 
     def subset(self, columns: Sequence[str], rows: Positions) -> Table:
+        """Some columns of some rows. All else that has been parsed is freed."""
         self.load(columns)
         cells = {column: take(self._array(column), rows) for column in columns}
+        self._arrays.clear()
+        self._parsed.clear()
         return Table.of(self.name, cells, lambda row: self.place(rows[row]))
 
     def numbers(self, column: str, rows: Mask | None = None, remedy: str = "Correct the value.") -> Floats:
