@@ -47,7 +47,7 @@ def apart_from(links: Ends, centroids: pa.Array) -> Mask:
 def lines_through(links: Ends, nodes: Table, owners: Ends, index: Floats, xy: Floats, both_ways: bool) -> Lines:
     """Each link's shape: its first node, the vertices that its two nodes own in order of `index`, and its last node.
 
-    With `both_ways`, vertices listed for one direction serve the other too. A link with none has no shape.
+    With `both_ways`, vertices listed for one direction serve the other too. A link with none is straight.
     """
     listed = read_nodes(nodes)
     labels, (tail, head, first, second, node) = factorize([*links, *owners, listed.ids])
@@ -59,14 +59,14 @@ def lines_through(links: Ends, nodes: Table, owners: Ends, index: Floats, xy: Fl
     keys, own_keys = pair_keys(first, second)[order], pair_keys(tail, head)
     reverse = ~np.isin(own_keys, keys) & both_ways
     link, vertex = Groups(keys).join(np.where(reverse, pair_keys(head, tail), own_keys))
-    placed = (np.isfinite(node_xy[tail]) & np.isfinite(node_xy[head])).all(axis=1)[link]
-    link, vertex = link[placed], vertex[placed]
+    placed = (np.isfinite(node_xy[tail]) & np.isfinite(node_xy[head])).all(axis=1)
+    link, vertex = link[placed[link]], vertex[placed[link]]
     count = np.bincount(link, minlength=len(tail))
-    offsets = np.append(0, np.cumsum(count + 2 * (count > 0)))
+    offsets = np.append(0, np.cumsum(count + 2 * placed))
     step = np.arange(len(link)) - (np.cumsum(count) - count)[link]
-    points, shaped = np.empty((offsets[-1], 2)), np.flatnonzero(count)
+    points = np.empty((offsets[-1], 2))
     points[offsets[link] + np.where(reverse[link], count[link] - step, step + 1)] = xy[order[vertex]]
-    points[offsets[shaped]], points[offsets[shaped + 1] - 1] = node_xy[tail[shaped]], node_xy[head[shaped]]
+    points[offsets[:-1][placed]], points[offsets[1:][placed] - 1] = node_xy[tail[placed]], node_xy[head[placed]]
     return Lines(points, offsets)
 
 

@@ -50,7 +50,7 @@ def test_each_system_has_its_own_links_speeds_turns_and_connectors(write, saving
     assert shapes(model, mode="C")[:3] == [
         [[0, 0], [100, 20], [400, 10], [500, 0]],
         [[500, 0], [400, 10], [100, 20], [0, 0]],
-        [],
+        [[500, 0], [1200, 0]],
     ]
     assert capacities(model, mode="C") == [900, 900, 600, 600, 600, *[float("inf")] * 4]
 
