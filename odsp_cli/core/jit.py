@@ -2,6 +2,9 @@
 
 Kernels allocate nothing: callers pass scratch arrays in. They are therefore compiled without reference
 counting, whose atomic updates would make threads contend for the arrays that they share.
+
+That option and the disk cache rest on private parts of Numba. If a release of Numba lacks them, the kernels still
+work: they are slower, or are compiled on every run.
 """
 
 from collections.abc import Callable
@@ -9,12 +12,24 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
-from odsp_cli.core.kernel_cache import KernelCache
+from odsp_cli.core.kernel_cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _known(**options: bool) -> dict[str, Any]:
+    """Those of the options that this release of Numba has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_known(_nrt=False, no_cfunc_wrapper=True)}
+_STEP_OPTIONS = {**_OPTIONS, **_known(forceinline=True, no_cpython_wrapper=True)}
 
 # In a kernel these casts fix an integer's width and sign. The type checker sees a plain int.
 int64, uint8, uint32 = cast(tuple[Callable[[Any], int], ...], (np.int64, np.uint8, np.uint32))
@@ -24,11 +39,12 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT returns the function itself.
-        dispatcher._cache = KernelCache(function)
+        attach_cache(dispatcher, function)
     return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined into them, and cached as part of them."""
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    if "no_cpython_wrapper" not in _STEP_OPTIONS:  # A wrapper cannot be made for a step that takes or returns lanes.
+        return cast(Function, register_jitable(**_STEP_OPTIONS)(function))
+    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))

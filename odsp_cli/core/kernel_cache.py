@@ -19,12 +19,18 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from odsp_cli.core import events
+
+try:
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
+
+    _HAS_INTERNALS = True
+except ImportError:
+    NullCache, _HAS_INTERNALS = object, False  # type: ignore[misc,assignment]
 
 _PACKAGE = __name__.partition(".")[0]
 _IMPORT = re.compile(rf"^from ({_PACKAGE}[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -67,7 +73,13 @@ def cache_folder() -> Path | None:
     return None
 
 
-class KernelCache(NullCache):
+def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Cache a dispatcher's machine code, if this release of Numba has the private parts that it takes."""
+    if _HAS_INTERNALS and isinstance(getattr(dispatcher, "_cache", None), NullCache):
+        dispatcher._cache = _KernelCache(function)
+
+
+class _KernelCache(NullCache):
     """Replaces the cache of a Numba dispatcher."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -91,7 +103,7 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if (folder := cache_folder()) is not None and not compiled.library.has_dynamic_globals:
-            with suppress(Exception):  # No lock is needed: a half-written entry fails its checksum.
+        with suppress(Exception):  # No lock is needed: a half-written entry fails its checksum.
+            if (folder := cache_folder()) is not None and not compiled.library.has_dynamic_globals:
                 data = dumps(compiled._reduce())
                 self._entry(folder, signature, compiled.codegen).write_bytes(hashlib.sha256(data).digest() + data)

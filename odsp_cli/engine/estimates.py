@@ -8,12 +8,14 @@ import math
 import numpy as np
 
 from odsp_cli.core.arrays import ids
-from odsp_cli.engine.graph import Graph, reachable
+from odsp_cli.engine.graph import Adjacency, Graph, adjacency, reachable
 from odsp_cli.engine.method import even_sample
 
 _MAX_ROAD_DEGREE = 12
 _MAX_BALL_SIZE = 2000
 _SAMPLE_BALLS = 7
+_HUB_DEGREE = 64
+_MAX_HUBS = 100
 
 
 def is_road_like(graph: Graph) -> bool:
@@ -34,12 +36,23 @@ def _boundary_ratio(graph: Graph) -> float:
     """The median of (nodes on a ball's boundary) / √(nodes in the ball). On roads it is from 2 to 5."""
 
     def measure() -> float:
-        forward, size = graph.forward(), _ball_size(graph)
-        reached = (len(reachable(forward, ids([root]), size)) for root in even_sample(graph.tail, _SAMPLE_BALLS))
+        forward, size = _without_hubs(graph), _ball_size(graph)
+        roots = forward.head if len(forward.head) < graph.arc_count else graph.tail
+        reached = (len(reachable(forward, ids([root]), size)) for root in even_sample(roots, _SAMPLE_BALLS))
         boundaries = sorted(count - size for count in reached if count >= size)
         return boundaries[len(boundaries) // 2] / math.sqrt(size) if boundaries else 0.0
 
     return graph.cached("boundary ratio", measure)
+
+
+def _without_hubs(graph: Graph) -> Adjacency:
+    """The arcs that touch no hub, if hubs are few. They put every node in one ball, but are simply contracted last."""
+    forward = graph.forward()
+    is_hub = np.diff(forward.first_out) > _HUB_DEGREE
+    if not 0 < np.count_nonzero(is_hub) <= _MAX_HUBS:
+        return forward
+    kept = ~(is_hub[graph.tail] | is_hub[graph.head])
+    return adjacency(graph.node_count, graph.tail[kept], graph.head[kept], graph.weight[kept])
 
 
 def searches_per_contraction(graph: Graph) -> float:

@@ -44,7 +44,7 @@ class Graph:
         self.weight: Floats = np.require(weight, np.float64, ["C", "W"])
         self.arc_count = len(self.tail)
         self.cache: dict[Any, Any] = {}
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Graph, (self.node_count, self.tail, self.head, self.weight)
@@ -52,7 +52,7 @@ class Graph:
     def cached(self, key: Any, derive: Callable[[], T]) -> T:
         """Return the value cached under `key`. `derive` runs only once, however many threads ask."""
         if key not in self.cache:
-            with self._lock:
+            with self.lock:
                 if key not in self.cache:
                     self.cache[key] = derive()
         return self.cache[key]

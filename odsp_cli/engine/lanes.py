@@ -91,13 +91,45 @@ def add(typing: Any, first: Any, second: Any) -> _Typed:
 
 
 @_instruction
-def less(typing: Any, first: Any, second: Any) -> _Typed:
-    """`first < second`, as a mask with one bit per lane."""
+def multiply(typing: Any, first: Any, second: Any) -> _Typed:
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: builder.fmul(*arguments)
 
+
+@_instruction
+def minimum(typing: Any, first: Any, second: Any) -> _Typed:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
+
+    return _lanes(_lanes, _lanes), build
+
+
+@_instruction
+def absolute(typing: Any, value: Any) -> _Typed:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), LANES)
+        without_sign = builder.and_(builder.bitcast(arguments[0], words), ir.Constant(words, [2**63 - 1] * LANES))
+        return builder.bitcast(without_sign, _VECTOR)
+
+    return _lanes(_lanes), build
+
+
+def _comparison(operator: str) -> _Typed:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered(operator, *arguments), ir.IntType(LANES))
 
     return types.uint16(_lanes, _lanes), build
+
+
+@_instruction
+def less(typing: Any, first: Any, second: Any) -> _Typed:
+    """`first < second`, as a mask with one bit per lane."""
+    return _comparison("<")
+
+
+@_instruction
+def at_most(typing: Any, first: Any, second: Any) -> _Typed:
+    """`first <= second`, as a mask with one bit per lane."""
+    return _comparison("<=")
 
 
 @_instruction
@@ -108,6 +140,24 @@ def where(typing: Any, bits: Any, then: Any, otherwise: Any) -> _Typed:
         return builder.select(builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES)), *arguments[1:])
 
     return _lanes(types.uint16, _lanes, _lanes), build
+
+
+@_instruction
+def infinite_except(typing: Any, bits: Any) -> _Typed:
+    """Zero in the lanes of the mask, and infinity in the others. Two lookups are quicker than spreading the bits."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        half = ir.VectorType(ir.DoubleType(), 8)
+        rows = [ir.Constant(half, [0.0 if byte >> bit & 1 else np.inf for bit in range(8)]) for byte in range(256)]
+        table = builder.module.globals.get("odsp_infinite_except") or cgutils.global_constant(
+            builder.module, "odsp_infinite_except", ir.Constant(ir.ArrayType(half, 256), rows)
+        )
+        word, zero = builder.zext(arguments[0], ir.IntType(32)), ir.IntType(32)(0)
+        low, high = builder.and_(word, word.type(255)), builder.lshr(word, word.type(8))
+        halves = [builder.load(builder.gep(table, [zero, byte])) for byte in (low, high)]
+        return builder.shuffle_vector(*halves, ir.Constant(ir.VectorType(word.type, LANES), list(range(LANES))))
+
+    return _lanes(types.uint16), build
 
 
 @_instruction

@@ -7,7 +7,8 @@ may take it. The cost would be right, but a skim or a route would be wrong.
 import numpy as np
 
 from odsp_cli.core.arrays import Mask
-from odsp_cli.engine.graph import Graph, strong_components
+from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.tarjan import strong_components
 
 _PERTURBATION = 1e-10  # Relative to the median weight: far above rounding error, and below the digits shown.
 

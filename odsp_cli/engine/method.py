@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from odsp_cli.core.arrays import INF, Floats, Ids
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.ties import tie_margins
 
 Task = Callable[[], int]
 """Fills its share of an array, on any thread, and returns how many pairs fell back to Dijkstra."""
@@ -34,7 +36,7 @@ class Query:
     """A graph and the settings of a solve: everything but the sources and targets."""
 
     graph: Graph
-    skims: Floats  # Arcs × skims: values to sum along the cheapest path.
+    skims: Floats  # Arcs × skims: values to sum along the cheapest path. They break its ties, in order.
     cutoff: Cutoff = field(default_factory=Cutoff)
     tree_size: int | None = None
     active_arcs: int | None = None
@@ -43,6 +45,11 @@ class Query:
     def layers(self) -> int:
         """The values per pair: the cost, then each skim. Skims are undefined where the cost is infinite."""
         return 1 + self.skims.shape[1]
+
+    @cached_property
+    def margins(self) -> Floats:
+        """By layer: how close two sums must be to tie."""
+        return tie_margins(self.graph, self.skims)
 
 
 def no_skims(graph: Graph) -> Floats:
@@ -74,7 +81,10 @@ class Method(ABC):
 
     @abstractmethod
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
-        """The arcs of a cheapest path to each target, in order; None where there is none."""
+        """The arcs of the first path to each target in the order of ties; None where there is none.
+
+        A path may go round a cycle on which the cost and every skim are zero. A skim that counts arcs prevents that.
+        """
 
 
 def even_sample(nodes: Ids, count: int) -> Ids:

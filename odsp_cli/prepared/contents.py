@@ -12,8 +12,8 @@ from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.arrow import text_buffers, to_arrow, to_numpy
 from odsp_cli.core.wording import comma_list
 from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.hierarchy.cache import keep_hierarchy
 from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_hierarchy
-from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY
 from odsp_cli.errors import InputError
 from odsp_cli.expressions.syntax import same_expression
 from odsp_cli.geometry.lines import Lines
@@ -50,7 +50,7 @@ ARRAY_NAMES = {
 
 
 def serialise_network(
-    network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy
+    network: NetworkData, skims: Sequence[Skim], hierarchy: Hierarchy, digests: Sequence[str]
 ) -> Iterator[bytes | memoryview]:
     """The file's bytes, in pieces. `hierarchy` must be that of the graph with the default centroids blocked."""
     routing, shapes = network.routing_graph(network.centroids.blocked), network.attributes.shapes()
@@ -82,6 +82,7 @@ def serialise_network(
         "skims": [[skim.name, skim.expression] for skim in skims],
         "graph_nodes": routing.graph.node_count,
         "core": int(hierarchy.core),
+        "ties": list(digests),
     }
     return pack(metadata, dict(entry for name, array in named.items() for entry in _to_numpy_arrays(name, array)))
 
@@ -208,13 +209,14 @@ def _load_routing_graph(metadata: dict[str, Any], stored: _CheckedArrays, node_c
         )
         for side in ("up", "down")
     )
-    hierarchy = graph.cache[HIERARCHY_KEY] = Hierarchy(rank, int(metadata["core"]), up, down)
+    hierarchy = Hierarchy(rank, int(metadata["core"]), up, down)
     if (
         len(rank) < node_count
         or (link is None and graph.arc_count != len(arcs.tail))
         or not is_valid_hierarchy(hierarchy, graph)
     ):
         raise DamagedFileError("its hierarchy is invalid")
+    keep_hierarchy(graph, [str(digest) for digest in metadata.get("ties", ())], hierarchy)
     return RoutingGraph(graph, stored.get("graph.end", np.uint32, node_count, (0, len(rank))), link)
 
 

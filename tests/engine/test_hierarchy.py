@@ -10,8 +10,9 @@ from hypothesis import given
 from odsp_cli.core.arrays import NONE, ids
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.graph import Graph
+from odsp_cli.engine.hierarchy.cache import hierarchy_of, keep_hierarchy, skim_digests
 from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_hierarchy
-from odsp_cli.engine.hierarchy.queries import HIERARCHY_KEY, HierarchyMethod, hierarchy_of
+from odsp_cli.engine.hierarchy.queries import HierarchyMethod
 from odsp_cli.engine.method import Cutoff
 from odsp_cli.errors import OdspError
 from tests.support.engine_cases import (
@@ -159,7 +160,8 @@ def test_a_damaged_hierarchy_is_refused_or_harmless():
         damaged = rebuilt(arrays, int(rng.choice([original.core] * 6 + [-1, 0, 20, 26])))
         if is_valid_hierarchy(damaged, graph):
             accepted += 1
-            graph.cache[HIERARCHY_KEY] = damaged
+            graph.cache.clear()
+            keep_hierarchy(graph, skim_digests(graph, np.ones((graph.arc_count, 1))), damaged)
             query = make_query(
                 graph, np.ones((graph.arc_count, 1)), [Cutoff(), Cutoff(nearest=1), Cutoff(1.0)][accepted % 3]
             )

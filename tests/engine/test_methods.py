@@ -16,7 +16,6 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.bidirectional.active import active_arcs
 from odsp_cli.engine.choice import METHODS, choose
 from odsp_cli.engine.graph import Graph
-from odsp_cli.engine.loops import perturb_zero_cost_cycles
 from odsp_cli.engine.method import Cutoff
 from tests.support.engine_cases import (
     SETTINGS,
@@ -61,7 +60,7 @@ def test_paths_are_cheapest_and_never_revisit_a_node(case):
     for name, sizes in SETTINGS:
         paths = find_paths(name, make_query(graph, **sizes), sources[0], targets)
         assert_close([np.inf if path is None else graph.weight[path].sum() for path in paths], expected, name, sizes)
-        query = make_query(perturb_zero_cost_cycles(graph, np.ones(graph.arc_count, np.bool_)), **sizes)
+        query = make_query(graph, np.ones((graph.arc_count, 1)), **sizes)
         for target, path in zip(targets, find_paths(name, query, sources[0], targets), strict=True):
             if path is not None:
                 nodes = assert_is_path(graph, path, sources[0], target)
@@ -73,9 +72,8 @@ def test_one_path_supplies_all_skims(case):
     """Each arc gets a skim that is 1 on that arc alone, so the skims reveal the path that was taken."""
     graph, sources, targets = case[0], case[1][:4], case[2][:4]
     expected = true_costs(graph, sources, targets)
-    loopless = perturb_zero_cost_cycles(graph, np.ones(graph.arc_count, np.bool_))
     for name, sizes in SETTINGS:
-        query = make_query(loopless, np.eye(graph.arc_count), **sizes)
+        query = make_query(graph, np.eye(graph.arc_count), **sizes)
         for found in solve(name, query, sources, targets)[0], solve_pairs(name, query, sources, targets):
             assert np.array_equal(np.isinf(found[0]), np.isinf(expected))
             for row, column in np.argwhere(np.isfinite(expected)):
@@ -181,11 +179,11 @@ def test_dijkstra_searches_from_the_smaller_set_in_bands_of_bounded_size():
     assert 100 < rows.band < 100_000
 
 
-def test_only_zero_cost_cycles_that_matter_are_perturbed():
-    graph = Graph(4, [0, 1, 1, 2], [1, 0, 2, 3], [0, 0, 0, 5])
-    assert perturb_zero_cost_cycles(graph, np.array([False, False, True, True])) is graph
-    perturbed = perturb_zero_cost_cycles(graph, np.array([True, False, False, False]))
-    assert (perturbed.weight != graph.weight).tolist() == [True, True, False, False]
+def grid_with_hub(side, spokes):
+    roads = grid(side)
+    rim, hub = np.random.default_rng(0).integers(0, side**2, spokes), np.full(spokes, side**2)
+    ends = np.concatenate([roads.tail, hub, rim]), np.concatenate([roads.head, rim, hub])
+    return Graph(side**2 + 1, *ends, np.append(roads.weight, np.full(2 * spokes, 20.0)))
 
 
 @pytest.mark.parametrize(
@@ -195,6 +193,8 @@ def test_only_zero_cost_cycles_that_matter_are_perturbed():
         (lambda: grid(150), 2, "dijkstra"),
         (lambda: grid(150), 12, "dijkstra"),
         (lambda: grid(150), 500, "hierarchy"),
+        (lambda: grid_with_hub(150, 20_000), 500, "hierarchy"),
+        (lambda: grid_with_hub(150, 500), 500, "hierarchy"),
         (lambda: random_graph(3000, 300_000), 300, "bidirectional"),
         (lambda: random_graph(20_000, 100_000), 500, "bidirectional"),
     ],
@@ -206,8 +206,8 @@ def test_auto_chooses_by_size_and_shape(graph, zones, method):
 def test_kernels_stay_inside_their_arrays():
     """The engine's tests again, with Numba's bounds checks compiled in."""
     here = Path(__file__).parent
-    chosen = "not (stay_inside or auto or bit_identical or fallbacks or required_pairs or do_not_change or is_valid)"
-    files = [str(here / name) for name in ("test_methods.py", "test_hierarchy.py")]
+    chosen = "not (stay_inside or auto or bit_identical or fallbacks or required or not_change or is_valid or long_)"
+    files = [str(here / name) for name in ("test_methods.py", "test_hierarchy.py", "test_ties.py")]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", "-k", chosen, *files],
         env={**os.environ, "NUMBA_BOUNDSCHECK": "1"},

@@ -11,7 +11,6 @@ import pytest
 
 import odsp_cli as odsp
 from odsp_cli.engine.hierarchy.index import HierarchyArcs
-from odsp_cli.network.coordinates import Nodes
 from odsp_cli.network.links import Arcs
 from odsp_cli.network.turns import Turns
 from odsp_cli.network.zones import Centroids, Zones
@@ -63,9 +62,12 @@ def test_check_gives_the_same_findings_as_on_the_source(odsp, stored):
     assert {**ours, "summary": None} == {**theirs, "summary": None}
 
 
-def test_the_stored_hierarchy_is_used_and_not_built_again(stored, monkeypatch):
-    monkeypatch.setattr("odsp_cli.engine.hierarchy.queries.contract", None)
-    assert odsp.solve(stored).report["method"] == "hierarchy"
+def test_the_stored_hierarchy_is_used_if_it_breaks_ties_by_the_skims(stored, monkeypatch):
+    """That of version 1 is for the cost alone."""
+    monkeypatch.setattr("odsp_cli.engine.hierarchy.cache.contract", None)
+    assert odsp.solve(stored, skim="km").summary["Method"].endswith("already contracted") == (stored == "n.odsp")
+    assert odsp.route(stored).summary["Method"].endswith("already contracted") == (stored == "n.odsp")
+    assert odsp.solve(stored).to_numpy().tolist() == [[7.5, 2], [4, 6]]
 
 
 def test_the_options_used_to_prepare_may_be_repeated(odsp, stored):
@@ -163,7 +165,7 @@ def test_the_table_of_array_names_matches_version_1():
 def test_a_new_file_has_the_arrays_of_version_1_whatever_the_fields_are_called(odsp, monkeypatch):
     def pack_with_renamed_fields(*given):
         with monkeypatch.context() as patch:
-            for record in (Nodes, Arcs, Centroids, Turns, Zones, HierarchyArcs):
+            for record in (Arcs, Centroids, Turns, Zones, HierarchyArcs):
                 patch.setattr(record, "_fields", tuple(f"renamed_{field}" for field in record._fields))
             return list(serialise_network(*given))
 
@@ -171,7 +173,7 @@ def test_a_new_file_has_the_arrays_of_version_1_whatever_the_fields_are_called(o
     assert odsp("prepare", *SOURCE, *ZONES, *SKIMS, "-o", "n.odsp").status == 0
     new_metadata, new = unpack("n.odsp", Path("n.odsp").read_bytes())
     old_metadata, old = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
-    assert new_metadata.keys() == old_metadata.keys()
+    assert new_metadata.keys() >= old_metadata.keys()
     assert {name: array.dtype for name, array in new.items()} == {name: array.dtype for name, array in old.items()}
     for name in old:
         if not name.startswith(("hierarchy.", "up.", "down.")):  # Any order of contraction is valid.

@@ -13,8 +13,11 @@ from odsp_cli.core.arrays import INF, NONE, Floats, Ids, new_ids
 from odsp_cli.core.jit import kernel, step, uint8, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.bidirectional.trees import Trees
+from odsp_cli.engine.method import Query
+from odsp_cli.engine.ties import MARGIN, compare
 
 ROUNDING = 2.0**-48  # An allowance for the relative rounding error of a path's cost.
+TIED = 4 * MARGIN  # With skims, paths that cost this much more must be found too, as they may tie.
 
 Levels = NDArray[np.uint8]
 
@@ -30,13 +33,13 @@ class SinkLists(NamedTuple):
     tree: Ids
     cost: Floats  # d(w, t)
     entry: Ids
+    skims: Floats
     level: Levels
     top_level: Levels  # By node: the highest level in its list.
     levels_per_cost: float
     # By tree:
     max_cost: Floats  # The cost of its furthest node.
     radius: Floats
-    skims: Floats
 
 
 class Patches(NamedTuple):
@@ -53,9 +56,10 @@ class Patches(NamedTuple):
 def sink_lists(sinks: Trees, node_count: int) -> SinkLists:
     max_cost = sinks.cost.max(1, where=np.arange(sinks.node.shape[1]) < sinks.size[:, None], initial=0.0)
     total, levels_per_cost = int(sinks.size.sum()), 255 / float(max_cost.max(initial=1e-300))
-    by_listing = new_ids(total), np.empty(total), new_ids(total), np.empty(total, np.uint8)
+    skims = np.empty((total, sinks.skims.shape[2]))
+    by_listing = new_ids(total), np.empty(total), new_ids(total), skims, np.empty(total, np.uint8)
     first, top_level = np.zeros(node_count + 1, np.uint32), np.zeros(node_count, np.uint8)
-    lists = SinkLists(first, *by_listing, top_level, levels_per_cost, max_cost, sinks.radius, sinks.skims)
+    lists = SinkLists(first, *by_listing, top_level, levels_per_cost, max_cost, sinks.radius)
     _list_sinks(sinks, lists, np.zeros(256, np.uint32), new_ids((total, 2)))
     return lists
 
@@ -87,10 +91,12 @@ def _list_sinks(sinks: Trees, lists: SinkLists, end_of_level: Ids, by_level: Ids
         lists.first[node] -= 1
         at = lists.first[node]
         lists.tree[at], lists.cost[at], lists.entry[at] = tree, cost, entry
+        for skim in range(lists.skims.shape[1]):
+            lists.skims[at, skim] = sinks.skims[tree, entry, skim]
         lists.level[at] = lists.top_level[node] = _level(lists, lists.max_cost[tree] - cost)
 
 
-def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, all_active_arcs: bool = False) -> Patches:
+def patch(arcs: ActiveArcs, query: Query, sources: Trees, lists: SinkLists, all_active_arcs: bool = False) -> Patches:
     """Compute L and its bound for every pair.
 
     With `all_active_arcs`, try every active arc as the paper does. Otherwise skip those that cannot improve a pair.
@@ -100,58 +106,93 @@ def patch(arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, all
     # trees that need not meet), and L ≤ d(s, v) + γ(v) for each v of the source tree (Theorem 18's test).
     proven_to = np.minimum(sources.radius[:, None] + lists.radius, sources.gamma_bound[:, None])
     proven_to[:, lists.radius == INF] = INF  # That sink tree holds every node that leads to it.
-    values = np.full((1 + skims.shape[1], *shape), INF)
+    values = np.full((query.layers, *shape), INF)
     patches = Patches(values, proven_to, new_ids(shape), new_ids(shape), new_ids(shape), np.zeros(2, np.int64))
-    _patch(arcs, skims, sources, lists, all_active_arcs, patches)
+    _patch(arcs, query.skims if query.layers > 1 else None, query.margins, sources, lists, all_active_arcs, patches)
     return patches
+
+
+class _Exit(NamedTuple):
+    """A path from a source that leaves its tree at `entry`, by `arc` or NONE, and reaches `node`."""
+
+    source: int
+    entry: int
+    arc: int
+    node: int
+    cost: float
+
+
+@step
+def _skim(skims: Floats, sources: Trees, path: _Exit, lists: SinkLists, at: int, skim: int) -> float:
+    total = sources.skims[path.source, path.entry, skim] + lists.skims[at, skim]
+    return total if path.arc == NONE else total + skims[path.arc, skim]
+
+
+@step
+def _offer(
+    skims: Floats, margins: Floats, sources: Trees, path: _Exit, lists: SinkLists, at: int, patches: Patches
+) -> None:
+    """Take the path that goes on by the listing `at`, if it comes before the pair's best in the order of ties."""
+    source, sink, total = path.source, lists.tree[at], path.cost + lists.cost[at]
+    values = patches.values
+    order, skim = compare(margins, 0, total, values[0, source, sink]), 0
+    while order == 0 and skim < skims.shape[1]:
+        order = compare(margins, 1 + skim, _skim(skims, sources, path, lists, at, skim), values[1 + skim, source, sink])
+        skim += 1
+    values[0, source, sink] = min(total, values[0, source, sink])
+    if order < 0:
+        patches.exit[source, sink], patches.arc[source, sink], patches.listing[source, sink] = path.entry, path.arc, at
+        for skim in range(skims.shape[1]):
+            values[1 + skim, source, sink] = _skim(skims, sources, path, lists, at, skim)
 
 
 @step
 def _extend(
-    lists: SinkLists, node: int, cost: float, level: int, source: int, entry: int, arc: int, patches: Patches
+    skims: Floats | None, margins: Floats, sources: Trees, path: _Exit, lists: SinkLists, level: int, patches: Patches
 ) -> int:
-    """Extend a path from the source along each sink tree that holds `node` at `level` or higher.
+    """Extend a path along each sink tree that holds its node at `level` or higher.
 
     Return the number of trees tried, which the paper calls potential updates.
     """
+    source, entry, arc, node, cost = path
     updates = 0
     for at in range(lists.first[node], lists.first[node + 1]):
         if lists.level[at] < level:
             break
         sink, total = lists.tree[at], cost + lists.cost[at]
         updates += 1
-        if total < patches.values[0, source, sink]:
+        if skims is not None:
+            if total * (1 - TIED) <= patches.values[0, source, sink]:
+                _offer(skims, margins, sources, path, lists, at, patches)
+        elif total < patches.values[0, source, sink]:
             patches.values[0, source, sink] = total
             patches.exit[source, sink], patches.arc[source, sink], patches.listing[source, sink] = entry, arc, at
     return updates
 
 
-@step
-def _sum_skims(skims: Floats, sources: Trees, lists: SinkLists, source: int, patches: Patches) -> None:
-    for skim in range(skims.shape[1]):
-        for sink in range(len(lists.radius)):
-            if patches.values[0, source, sink] < INF:
-                arc, entry = patches.arc[source, sink], lists.entry[patches.listing[source, sink]]
-                total = sources.skims[source, patches.exit[source, sink], skim] + lists.skims[sink, entry, skim]
-                patches.values[1 + skim, source, sink] = total if arc == NONE else total + skims[arc, skim]
-
-
 @kernel
 def _patch(
-    arcs: ActiveArcs, skims: Floats, sources: Trees, lists: SinkLists, all_active_arcs: bool, patches: Patches
+    arcs: ActiveArcs,
+    skims: Floats | None,
+    margins: Floats,
+    sources: Trees,
+    lists: SinkLists,
+    all_active_arcs: bool,
+    patches: Patches,
 ) -> None:
+    widening = 1.0 if skims is None else 1 + TIED
     for source in range(uint32(len(sources.size))):
         # λ₁, over the nodes that the trees share.
         for entry in range(sources.size[source]):
-            node, cost = sources.node[source, entry], sources.cost[source, entry]
-            patches.updates[0] += _extend(lists, node, cost, uint8(0), source, entry, uint32(NONE), patches)
+            path = _Exit(source, entry, uint32(NONE), sources.node[source, entry], sources.cost[source, entry])
+            patches.updates[0] += _extend(skims, margins, sources, path, lists, uint8(0), patches)
 
         # λ₁ covers any arc that ends within the radius, as it was revealed. Any other arc must give a path that
         # beats L and can be proven. That requires its cost, less its head's slack, to be under `threshold`.
         lower, upper, threshold = sources.radius[source], 0.0, -INF
         for sink in range(len(lists.radius)):
             if lists.radius[sink] < INF:  # Otherwise λ₁ is exact.
-                bound = min(patches.values[0, source, sink], patches.proven_to[source, sink])
+                bound = widening * min(patches.values[0, source, sink], patches.proven_to[source, sink])
                 upper = max(upper, bound)
                 threshold = max(threshold, bound - lists.max_cost[sink] + ROUNDING * (bound + lists.max_cost[sink]))
         if all_active_arcs:
@@ -166,5 +207,5 @@ def _patch(
                     break
                 level = _level(lists, cost - threshold)
                 if (cost >= lower) & (lists.top_level[head] >= level):
-                    patches.updates[1] += _extend(lists, head, cost, level, source, entry, arcs.arc[at], patches)
-        _sum_skims(skims, sources, lists, source, patches)
+                    path = _Exit(source, entry, arcs.arc[at], head, cost)
+                    patches.updates[1] += _extend(skims, margins, sources, path, lists, level, patches)

@@ -12,7 +12,7 @@ from odsp_cli.core.arrays import INF, NONE, Floats, Ids, Mask, distinct, ids, sp
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.bidirectional import rounds, trees
 from odsp_cli.engine.bidirectional.active import ActiveArcs, active_arcs
-from odsp_cli.engine.bidirectional.patching import ROUNDING, Patches, SinkLists, patch, sink_lists
+from odsp_cli.engine.bidirectional.patching import ROUNDING, TIED, Patches, SinkLists, patch, sink_lists
 from odsp_cli.engine.bidirectional.trees import Trees
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.estimates import is_road_like, search_time, tree_time
@@ -58,6 +58,7 @@ class Bidirectional(Method):
         graph = query.graph
         self.active_count = query.active_arcs or default_active_arcs(graph.node_count)
         self._scratch = Scratch(self._new_scratch, graph.node_count)
+        self._tie_scratch = Scratch(trees.new_tie_scratch, graph.node_count)
         self._backup = Dijkstra(query)
         self._forced = bool(query.tree_size or query.active_arcs)
         # On roads a tree covers a small disc, so the trees of distant pairs never meet.
@@ -128,11 +129,11 @@ class Bidirectional(Method):
         """Run both phases for a few sources and targets."""
         grown, sinks = self.grow(self.out_of, sources, sizes.source), self.grow(self.into, targets, sizes.sink)
         lists = sink_lists(sinks, self.query.graph.node_count)
-        return grown, sinks, lists, patch(self.out_of, self.query.skims, grown, lists, all_active_arcs)
+        return grown, sinks, lists, patch(self.out_of, self.query, grown, lists, all_active_arcs)
 
     def proven(self, patches: Patches) -> Floats:
         """The values of the pairs that are proven exact, and infinity for the others."""
-        return np.where(patches.values[0] <= patches.proven_to * self._margin, patches.values, INF)
+        return np.where(patches.values[0] <= self._proven_to(patches), patches.values, INF)
 
     def unproven(self, patches: Patches, nearest: int = 0) -> Mask:
         """The pairs that need the backup: neither proven exact nor proven to lie beyond the cut-off."""
@@ -141,7 +142,7 @@ class Bidirectional(Method):
         if 0 < nearest < costs.shape[1]:
             last = np.partition(costs, nearest - 1, axis=1)[:, nearest - 1 : nearest]
             limit = np.minimum(limit, (last + cutoff.slack) * (1 + TIE_TOLERANCE))
-        proven_to = patches.proven_to * self._margin
+        proven_to = self._proven_to(patches)
         return (costs > proven_to) & (proven_to <= limit)
 
     def fall_back(self, sources: Ids, targets: Ids) -> Floats:
@@ -149,6 +150,12 @@ class Bidirectional(Method):
         for task in self._backup.pairs(sources, targets, values) if len(sources) else ():
             task()
         return values
+
+    def _proven_to(self, patches: Patches) -> Floats:
+        """The highest cost that is proven. A path at the bound may have been missed, and may have the lesser skims."""
+        if self.query.layers == 1:
+            return patches.proven_to * self._margin
+        return np.where(patches.proven_to > 0, patches.proven_to * (1 - TIED), -1.0)
 
     def _new_trees(self, count: int, size: int) -> Trees:
         try:
@@ -160,7 +167,8 @@ class Bidirectional(Method):
         with self._scratch.borrow() as scratch:
             self._grow(arcs, roots, self.query.cutoff.limit, grown, scratch)
         if self.query.layers > 1:
-            trees.sum_skims(self.query.skims, grown)
+            with self._tie_scratch.borrow() as ties:
+                trees.sum_skims(arcs, self.query.skims, self.query.margins, grown, ties)
 
     def _sizes(self, sources: int, sinks: int, **scale: float) -> TreeSizes:
         nodes, given = self.query.graph.node_count, self.query.tree_size
@@ -217,7 +225,7 @@ class _PatchedRows(PreparedMethod):
     def _fill(self, sources: Ids, out: Floats) -> int:
         method = self._method
         grown = method.grow(method.out_of, sources, self._size)
-        patches = patch(method.out_of, method.query.skims, grown, self._lists)
+        patches = patch(method.out_of, method.query, grown, self._lists)
         out[...] = method.proven(patches)
         row, column = np.nonzero(method.unproven(patches, method.query.cutoff.nearest))
         out[:, row, column] = method.fall_back(sources[row], self._targets[column])

@@ -8,9 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.core.arrays import INF, Floats, Ids, Mask, new_ids
-from odsp_cli.core.jit import int64, kernel, uint32
+from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.heap import Heap, new_heap, pop_min, push, replace_min
+from odsp_cli.engine.ties import (
+    MAX_CORRECTIONS,
+    LabelQueue,
+    compare,
+    dequeue,
+    enqueue,
+    improves,
+    margin,
+    new_label_queue,
+)
 
 
 class Trees(NamedTuple):
@@ -32,7 +42,7 @@ class Trees(NamedTuple):
 
     def arcs_to_root(self, tree: int, entry: int) -> list[int]:
         arcs = []
-        while entry:
+        while entry and len(arcs) < self.size[tree]:
             arcs.append(self.arc[tree, entry])
             entry = self.parent[tree, entry]
         return arcs
@@ -90,14 +100,64 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
             labelled[trees.node[tree, index]] = False
 
 
+class TieScratch(NamedTuple):
+    """Scratch for `sum_skims`."""
+
+    entry: Ids  # By node: its entry in the current tree, or 0.
+    corrections: LabelQueue
+
+
+def new_tie_scratch(nodes: int) -> TieScratch:
+    return TieScratch(np.zeros(nodes, np.uint32), new_label_queue(nodes))
+
+
+@step
+def _sum_along_parents(skims: Floats, trees: Trees, tree: int) -> None:
+    for skim in range(skims.shape[1]):
+        trees.skims[tree, 0, skim] = 0.0
+        for entry in range(1, trees.size[tree]):
+            total, at = 0.0, int64(entry)
+            while at >= entry:  # Earlier entries are done. Only `rounds` puts a parent after its child.
+                total += skims[trees.arc[tree, at], skim]
+                at = int64(trees.parent[tree, at])
+            trees.skims[tree, entry, skim] = trees.skims[tree, at, skim] + total
+
+
+@step
+def _break_ties(arcs: ActiveArcs, skims: Floats, margins: Floats, trees: Trees, tree: int, scratch: TieScratch) -> None:
+    """Scan each entry for arcs that tie with their head's cost. Scan an entry again if its skims improve afterwards."""
+    cost, sums, size = trees.cost[tree], trees.skims[tree], int64(trees.size[tree])
+    furthest, scans, changed = 0.0, int64(0), False
+    for index in range(size):
+        furthest = max(furthest, cost[index])
+    furthest += margin(margins, 0, furthest)
+    while scans < size or scratch.corrections.label[0]:
+        entry = scans if scans < size else int64(dequeue(scratch.corrections, margins, cost, sums))
+        node = trees.node[tree, entry]
+        scans += 1
+        for at in range(arcs.first[node], arcs.end[node]):
+            total, arc = cost[entry] + arcs.weight[at], arcs.arc[at]
+            if total > furthest or scans > MAX_CORRECTIONS * size:
+                break
+            head = scratch.entry[arcs.head[at]]
+            is_news = (head != 0) & (changed | (arc != trees.arc[tree, head]))
+            is_tied = is_news & (compare(margins, 0, total, cost[head]) == 0)
+            if is_tied and improves(margins, sums, entry, skims, arc, head):
+                changed = True
+                trees.parent[tree, head], trees.arc[tree, head] = entry, arc
+                for skim in range(skims.shape[1]):
+                    sums[head, skim] = sums[entry, skim] + skims[arc, skim]
+                if head < scans:
+                    enqueue(scratch.corrections, margins, cost, sums, head)
+
+
 @kernel
-def sum_skims(skims: Floats, trees: Trees) -> None:
-    """Sum each skim along the tree path between each entry and its root."""
+def sum_skims(arcs: ActiveArcs, skims: Floats, margins: Floats, trees: Trees, scratch: TieScratch) -> None:
+    """Give each entry the first of its cheapest paths within the tree, in the order of ties, and that path's skims."""
     for tree in range(len(trees.size)):
         for entry in range(trees.size[tree]):
-            for skim in range(skims.shape[1]):
-                total, at = 0.0, entry
-                while at:
-                    total += skims[trees.arc[tree, at], skim]
-                    at = trees.parent[tree, at]
-                trees.skims[tree, entry, skim] = total
+            scratch.entry[trees.node[tree, entry]] = entry
+        _sum_along_parents(skims, trees, tree)
+        _break_ties(arcs, skims, margins, trees, tree, scratch)
+        for entry in range(trees.size[tree]):
+            scratch.entry[trees.node[tree, entry]] = 0

@@ -17,6 +17,7 @@ from odsp_cli.engine.graph import adjacency
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, UpwardSearch, reset, search_spaces, search_upward
 from odsp_cli.engine.lanes import LANES
 from odsp_cli.engine.method import PreparedMethod, Task, even_sample
+from odsp_cli.engine.ties import MARGIN, join_skims
 
 _MAX_VALUES = 1 << 22
 _MAX_SCANS_PER_CELL = 3  # Bucket entries scanned per cell. At this many, RPHAST is as fast.
@@ -82,7 +83,9 @@ class _BucketRows(PreparedMethod):
 
 
 @step
-def _scan(buckets: Buckets, node: int, search: UpwardSearch, lane: int, limit: float, out: Floats, row: int) -> int:
+def _scan(
+    buckets: Buckets, node: int, search: UpwardSearch, lane: int, limit: float, margins: Floats, out: Floats, row: int
+) -> int:
     """Extend one source's path from `node` to each target in its bucket that is within the limit."""
     slot, scanned = search.slot[node], 0
     cost = search.labels[slot, 0, lane]
@@ -91,9 +94,8 @@ def _scan(buckets: Buckets, node: int, search: UpwardSearch, lane: int, limit: f
         if total > limit:
             break
         scanned += 1
-        if len(out) > 1 and total < out[0, row, column]:
-            for layer in range(1, len(out)):
-                out[layer, row, column] = search.labels[slot, layer, lane] + buckets.values[at, layer]
+        if len(out) > 1 and total * (1 - 2 * MARGIN) <= out[0, row, column]:
+            join_skims(margins, search.labels[slot, :, lane], buckets.values[at], out[:, row, column])
         out[0, row, column] = min(out[0, row, column], total)
     return scanned
 
@@ -108,6 +110,6 @@ def _query(
         for lane in range(LANES):
             for node in search.nodes[:count]:
                 if search.labels[search.slot[node], 0, lane] <= limit:
-                    scanned += _scan(buckets, node, search, lane, limit, out, uint32(row + first + lane))
+                    scanned += _scan(buckets, node, search, lane, limit, up.margins, out, uint32(row + first + lane))
         reset(search, count)
     return scanned

@@ -3,6 +3,7 @@
 Geisberger et al. (2008) simulate a node's contraction to find its priority, and search for a witness before adding
 a shortcut. Here the priority is in-degree × out-degree and every shortcut is added. Arcs with a witness are dropped
 after the round, so the next round sees accurate degrees. The result does not depend on the number of threads.
+With skims, parallel arcs and witnesses are compared in the order of ties.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.estimates import is_road_like
 from odsp_cli.engine.graph import Graph, adjacency, degrees
 from odsp_cli.engine.hierarchy import contraction_kernels as kernels
+from odsp_cli.engine.hierarchy.contraction_kernels import ArcSkims, DirectArcs
 from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, new_arcs
+from odsp_cli.engine.ties import tie_margins
 
 _CANDIDATE_SHARE = 0.3  # Each round selects among this share of the nodes, those with the lowest priority.
 _SMALL_GRAPH = 200  # A remaining graph this small is contracted however dense it is.
@@ -27,13 +30,15 @@ _MIN_PARALLEL_STEPS = 1 << 18
 
 class _Remaining(NamedTuple):
     arcs: HierarchyArcs
+    skims: ArcSkims | None
     node_id: Ids  # Each node's number in the Graph.
     in_degree: Ids
 
 
-def contract(graph: Graph, workers: Workers) -> Hierarchy:
-    remaining = _initial_graph(graph)
-    direct = Scratch(kernels.new_witness_scratch, graph.node_count)
+def contract(graph: Graph, workers: Workers, skims: Floats | None = None) -> Hierarchy:
+    """Of the paths that tie in cost, the hierarchy keeps the first by `skims`; with none, it keeps any."""
+    remaining = _initial_graph(graph, skims)
+    direct = Scratch(kernels.new_direct_arcs, graph.node_count)
     order: list[Ids] = []
     ups: list[HierarchyArcs] = []
     downs: list[HierarchyArcs] = []
@@ -46,8 +51,8 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
                 break  # Only hubs are left, or cliques that would lose one node per round.
             min_arcs = min(min_arcs or graph.arc_count, len(remaining.arcs.head))
             order.append(remaining.node_id[batch])
-            moved, arcs, changed = _contract_round(remaining, batch, selected, first_up, first_down)
-            remaining = _prune(arcs, remaining.node_id.compress(~selected), changed, direct, workers)
+            moved, arcs, arc_skims, changed = _contract_round(remaining, batch, selected, first_up, first_down)
+            remaining = _prune(arcs, arc_skims, remaining.node_id.compress(~selected), changed, direct, workers)
             ups.append(moved.up)
             downs.append(moved.down)
             first_up, first_down = first_up + len(moved.up.head), first_down + len(moved.down.head)
@@ -61,7 +66,7 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
     return Hierarchy(rank, graph.node_count - len(core), up, down)
 
 
-def _initial_graph(graph: Graph) -> _Remaining:
+def _initial_graph(graph: Graph, skims: Floats | None) -> _Remaining:
     forward = graph.forward()
     kept = np.flatnonzero(graph.tail != graph.head)
     if len(kept) < graph.arc_count:  # Drop self-loops, which would make a node its own neighbour.
@@ -69,7 +74,8 @@ def _initial_graph(graph: Graph) -> _Remaining:
         forward = forward._replace(arc=ids(kept[forward.arc]))
     arcs = HierarchyArcs(*forward, second_arc=np.full(len(kept), NONE, np.uint32))
     in_degree = degrees(graph.node_count, forward.head)
-    return _Remaining(arcs, np.arange(graph.node_count, dtype=np.uint32), in_degree)
+    arc_skims = None if skims is None else ArcSkims(skims.take(forward.arc, axis=0), tie_margins(graph, skims))
+    return _Remaining(arcs, arc_skims, np.arange(graph.node_count, dtype=np.uint32), in_degree)
 
 
 def _too_dense(graph: Graph, remaining: _Remaining, min_arcs: int) -> bool:
@@ -100,32 +106,42 @@ def _select_nodes(remaining: _Remaining) -> tuple[Ids, Mask]:
 
 def _contract_round(
     remaining: _Remaining, nodes: Ids, selected: Mask, first_up: int, first_down: int
-) -> tuple[kernels.ContractedArcs, HierarchyArcs, Mask]:
-    """Return the contracted nodes' arcs, the remaining graph's arcs, and which remaining nodes gained a shortcut."""
-    arcs, node_id, in_degree = remaining
+) -> tuple[kernels.ContractedArcs, HierarchyArcs, ArcSkims | None, Mask]:
+    """Return the contracted nodes' arcs, the remaining graph's arcs and skims, and which nodes gained a shortcut."""
+    arcs, skims, node_id, in_degree = remaining
     number, ups, downs = new_ids(len(selected)), new_ids(len(nodes) + 1), new_ids(len(nodes) + 2)
     shortcuts = kernels.renumber(arcs, in_degree, nodes, selected, number, ups, downs)
     moved = kernels.ContractedArcs(new_arcs(ups, ups[-1]), new_arcs(downs[:-1], downs[-1]), first_up, first_down)
     kept = len(selected) - len(nodes)
     out = new_arcs(new_ids(kept + 1), len(arcs.head) + shortcuts)
     changed, place = np.zeros(kept, np.bool_), np.zeros(kept, np.uint32)
-    size = kernels.contract_nodes(arcs, node_id, selected, number, moved, out, changed, place)
-    return moved, _truncate(out, size), changed
+    out_skims = skims and skims._replace(values=np.empty((len(out.head), skims.values.shape[1])))
+    size = kernels.contract_nodes(arcs, node_id, selected, number, moved, out, changed, place, skims, out_skims)
+    return moved, _truncate(out, size), out_skims, changed
 
 
-def _prune(arcs: HierarchyArcs, node_id: Ids, changed: Mask, direct: Scratch[Floats], workers: Workers) -> _Remaining:
+def _prune(
+    arcs: HierarchyArcs,
+    skims: ArcSkims | None,
+    node_id: Ids,
+    changed: Mask,
+    direct: Scratch[DirectArcs],
+    workers: Workers,
+) -> _Remaining:
     """Run witness searches from the nodes that gained a shortcut, and drop the arcs that have a witness."""
     tails, has_witness = changed.nonzero()[0].astype(np.uint32), np.zeros(len(arcs.head), np.bool_)
 
     def search(span: slice) -> None:
         with direct.borrow() as scratch:
-            kernels.witness_search(arcs, tails[span], has_witness, scratch)
+            kernels.witness_search(arcs, skims, tails[span], has_witness, scratch)
 
     steps = len(tails) * (len(arcs.head) / max(len(node_id), 1) + 3) ** 2
     tasks = 1 if steps < _MIN_PARALLEL_STEPS else max(workers.threads, int(steps / _STEPS_PER_TASK))
     workers.each(search, spans(len(tails), -(-len(tails) // tasks)))
     in_degree = np.zeros(len(node_id), np.uint32)
-    return _Remaining(_truncate(arcs, kernels.drop_arcs(arcs, has_witness, in_degree)), node_id, in_degree)
+    return _Remaining(
+        _truncate(arcs, kernels.drop_arcs(arcs, skims, has_witness, in_degree)), skims, node_id, in_degree
+    )
 
 
 def _truncate(side: HierarchyArcs, count: int) -> HierarchyArcs:

@@ -13,8 +13,9 @@ from odsp_cli.core.jit import kernel, uint32
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy import upward
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, SearchSpaces, UpwardSearch
-from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
+from odsp_cli.engine.lanes import LANES, add, filled, load, minimum, new_labels, store
 from odsp_cli.engine.method import Task, even_sample
+from odsp_cli.engine.ties import MARGIN, compare_lanes, join_skims, offer_skim
 
 _SEARCHED_PAIRS_PER_TASK = 32 * LANES
 _STORED_PAIRS_PER_TASK = 256 * LANES
@@ -78,10 +79,12 @@ def _meet(
             near_slot, far_slot = here.slot[node], there.slot[node]
             if far_slot != NONE:
                 total = add(load(here.labels, near_slot, 0), load(there.labels, far_slot, 0))
-                for layer in range(1, out.shape[1]):
-                    skim = add(load(here.labels, near_slot, layer), load(there.labels, far_slot, layer))
-                    store(out, slot, layer, where(less(total, best), skim, load(out, slot, layer)))
-                best = where(less(total, best), total, best)
+                if out.shape[1] > 1:
+                    wins, tied = compare_lanes(near.margins, 0, total, best)
+                    for layer in range(1, out.shape[1] if wins | tied else 0):
+                        skim = add(load(here.labels, near_slot, layer), load(there.labels, far_slot, layer))
+                        wins, tied = offer_skim(near.margins, out, slot, layer, skim, wins, tied)
+                best = minimum(total, best)
         store(out, slot, 0, best)
         upward.reset(here, near_count)
         upward.reset(there, far_count)
@@ -99,10 +102,12 @@ def _meet_stored(
             lane, best = uint32(root[pair] - first), INF
             for at in range(spaces.first[space[pair]], spaces.first[space[pair] + 1]):
                 slot = search.slot[spaces.node[at]]
-                if slot != NONE and search.labels[slot, 0, lane] + spaces.values[at, 0] < best:
-                    for layer in range(len(out)):
-                        out[layer, pair] = search.labels[slot, layer, lane] + spaces.values[at, layer]
-                    best = out[0, pair]
+                if slot != NONE:
+                    total = search.labels[slot, 0, lane] + spaces.values[at, 0]
+                    if len(out) > 1 and total * (1 - 2 * MARGIN) <= best and total < INF:
+                        out[0, pair] = best
+                        join_skims(near.margins, search.labels[slot, :, lane], spaces.values[at], out[:, pair])
+                    best = min(best, total)
             out[0, pair] = best
             pair += 1
         upward.reset(search, count)

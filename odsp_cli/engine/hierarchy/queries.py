@@ -9,21 +9,15 @@ from odsp_cli.core.workers import Workers
 from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.buckets import bucket_rows
-from odsp_cli.engine.hierarchy.contraction import contract
-from odsp_cli.engine.hierarchy.index import Hierarchy, shortcut_skims, unpack
+from odsp_cli.engine.hierarchy.cache import hierarchy_of
+from odsp_cli.engine.hierarchy.index import shortcut_skims, unpack
 from odsp_cli.engine.hierarchy.pairs import pair_tasks
 from odsp_cli.engine.hierarchy.rphast import rphast_rows
 from odsp_cli.engine.hierarchy.upward import SearchGraph
 from odsp_cli.engine.method import Method, PreparedMethod, Query, Task
 from odsp_cli.errors import OdspError
 
-HIERARCHY_KEY = "hierarchy"
 _SWEPT_ARCS_PER_SEARCHED_NODE = 300  # A sweep relaxes this many arcs per source while Dijkstra settles one node.
-
-
-def hierarchy_of(graph: Graph, workers: Workers) -> Hierarchy:
-    """Return the graph's hierarchy, contracting it on first use."""
-    return graph.cached(HIERARCHY_KEY, lambda: contract(graph, workers))
 
 
 class _Subgraph(NamedTuple):
@@ -37,10 +31,10 @@ class _Subgraph(NamedTuple):
 class HierarchyMethod(Method):
     def __init__(self, query: Query, workers: Workers) -> None:
         self.query = query
-        hierarchy = self._hierarchy = hierarchy_of(query.graph, workers)
+        hierarchy = self._hierarchy = hierarchy_of(query.graph, workers, query.skims)
         up_skims, down_skims = shortcut_skims(hierarchy, query.skims)
-        self._up = SearchGraph(hierarchy.rank, hierarchy.up, up_skims)
-        self._down = SearchGraph(hierarchy.rank, hierarchy.down, down_skims)
+        self._up = SearchGraph(hierarchy.rank, hierarchy.up, up_skims, query.margins)
+        self._down = SearchGraph(hierarchy.rank, hierarchy.down, down_skims, query.margins)
 
     def rows(self, sources: Ids, targets: Ids, workers: Workers) -> PreparedMethod:
         if self._hierarchy.core_size:  # The core has cycles, so a single sweep cannot settle it.
@@ -88,7 +82,7 @@ class HierarchyMethod(Method):
         node = new_ids(len(rank))
         for ends in (sources, targets):
             node[ends] = number[rank[ends]]
-        dijkstra = Dijkstra(Query(graph, skims, self.query.cutoff))
+        dijkstra = Dijkstra(Query(graph, skims, self.query.cutoff), margins=self.query.margins)
         return _Subgraph(dijkstra, node, ids(np.concatenate([ups, len(up.head) + downs])))
 
 

@@ -3,6 +3,8 @@
 PHAST (Delling, Goldberg, Nowatzyk and Werneck, 2011) follows an upward search with one linear sweep over the
 downward graph, in decreasing rank. RPHAST first restricts that graph to the nodes that lead to the targets.
 Each sweep serves LANES roots. The roots are the sources and the ends are the targets, or the reverse.
+
+Skims take a sweep each, over the tight arcs: those that give a node's label, or tie with it, in every layer so far.
 """
 
 from functools import partial
@@ -15,8 +17,9 @@ from odsp_cli.core.arrays import INF, NONE, Floats, Ids, ids, new_ids, spans
 from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch
 from odsp_cli.engine.hierarchy.upward import SearchArcs, SearchGraph, UpwardSearch, reset, search_upward
-from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
+from odsp_cli.engine.lanes import LANES, add, at_most, filled, infinite_except, load, minimum, new_labels, store, where
 from odsp_cli.engine.method import PreparedMethod, Task
+from odsp_cli.engine.ties import highest_cost_tie, highest_tie
 
 LaneMasks = NDArray[np.uint16]
 
@@ -33,6 +36,13 @@ class Selection(NamedTuple):
     nodes: Ids  # In decreasing rank.
     arcs: SearchArcs  # Between slots.
     ends: Ids  # Slots.
+
+
+class Tight(NamedTuple):
+    """The lanes in which each way to a node of the selection is tight."""
+
+    arc: LaneMasks
+    upward: LaneMasks  # By slot: the node's label from the upward search.
 
 
 class StridedOutput(NamedTuple):
@@ -57,7 +67,7 @@ def _select(graph: SearchGraph, ends: Ids) -> Selection:
     slot[nodes] = np.arange(len(nodes))
     first_out, at = graph.side.adjacency().positions(nodes)
     skims = graph.skims[at] if graph.layers > 1 else None
-    arcs = SearchArcs(first_out, slot[graph.side.head[at]], graph.side.weight[at], skims)
+    arcs = SearchArcs(first_out, slot[graph.side.head[at]], graph.side.weight[at], skims, graph.margins)
     return Selection(nodes, arcs, slot[graph.rank[ends]])
 
 
@@ -80,9 +90,10 @@ class _Sweeps(PreparedMethod):
         ]
 
     def _fill(self, ranks: Ids, cells: StridedOutput) -> int:
-        improved = np.empty(len(self._selection.arcs.head), np.uint16) if len(cells.out) > 1 else None
+        sizes = len(self._selection.arcs.head), len(self._selection.nodes)
+        tight = Tight(*(np.empty(size, np.uint16) for size in sizes)) if len(cells.out) > 1 else None
         with self._scratch.borrow() as search, self._labels.borrow() as labels:
-            _rphast(self._arcs, ranks, self._selection, search, labels, improved, cells)
+            _rphast(self._arcs, ranks, self._selection, search, labels, tight, cells)
         return 0
 
 
@@ -98,8 +109,8 @@ class _BackwardSweeps(PreparedMethod):
 
 
 @step
-def _upward_label(search: UpwardSearch, node: int, cursor: int, layer: int) -> tuple[Any, int]:
-    """Return a node's label from the upward search, or infinity, and the new `cursor` into `search.nodes`.
+def _upward_label(search: UpwardSearch, node: int, cursor: int) -> tuple[Any, int]:
+    """Return a node's cost from the upward search, or infinity, and the new `cursor` into `search.nodes`.
 
     Nodes are asked for in decreasing rank, so the cursor rules most of them out without a lookup.
     """
@@ -107,35 +118,49 @@ def _upward_label(search: UpwardSearch, node: int, cursor: int, layer: int) -> t
         while cursor > 0 and search.nodes[cursor] >= node:
             cursor = uint32(cursor - 1)
         if search.slot[node] != NONE:
-            return load(search.labels, search.slot[node], layer), cursor
+            return load(search.labels, search.slot[node], 0), cursor
     return filled(INF), cursor
 
 
 @step
-def _sweep(selection: Selection, search: UpwardSearch, count: int, labels: Floats, improved: LaneMasks | None) -> None:
-    """Compute the selection's costs from the top down, and record the lanes in which each arc improved a label."""
+def _sweep(selection: Selection, search: UpwardSearch, count: int, labels: Floats, tight: Tight | None) -> None:
+    """Compute the selection's costs from the top down, and record what is tight."""
     arcs, cursor = selection.arcs, uint32(count - 1)
     for slot in range(len(selection.nodes)):
-        best, cursor = _upward_label(search, selection.nodes[slot], cursor, 0)
+        may_be_reached = selection.nodes[slot] <= search.nodes[cursor]
+        best, cursor = _upward_label(search, selection.nodes[slot], cursor)
         for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
-            total = add(load(labels, arcs.head[at], 0), filled(arcs.weight[at]))
-            if improved is not None:
-                improved[at] = less(total, best)
-            best = where(less(total, best), total, best)
+            best = minimum(add(load(labels, arcs.head[at], 0), filled(arcs.weight[at])), best)
         store(labels, slot, 0, best)
+        if tight is not None:
+            bound, tight.upward[slot] = highest_cost_tie(arcs.margins, best), 0
+            if may_be_reached and search.slot[selection.nodes[slot]] != NONE:
+                tight.upward[slot] = at_most(load(search.labels, search.slot[selection.nodes[slot]], 0), bound)
+            for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
+                tight.arc[at] = at_most(add(load(labels, arcs.head[at], 0), filled(arcs.weight[at])), bound)
 
 
 @step
 def _sweep_skim(
-    selection: Selection, skims: Any, skim: int, search: UpwardSearch, count: int, labels: Floats, improved: LaneMasks
+    selection: Selection, skims: Any, skim: int, search: UpwardSearch, labels: Floats, tight: Tight
 ) -> None:
-    """Sum one skim along the arcs that improved a label. It overwrites the costs, so skims use no extra cache."""
-    arcs, cursor = selection.arcs, uint32(count - 1)
+    """Find the least sum of one skim over the tight arcs. It overwrites the costs, so skims use no extra cache."""
+    arcs, is_last = selection.arcs, skim + 1 == skims.shape[1]
     for slot in range(len(selection.nodes)):
-        value, cursor = _upward_label(search, selection.nodes[slot], cursor, 1 + skim)
+        upward, seen, tied = filled(INF), uint32(tight.upward[slot]), uint32(0)
+        if seen:
+            upward = where(seen, load(search.labels, search.slot[selection.nodes[slot]], 1 + skim), upward)
+        best = upward
         for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
-            value = where(improved[at], add(load(labels, arcs.head[at], 0), filled(skims[at, skim])), value)
-        store(labels, slot, 0, value)
+            total = add(load(labels, arcs.head[at], 0), filled(skims[at, skim]))
+            best = minimum(add(total, infinite_except(tight.arc[at])), best)
+            seen, tied = uint32(seen | tight.arc[at]), uint32(tied | (seen & tight.arc[at]))
+        store(labels, slot, 0, best)
+        if tied and not is_last:
+            bound = highest_tie(arcs.margins, 1 + skim, best)
+            tight.upward[slot] &= at_most(upward, bound)
+            for at in range(arcs.first_out[slot], arcs.first_out[slot + 1]):
+                tight.arc[at] &= at_most(add(load(labels, arcs.head[at], 0), filled(skims[at, skim])), bound)
 
 
 @step
@@ -155,15 +180,15 @@ def _rphast(
     selection: Selection,
     search: UpwardSearch,
     labels: Floats,
-    improved: LaneMasks | None,
+    tight: Tight | None,
     cells: StridedOutput,
 ) -> None:
     for first in range(0, len(roots), LANES):
         count, lanes = search_upward(arcs, roots, first, INF, search), min(LANES, len(roots) - first)
-        _sweep(selection, search, count, labels, improved)
+        _sweep(selection, search, count, labels, tight)
         _copy_out(labels, selection.ends, first, lanes, cells, int64(0))
-        if improved is not None:
+        if tight is not None:
             for skim in range(len(cells.out) - 1):
-                _sweep_skim(selection, selection.arcs.skims, skim, search, count, labels, improved)
+                _sweep_skim(selection, selection.arcs.skims, skim, search, labels, tight)
                 _copy_out(labels, selection.ends, first, lanes, cells, 1 + skim)
         reset(search, count)

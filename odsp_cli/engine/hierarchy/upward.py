@@ -4,8 +4,8 @@ A forward search runs from sources in the upward graph, and a backward search fr
 Both only move to higher ranks, so they scan nodes in rank order and need no priority queue. The nodes that a search
 reaches are its search space.
 
-Labels are slots × layers × lanes: layer 0 is the cost, and the skims follow. A label changes only for a strictly
-lower cost, and arcs are relaxed in a fixed order, so ties do not depend on which roots share a batch.
+Labels are slots × layers × lanes: layer 0 is the cost, and the skims follow. A label keeps the first path in the
+order of ties. Arcs are relaxed in a fixed order, so rounding does not depend on which roots share a batch.
 """
 
 from typing import Any, NamedTuple
@@ -18,10 +18,10 @@ from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.graph import reachable
 from odsp_cli.engine.hierarchy.index import HierarchyArcs
-from odsp_cli.engine.lanes import ALL_LANES, LANES, add, filled, less, load, lowest_bit, new_labels, store, where
+from odsp_cli.engine.lanes import ALL_LANES, LANES, add, filled, less, load, lowest_bit, minimum, new_labels, store
+from odsp_cli.engine.ties import MAX_FLOAT, compare_lanes, offer_skim
 
 _ROOTS_PER_TASK = 16 * LANES
-_MAX_FLOAT = float(np.finfo(np.float64).max)
 
 
 class SearchArcs(NamedTuple):
@@ -31,6 +31,7 @@ class SearchArcs(NamedTuple):
     head: Ids
     weight: Floats
     skims: Floats | None  # With None, kernels are compiled without skims and keep their values in registers.
+    margins: Floats
 
 
 class UpwardSearch(NamedTuple):
@@ -53,6 +54,7 @@ class SearchGraph(NamedTuple):
     rank: Ids
     side: HierarchyArcs
     skims: Floats
+    margins: Floats
 
     @property
     def layers(self) -> int:
@@ -63,7 +65,7 @@ class SearchGraph(NamedTuple):
         return np.sort(reachable(self.side.adjacency(), self.rank[nodes]))
 
     def arcs(self) -> SearchArcs:
-        return SearchArcs(*self.side[:3], self.skims if self.layers > 1 else None)
+        return SearchArcs(*self.side[:3], self.skims if self.layers > 1 else None, self.margins)
 
     def scratch(self, roots: Ids) -> Scratch[UpwardSearch]:
         """Scratch that is large enough for a search from any of `roots`."""
@@ -83,12 +85,16 @@ def _reach(search: UpwardSearch, node: int, used: int) -> int:
 
 
 @step
-def _relax_skims(skims: Floats | None, arc: int, labels: Floats, tail: int, head: int, total: Any, best: Any) -> None:
-    """In the lanes where `total` is less than `best`, the head takes the tail's skims plus the arc's."""
+def _relax_skims(
+    skims: Floats | None, margins: Floats, arc: int, labels: Floats, tail: int, head: int, total: Any, best: Any
+) -> None:
+    """In the lanes where the path of cost `total` comes first, the head takes the tail's skims plus the arc's."""
     if skims is not None:
-        for skim in range(skims.shape[1]):
-            summed = add(load(labels, tail, 1 + skim), filled(skims[arc, skim]))
-            store(labels, head, 1 + skim, where(less(total, best), summed, load(labels, head, 1 + skim)))
+        wins, tied = compare_lanes(margins, 0, total, best)
+        if wins | tied:
+            for skim in range(skims.shape[1]):
+                summed = add(load(labels, tail, 1 + skim), filled(skims[arc, skim]))
+                wins, tied = offer_skim(margins, labels, head, 1 + skim, summed, wins, tied)
 
 
 @step
@@ -118,8 +124,8 @@ def search_upward(arcs: SearchArcs, roots: Ids, first: int, limit: float, search
                 used = _reach(search, arcs.head[at], used)
                 head = search.slot[arcs.head[at]]
                 total, best = add(cost, filled(arcs.weight[at])), load(labels, head, 0)
-                _relax_skims(arcs.skims, at, labels, tail, head, total, best)
-                store(labels, head, 0, where(less(total, best), total, best))
+                _relax_skims(arcs.skims, arcs.margins, at, labels, tail, head, total, best)
+                store(labels, head, 0, minimum(total, best))
     return count
 
 
@@ -147,7 +153,7 @@ def search_spaces(graph: SearchGraph, roots: Ids, limit: float, workers: Workers
         with scratch.borrow() as search:
             node, values = new_ids(LANES * len(search.nodes)), np.empty((LANES * len(search.nodes), graph.layers))
             for first in range(span.start, span.stop, LANES):
-                count = _list_spaces(arcs, ranks, first, min(limit, _MAX_FLOAT), search, sizes[1:], node, values)
+                count = _list_spaces(arcs, ranks, first, min(limit, MAX_FLOAT), search, sizes[1:], node, values)
                 found.append((node[:count].copy(), values[:count].copy()))
         return found
 
