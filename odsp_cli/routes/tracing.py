@@ -15,9 +15,9 @@ from odsp_cli.core.arrays import INF, Floats, Ids, Positions, distinct, runs, sp
 from odsp_cli.core.arrow import take, to_arrow
 from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.choice import METHODS
-from odsp_cli.engine.loops import perturb_zero_cost_cycles
-from odsp_cli.engine.method import Cutoff, Method, no_skims
+from odsp_cli.engine.method import Cutoff, Method
 from odsp_cli.network.attributes import require_distinct_names
+from odsp_cli.network.tie_breakers import route_skims
 from odsp_cli.skims.plan import Plan, choose_method
 from odsp_cli.skims.rules import access_costs
 from odsp_cli.skims.solver import new_solver
@@ -56,8 +56,8 @@ class RouteRows(NamedTuple):
 class RouteTracer:
     def __init__(self, plan: Plan) -> None:
         self._plan, od, options = plan, plan.od, plan.options
-        graph = perturb_zero_cost_cycles(plan.routing.graph, np.ones(plan.routing.graph.arc_count, np.bool_))
-        self._query = replace(plan.query, graph=graph, skims=no_skims(graph), cutoff=Cutoff())
+        skims_in_order = route_skims(plan.network, plan.query.graph, plan.query.skims, plan.routing.to_graph_arcs)
+        self._query = replace(plan.query, skims=skims_in_order, cutoff=Cutoff())
         self.choice = choose_method(self._query, od, options)
         self._access = [access_costs(zones, options.access_cost) for zones in (od.origins, od.destinations)]
         self._places, self._network_arc = od.places(), plan.routing.network_arc

@@ -16,6 +16,7 @@ import pyarrow as pa
 from odsp_cli.core import events
 from odsp_cli.core.arrays import spans
 from odsp_cli.core.arrow import take, text_buffers, to_numpy
+from odsp_cli.core.wording import plural
 from odsp_cli.core.workers import Job, Workers
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.rules import access_costs
@@ -30,6 +31,7 @@ _PART_CELLS = 1 << 21
 _MIN_PARTS = 16
 _MIN_PAIRS = 1 << 12
 _LANES = 16  # The hierarchy sweeps for this many origins at once.
+_TIE_RULE = "tie_rule"  # In the tally of a part whose skims broke ties. The parts of version 1.0 lack it.
 
 
 def write_parts(
@@ -52,6 +54,7 @@ def write_parts(
         missing = list(dataset.missing)
         if len(missing) < len(cuts):
             events.note(f"Resuming: {len(cuts) - len(missing):,} of {len(cuts):,} parts are done.")
+        _warn_of_unbroken_ties(plan, dataset.tallies.values(), folder)
         if missing:
             work = PartWork(prepared(), plan.header, output_options, cuts)
             with events.task("Solving", sum(cuts[index].stop - cuts[index].start for index in missing)) as advance:
@@ -61,10 +64,18 @@ def write_parts(
                     parts = _local_parts(work, missing, plan.options.thread_count, counters, advance)
                 for index, data, counts in parts:
                     with counters.busy("write"):
-                        dataset.put(index, data, counts)
+                        dataset.put(index, data, {**counts, _TIE_RULE: 1} if plan.skims else counts)
                     advance(cuts[index].stop - cuts[index].start if scheduler else 0)
         for counts in dataset.tallies.values():
             counters.add(**counts)
+
+
+def _warn_of_unbroken_ties(plan: Plan, tallies: Iterable[dict[str, int]], folder: str | PathLike[str]) -> None:
+    if plan.skims and (older := sum(_TIE_RULE not in tally for tally in tallies)):
+        events.warn(
+            f"odsp 1.0 wrote {plural(older, 'part')} of {folder}. Their costs are right, but where paths tie, their "
+            "skims are those of any such path, not the least. For one rule throughout, solve into a new folder."
+        )
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from odsp_cli.core.arrays import Ids, distinct
 from odsp_cli.core.labels import locate
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.engine.choice import Choice, choose
-from odsp_cli.engine.loops import perturb_zero_cost_cycles
-from odsp_cli.engine.method import Cutoff, Query, no_skims
+from odsp_cli.engine.method import Query, no_skims
 from odsp_cli.errors import UsageError
 from odsp_cli.network.attributes import Skim
 from odsp_cli.network.model import NetworkData
@@ -71,10 +70,6 @@ def make_plan(network: NetworkData, od: ODSet, options: SolveOptions, with_skims
         _warn_of_unused_intrazonal(od, rules)
         _warn_of_shared_places(od, rules, options)
     graph, cutoff, carried = routing.graph, rules.cutoff(), [routing.to_graph_arcs(skim.values) for skim in skims]
-    if carried:
-        graph = perturb_zero_cost_cycles(graph, np.any(carried, axis=0))
-        if graph is not routing.graph:  # Its weights are perturbed, so the true cost is carried as a skim.
-            carried, cutoff = [routing.graph.weight, *carried], Cutoff()
     tree_size, active_arcs = (size and min(int(size), 2**31) for size in (options.tree_size, options.active_arcs))
     query = Query(graph, np.column_stack(carried) if carried else no_skims(graph), cutoff, tree_size, active_arcs)
     choice = choose_method(query, od, options)

@@ -9,7 +9,7 @@ from odsp_cli.skims.options import SolveOptions
 from odsp_cli.writers.blocks import PairBlock
 from odsp_cli.zones.od_set import ODSet
 
-_TIE_FACTOR = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
+TIE_FACTOR = 1 + 1e-12  # Costs this close print alike, so they tie: 0.1 + 0.2 is within --max-cost 0.3.
 
 
 class ZoneRules:
@@ -19,7 +19,7 @@ class ZoneRules:
         self._departure = access_costs(od.origins, options.access_cost)
         self._arrival = access_costs(od.destinations, options.access_cost)
         self._has_access, self._intrazonal = bool(options.access_cost), float(options.intrazonal or 0)
-        self._limit = INF if options.max_cost is None else float(options.max_cost) * _TIE_FACTOR
+        self._limit = INF if options.max_cost is None else float(options.max_cost) * TIE_FACTOR
         self._nearest = min(int(options.nearest or 0), len(self._destination_place))
         self.own_destination = (
             od.own_destinations() if self._has_access or self._intrazonal else np.full(len(self._origin_place), -1)
@@ -43,9 +43,15 @@ class ZoneRules:
             values[:, row, column] = self._intrazonal_values(values, row, column) if self._intrazonal else 0
 
     def _intrazonal_values(self, values: Floats, row: Positions, column: Positions) -> Floats:
+        """A share of the values to the nearest other zone. Of zones that tie, that is the first by its skims."""
         values[0, row, column] = INF
-        costs = values[0]
-        closest = (costs <= costs.min(axis=1, keepdims=True) * _TIE_FACTOR).argmax(axis=1)
+        tied = values[0] <= values[0].min(axis=1, keepdims=True) * TIE_FACTOR
+        several = np.flatnonzero(np.count_nonzero(tied, axis=1) > 1)
+        for skim in values[1:]:
+            sums = np.where(tied[several] & (values[0, several] < INF), skim[several], INF)
+            least = sums.min(axis=1, keepdims=True)
+            tied[several] &= sums <= least + np.abs(least) * (TIE_FACTOR - 1)
+        closest = tied.argmax(axis=1)
         return values[:, row, closest[row]] * self._intrazonal
 
     def apply_to_pairs(self, origin: Positions, destination: Positions, values: Floats, own: Floats | None) -> None:
@@ -93,5 +99,5 @@ def _cheapest_first(row: Positions, column: Positions, cost: Floats) -> Position
     """The order by row and then cost, with ties in the order of the list."""
     order = np.lexsort((cost, row))
     cost = cost[order]
-    tier = np.cumsum(np.append(True, (cost[1:] > cost[:-1] * _TIE_FACTOR) | (row[1:] != row[:-1])))
+    tier = np.cumsum(np.append(True, (cost[1:] > cost[:-1] * TIE_FACTOR) | (row[1:] != row[:-1])))
     return order[np.lexsort((column[order], tier))]

@@ -37,7 +37,6 @@ class Solver(ABC):
 
     def __init__(self, plan: Plan) -> None:
         self.layers = plan.query.layers
-        self._perturbed_layers = self.layers - len(plan.header.layers)
         self._rules, self._has_cutoff, self._nearest = plan.rules, plan.options.has_cutoff, plan.options.nearest
         self._sources, self._targets = plan.sources, plan.targets
         self._verifier = Verifier(plan) if plan.options.verify else None
@@ -91,7 +90,6 @@ class _RowSolver(Solver):
         origins = np.arange(span.start, span.stop)
         if self._verifier:
             self._verifier.check_rows(origins, values[0])
-        values = _true_layers(values, self._perturbed_layers)
         self._rules.apply_to_rows(origins, values)
         if not (self._nearest or (sparse and self._has_cutoff)):
             return FinishedBlock(RowBlock(span.start, values), self._rules.mark_empty(values))
@@ -136,7 +134,6 @@ class _PairSolver(Solver):
         origin, destination = self._origin[span], self._destination[span]
         if self._verifier:
             self._verifier.check_pairs(origin, destination, values[0])
-        values = _true_layers(values, self._perturbed_layers)
         self._rules.apply_to_pairs(origin, destination, values, self._own)
         empty = self._rules.mark_empty(values)
         if sparse and self._has_cutoff:
@@ -150,17 +147,12 @@ class _PairSolver(Solver):
 
     def _intrazonal_values(self, workers: Workers) -> Floats:
         """Intrazonal values, for the origins that are listed with themselves. Each needs its whole row."""
-        own_destination, own = (
-            self._rules.own_destination,
-            np.zeros((self.layers - self._perturbed_layers, len(self._sources))),
-        )
+        own_destination, own = self._rules.own_destination, np.zeros((self.layers, len(self._sources)))
         origins = distinct(self._origin[own_destination[self._origin] == self._destination])
 
         def fill(rows: PreparedMethod, span: slice) -> None:
             chosen = origins[span]
-            values = _true_layers(
-                self._answer(rows, self._sources[chosen], len(self._targets))[0], self._perturbed_layers
-            )
+            values = self._answer(rows, self._sources[chosen], len(self._targets))[0]
             self._rules.apply_to_rows(chosen, values)
             own[:, chosen] = values[:, np.arange(len(chosen)), own_destination[chosen]]
 
@@ -170,10 +162,3 @@ class _PairSolver(Solver):
                 partial(fill, rows), spans(len(origins), _rows_at_once(rows, len(self._targets) * self.layers))
             )
         return own
-
-
-def _true_layers(values: Floats, perturbed: int) -> Floats:
-    """Drop the perturbed cost that was added to avoid zero-cost cycles. The true cost is the next layer."""
-    if perturbed:
-        np.copyto(values[1], INF, where=values[0] == INF)
-    return values[perturbed:]
