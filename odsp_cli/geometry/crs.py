@@ -5,7 +5,7 @@ pyproj is imported only to read a definition other than WGS 84's, or to measure 
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -95,23 +95,20 @@ class CoordinateSystem:
         return self._ellipsoid.distances(self._degrees(start), self._degrees(end))
 
     def steps(self, lines: Lines) -> Floats:
-        """By vertex: the length to the next vertex of its line, or 0 at the last.
-
-        Lengths are metres on the ellipsoid wherever the system is on the earth, and else the coordinates' own units.
-        """
-        steps, on_earth = np.zeros(len(lines.xy)), self.on_earth
-        is_last = np.zeros(len(steps), np.bool_)
+        """By vertex: the distance to the next vertex of its line, or 0 at the last."""
+        steps, is_last = np.zeros(len(lines.xy)), np.zeros(len(lines.xy), np.bool_)
         is_last[lines.offsets[1:][lines.sizes > 0] - 1] = True
+        on_ellipsoid = self.metres and not self.simple_distances
+        measure = self._ellipsoid.distances if on_ellipsoid else self.distances
         for span in spans(len(steps) - 1, _BLOCK):
             xy = lines.xy[span.start : span.stop + 1]
-            xy = self._degrees(xy) if on_earth else xy
-            start, end = xy[:-1], np.where(is_last[span, None], xy[:-1], xy[1:])
-            steps[span] = self._ellipsoid.distances(start, end) if on_earth else np.hypot(*(end - start).T)
+            xy = self._degrees(xy) if on_ellipsoid else xy
+            steps[span] = measure(xy[:-1], np.where(is_last[span, None], xy[:-1], xy[1:]))
         return steps
 
     def lengths(self, lines: Lines) -> Floats:
-        """Of each line, in the unit of `steps`. NaN for a line with no vertices."""
-        return lines.sums(self.steps(lines))
+        """Of each line: metres on the ellipsoid wherever the system is on the earth. NaN if it has no vertices."""
+        return lines.sums(replace(self, simple_distances=False).steps(lines))
 
     def local_plane(self, around: Floats) -> Callable[[Floats], Floats]:
         """A function that maps points to a plane with true angles, in which to search for what is nearest.
@@ -192,6 +189,8 @@ def _parse(definition: str) -> Any:
             return None
     try:
         crs = pyproj.CRS.from_user_input(re.sub(r"(?i)^\+init=(\w+:\w+).*", r"\1", definition))
+        if not re.search(r"[:=[{]|^\d+$", definition) and definition.lower() != crs.name.lower():
+            return None  # PROJ takes a word for any name that contains it.
         crs = crs.sub_crs_list[0] if crs.is_compound else crs
         if crs.name.startswith("Undefined") or not (crs.is_geographic or crs.is_projected):  # GeoPackage's "none".
             return None

@@ -50,6 +50,9 @@ class ChosenCrs(NamedTuple):
     summary: str
 
 
+_UNKNOWN_PLANE = ChosenCrs(PLANE, "plain x and y, in their own units (name their system with --crs)")
+
+
 def choose_crs(xy: Floats, clues: CrsClues, sample: LinkSample) -> ChosenCrs:
     if clues.given is not None:
         _check_coordinates(xy, clues.given, sample, clues.name, "--crs says that {} is in {}")
@@ -80,7 +83,10 @@ def _lenient_choice(xy: Floats, clues: CrsClues, sample: LinkSample) -> ChosenCr
 
 def _guess(xy: Floats, clues: CrsClues, sample: LinkSample) -> ChosenCrs:
     if not could_be_lonlat(xy):
-        return ChosenCrs(PLANE, "plain x and y, in their own units (name their system with --crs)")
+        known = np.abs(xy[LinkSample.rows_among(len(xy))])
+        if not clues.simple_distances and _links_are_short(sample) and (known.max(axis=1) <= 180).mean() > 0.9:
+            _check_coordinates(xy, WGS84, sample, clues.name, "{} looks as if it is in {}")
+        return _UNKNOWN_PLANE
     if clues.named_lonlat:
         return ChosenCrs(CoordinateSystem(lonlat=True), "longitude and latitude")
     fits_degrees, fits_plane = _length_columns_that_fit(sample)
@@ -91,7 +97,7 @@ def _guess(xy: Floats, clues: CrsClues, sample: LinkSample) -> ChosenCrs:
     if fits_plane and not fits_degrees:
         return ChosenCrs(PLANE, f"plain x and y, a guess that the lengths in {quote(fits_plane)} confirm")
     if not lonlat and not (np.nan_to_num(xy) % 1).any():  # No real place is at whole degrees.
-        return ChosenCrs(PLANE, "plain x and y, in their own units (name their system with --crs)")
+        return _UNKNOWN_PLANE
     crs = CoordinateSystem(lonlat=lonlat, guessed=True)
     return ChosenCrs(crs, f"{crs.name} (a guess; change it with --crs {'plane' if lonlat else WGS84.name})")
 
@@ -104,8 +110,10 @@ def _links_are_short(sample: LinkSample) -> bool:
 
 
 def _length_columns_that_fit(sample: LinkSample) -> tuple[str | None, str | None]:
-    """A column whose lengths are the distances between the links' ends on the earth, and one for which they are so on a
-    plane. That must name its unit, since a GIS measures lengths in degrees too."""
+    """A column of lengths that fits the links' ends on the earth, and one that fits them on a plane.
+
+    The second must name its unit, since a GIS measures lengths in degrees too.
+    """
     links, fits_degrees, fits_plane = sample.links, None, None
     on_plane, on_earth = np.hypot(*(sample.start - sample.end).T), great_circle_distances(sample.start, sample.end)
     candidates = [column for column in links.columns if _LENGTH_NAME.search(column) or _LENGTH_UNIT.search(column)]
@@ -141,7 +149,7 @@ def _check_coordinates(xy: Floats, crs: CoordinateSystem, sample: LinkSample, na
         if crs.lonlat and could_be_lonlat(points[:, ::-1]):
             remedy = "Its axes look swapped: x must be the longitude. Swap them, or use --crs plane."
         elif inside.mean() > 0.5:
-            remedy = "Correct that point, or name the right system with --crs."
+            remedy = "Correct that point, or name the right system with --crs: plane is plain x and y."
         else:
             remedy = "Name the right system with --crs, or use --crs plane for plain x and y."
         raise InputError(f"{claim}, but it has the point {x:.10g}, {y:.10g}, which is outside that system. {remedy}")

@@ -21,11 +21,11 @@ from odsp_cli.network.link_geometry import LinkGeometry
 from odsp_cli.network.node_places import NodePlacer, gaps_to_neighbours, typical_span
 from odsp_cli.network.node_tables import NodeTable, NumberedNodeTables, listed_places
 from odsp_cli.network.options import NetworkOptions
-from odsp_cli.readers.names import RARER_ENDS, USUAL_ENDS
+from odsp_cli.readers.names import RARER_ENDS, USUAL_ENDS, key
 from odsp_cli.readers.networks.source import GEOMETRY_LENGTH, NetworkTables, unused_name
 from odsp_cli.readers.tables.cells import encode_labels, to_common_type
 from odsp_cli.readers.tables.joined import JoinedTable, TablePart
-from odsp_cli.readers.tables.layer import Layer
+from odsp_cli.readers.tables.layer import Layer, named_geometry
 from odsp_cli.readers.tables.table import Table, present_pairs
 
 # With node ids, these formats keep the distances of the first release unless --crs is given.
@@ -42,12 +42,14 @@ class Linework:
     """`tables` is the network with its end columns and `geom_length`. Once its nodes are numbered, call `place`."""
 
     def __init__(self, source: NetworkTables, options: NetworkOptions, node_tables: list[NodeTable]) -> None:
-        links, self._made_nodes = source.links, None
+        links = source.links
+        self._made_nodes: Floats | None = None
+        self._placer: NodePlacer | None = None
         given = None if options.crs is None else CoordinateSystem.from_option(options.crs, "--crs")
         self._is_layer = isinstance(links, Layer) and source.format not in _TABLES_AND_GRAPHS
         self._clues = clues = CrsClues(links.name, given, source.crs, False, source.format in _TABLES_AND_GRAPHS)
         strict = LinkGeometry(links, clues._replace(simple_distances=False), None, required=True)
-        if self._is_layer:
+        if self._is_layer and (strict.parts.kind != GeometryKind.EMPTY).any():
             _require_lines(strict)
         if not _has_node_ids(source, options, strict, self._is_layer):
             self._geometry, self.tables = strict, self._joined(source, options, strict)
@@ -57,9 +59,10 @@ class Linework:
         self._geometry = strict if self._is_layer else LinkGeometry(links, clues, source.lines, required=False)
         self.tables = source
         if self._geometry.exists:
+            has_geometry = named_geometry(links) is not None
             if self._is_layer or not links.has(GEOMETRY_LENGTH):
-                links = JoinedTable(self._with_lengths(links, None, self._geometry.lengths))
-            self.tables = replace(source, links=links, lines=self._geometry.lines)
+                links = JoinedTable(self._with_lengths(links, None, self._lengths))
+            self.tables = replace(source, links=links, lines=self._geometry.lines, has_geometry=has_geometry)
 
     def place(self, labels: pa.Array, node_tables: NumberedNodeTables, tail: Any, head: Any) -> PlacedNetwork:
         """`tail` and `head` are by link."""
@@ -69,7 +72,7 @@ class Linework:
         geometry = self._geometry if self._geometry.exists else None
         listed, xy = listed_places(len(labels), node_tables)
         placer = NodePlacer(self._geometry.links, labels, tail, head, self._clues, geometry, listed, xy, self._is_layer)
-        nodes, summary = placer.nodes()
+        self._placer, (nodes, summary) = placer, placer.nodes()
         return PlacedNetwork(nodes, placer.lines if geometry else None, summary)
 
     def _joined(self, source: NetworkTables, options: NetworkOptions, geometry: LinkGeometry) -> NetworkTables:
@@ -99,6 +102,13 @@ class Linework:
             lines=lambda: pieces.lines,
             snap="link",
         )
+
+    def _lengths(self) -> Floats:
+        """A link with no shape is straight, as OSMnx means it to be."""
+        lengths = self._geometry.lengths()
+        if self._placer is not None and len(rows := np.flatnonzero(np.isnan(lengths))):
+            lengths[rows] = self._placer.straight_lengths(rows)
+        return lengths
 
     def _with_lengths(self, links: Table, rows: Any, lengths: Callable[[], Floats]) -> list[TablePart]:
         def fetch(_: list[int]) -> list[pa.Array]:
@@ -135,7 +145,9 @@ def _has_node_ids(source: NetworkTables, options: NetworkOptions, geometry: Link
     if pairs and geometry.exists:
         if all(links.text(column).null_count == len(links) for pair in pairs for column in pair):
             return not _has_shapes(geometry)
-        doubt = _doubt_of_ids(geometry, pairs[0]) if is_layer or (joining and _has_shapes(geometry)) else None
+        may_be_streets = key(pairs[0][0]) == "from" and not links.is_mostly_numeric(pairs[0][0])
+        checked = is_layer or ((joining or may_be_streets) and _has_shapes(geometry))
+        doubt = _doubt_of_ids(geometry, pairs[0]) if checked else None
         if doubt and joining:
             return False
         if doubt:
@@ -165,7 +177,10 @@ def _doubt_of_ids(geometry: LinkGeometry, ends: tuple[str, str]) -> str | None:
     (tail, head), _ = encode_labels(*to_common_type(*map(links.labels, ends)))
     if (tail == head).all():
         return "they are the same in every row"
-    lines = geometry.lines()
+    try:
+        lines = geometry.lines()
+    except InputError:  # The ids make the network, so a table's bad shapes matter only if they are used.
+        return None
     if gaps_to_neighbours(lines, tail, head).mostly_over(typical_span(lines) / 2, 0.25):
         return "many lines that share one of their values do not touch"
     return None

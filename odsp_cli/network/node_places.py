@@ -86,6 +86,10 @@ class NodePlacer:
         """By link: its shape in the nodes' system, from its first node to its second."""
         return self._lines
 
+    def straight_lengths(self, rows: Any) -> Floats | float:
+        xy, crs = self._places()
+        return np.nan if xy is None else crs.lengths(Lines.straight(xy[self.tail[rows]], xy[self.head[rows]]))
+
     @cached_property
     def _system(self) -> tuple[Floats | None, ChosenCrs]:
         """The node table's coordinates, and the network's system, which they are in."""

@@ -96,10 +96,3 @@ def below_first_thru(labels: pa.Array, first_thru: int) -> Positions:
     if labels.type == pa.int64():
         return np.flatnonzero(to_numpy(labels) < first_thru)
     return np.flatnonzero([label.isdecimal() and int(label) < first_thru for label in labels.to_pylist()])
-
-
-def nodes_with_coordinates(labels: pa.Array, tables: NumberedNodeTables, arcs: Any) -> Any:
-    from odsp_cli.network.coordinates import Nodes, could_be_lonlat
-
-    xy = listed_places(len(labels), tables)[1]
-    return Nodes(labels, xy, xy is not None and could_be_lonlat(xy))

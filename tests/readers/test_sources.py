@@ -81,7 +81,7 @@ def test_a_cut_off_file_is_refused(write, kind):
     ("data", "words"),
     [
         (b"\x00\x00\x27\x0a" + bytes(96), ["shapefile", ".shx", "missing"]),
-        (b"SQLite format 3\x00" + bytes(96), ["GeoPackage", "CSV"]),
+        (b"SQLite format 3\x00" + bytes(96), ["database"]),
         (zipped({"a.shp": "x", "a.dbf": "x"}), ["shapefile", ".shx", "missing"]),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), ["2 files", "a.csv", "Unzip"]),
         (b'{"type": "FeatureCollection"}', ["GeoJSON"]),

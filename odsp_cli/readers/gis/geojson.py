@@ -16,9 +16,9 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.content import Content
 from odsp_cli.readers.formats import read_utf8
 from odsp_cli.readers.names import key
-from odsp_cli.readers.tables.layer import Layer, TableGeometry, binary_array, without_nan_text
+from odsp_cli.readers.tables.layer import Layer, TableGeometry, binary_array, check_features, without_nan_text
 from odsp_cli.readers.tables.objects import python_column
-from odsp_cli.readers.tables.table import Table, check_size
+from odsp_cli.readers.tables.table import Table
 
 _WKB_TYPES = {"Point": 1, "LineString": 2, "Polygon": 3, "MultiPoint": 4, "MultiLineString": 5, "MultiPolygon": 6}
 _COLLECTION, _UNREADABLE = 7, b"?"
@@ -29,7 +29,7 @@ class _GeometryEncoder:
     """Turns each geometry into WKB as soon as it is parsed, which saves most of the memory."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._vertices, self.beyond_degrees = name, 0, 0
+        self._name, self.vertices, self.beyond_degrees = name, 0, 0
 
     def __call__(self, item: dict[str, Any]) -> Any:
         kind = item.get("type")
@@ -55,14 +55,16 @@ class _GeometryEncoder:
         return struct.pack("<BII", 1, kind, len(items)) + body
 
     def _points(self, points: list[Any]) -> bytes:
-        self._vertices += len(points)
-        if self._vertices > limits.MAX_VERTICES:
+        self.vertices += len(points)
+        if self.vertices > limits.MAX_VERTICES:
             raise InputError(f"{self._name} has more than the limit of {limits.MAX_VERTICES:,} vertices.")
         numbers = list(chain.from_iterable(points))
         if len(numbers) != 2 * len(points):
             numbers = [number for point in points for number in (point[0], point[1])]
         if numbers:
-            self.beyond_degrees += 1 if max(map(abs, numbers[:2])) > 360 else -1
+            self.beyond_degrees += len(points) * (
+                max(map(abs, numbers[::2])) > 360 or max(map(abs, numbers[1::2])) > 90
+            )
         return struct.pack(f"<{len(numbers)}d", *numbers)
 
 
@@ -73,7 +75,7 @@ def read_geojson(content: Content, encoding: str | None) -> Layer:
     features = _features(content.name, documents)
     properties = [row if isinstance(row := feature.get("properties"), dict) else {} for feature in features]
     header = list(dict.fromkeys(chain.from_iterable(properties)))
-    check_size(content.name, len(features), len(header))
+    check_features(content.name, len(features))
     has_ids = any("id" in feature for feature in features) and "id" not in map(key, header)
 
     def column(at: int) -> pa.Array:
@@ -90,7 +92,7 @@ def read_geojson(content: Content, encoding: str | None) -> Layer:
     table.guessed_encoding = guessed_encoding
     shapes = [feature.get("geometry") for feature in features]
     cells = binary_array([shape if isinstance(shape, bytes | None) else _UNREADABLE for shape in shapes])
-    crs = _stated_crs(documents[0], None if encoder.beyond_degrees > 0 else "EPSG:4326")
+    crs = _stated_crs(documents[0], None if encoder.beyond_degrees > encoder.vertices / 10 else "EPSG:4326")
     return Layer.around(table, TableGeometry(None, lambda: cells, crs, "id" if has_ids else None))
 
 

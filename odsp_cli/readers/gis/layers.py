@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from odsp_cli.core import limits
 from odsp_cli.core.arrow import single_chunk, text_array
 from odsp_cli.core.imports import import_pyogrio
 from odsp_cli.core.wording import comma_list, did_you_mean, quote
@@ -19,7 +18,7 @@ from odsp_cli.readers.gis.files import GisFile, local_files, text_is_utf8
 from odsp_cli.readers.gis.geojson import read_geojson
 from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.layer import Layer, TableGeometry, without_nan_text
+from odsp_cli.readers.tables.layer import Layer, TableGeometry, check_features, without_nan_text
 from odsp_cli.readers.tables.table import Table, check_size
 
 _HOUSEKEEPING = ("layer_styles", "qgis_projects")  # Tables that QGIS adds.
@@ -86,7 +85,7 @@ def _choose(name: str, layers: list[_LayerEntry], wanted: str | None, lines: boo
     layers = [layer for layer in layers if layer.name not in _HOUSEKEEPING]
     listing = comma_list(f"{layer.name} ({layer.holds})" for layer in layers)
     if not layers:
-        raise InputError(f"{name} has no layers of features.")
+        raise InputError(f"{name} has no layers of features. It may be cut off or damaged.")
     if wanted is not None:
         found = [layer for layer in layers if layer.name == wanted]
         found = found or [layer for layer in layers if key(layer.name) == key(wanted.removesuffix(".shp"))]
@@ -116,14 +115,14 @@ def _read(pyogrio: Any, name: str, layer: _LayerEntry, encoding: str | None) -> 
         encoding = guessed_encoding = LEGACY_ENCODING
     info = pyogrio.read_info(file.path, layer=layer.number, encoding=encoding)
     check_size(name, 0, len(info["fields"]))
-    _check_features(name, info["features"])
+    check_features(name, info["features"])
     batches, rows, size = [], 0, 0
     options = {"layer": layer.number, "encoding": encoding, "return_fids": True, "use_pyarrow": True}
     with pyogrio.open_arrow(file.path, **options) as (meta, reader):
         for batch in reader:
             batches.append(batch)
             rows, size = rows + len(batch), size + batch.nbytes
-            _check_features(name, rows)
+            check_features(name, rows)
             check_bytes(name, size, size)
         data = pa.Table.from_batches(batches, reader.schema)
     if rows < info["features"] and file.format == FLATGEOBUF:  # Other formats may count deleted features.
@@ -131,11 +130,6 @@ def _read(pyogrio: Any, name: str, layer: _LayerEntry, encoding: str | None) -> 
     table = _as_table(name, data, meta, file.format)
     table.guessed_encoding = guessed_encoding
     return table
-
-
-def _check_features(name: str, count: int) -> None:
-    if count > limits.MAX_FEATURES:
-        raise InputError(f"{name} has more than the limit of {limits.MAX_FEATURES:,} features.")
 
 
 def _as_table(name: str, data: pa.Table, meta: dict[str, Any], kind: str) -> Table:

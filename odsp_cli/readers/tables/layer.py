@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsp_cli.core import limits
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import text_scalar, to_numpy
 from odsp_cli.core.wording import quote
+from odsp_cli.errors import InputError
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.geometry.features import GEOMETRY_TEXT, GeometryKind, embedded_crs, feature_points
 from odsp_cli.readers.names import key
@@ -99,6 +101,11 @@ def refuse_unreadable(table: Table, geometry: TableGeometry, rows: np.ndarray) -
         table.refuse(None, rows, "the geometry cannot be read", "Repair it in a GIS, or delete the feature.")
     remedy = "Write it as WKT, such as LINESTRING (0 0, 3 4). A spreadsheet cuts off a cell of over 32,767 characters."
     table.refuse(geometry.column, rows, "is not a geometry that odsp can read", remedy)
+
+
+def check_features(name: str, count: int) -> None:
+    if count > limits.MAX_FEATURES:
+        raise InputError(f"{name} has more than the limit of {limits.MAX_FEATURES:,} features.")
 
 
 def binary_array(cells: Sequence[bytes | None]) -> pa.Array:
