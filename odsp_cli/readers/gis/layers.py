@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from odsp_cli.core.arrow import single_chunk, text_array
 from odsp_cli.core.imports import import_pyogrio
@@ -18,10 +19,11 @@ from odsp_cli.readers.gis.files import GisFile, local_files, text_is_utf8
 from odsp_cli.readers.gis.geojson import read_geojson
 from odsp_cli.readers.names import key
 from odsp_cli.readers.options import FileOptions
-from odsp_cli.readers.tables.layer import Layer, TableGeometry, check_features, without_nan_text
+from odsp_cli.readers.tables.layer import Layer, TableGeometry, binary_array, check_features, without_nan_text
 from odsp_cli.readers.tables.table import Table, check_size
 
 _HOUSEKEEPING = ("layer_styles", "qgis_projects")  # Tables that QGIS adds.
+_CURVE_TYPES = range(8, 13)  # In WKB.
 _AUTOMATIC_IDS = ("fid", "ogcfid", "objectid")
 
 
@@ -128,8 +130,16 @@ def _read(pyogrio: Any, name: str, layer: _LayerEntry, encoding: str | None) -> 
     if rows < info["features"] and file.format == FLATGEOBUF:  # Other formats may count deleted features.
         raise ValueError(f"only {rows:,} of its {info['features']:,} features can be read")
     table = _as_table(name, data, meta, file.format)
+    if isinstance(table, Layer) and _has_curves(table.geometry.cells()):  # This slower reader turns them into lines.
+        cells = binary_array(pyogrio.raw.read(file.path, layer=layer.number, columns=[], force_2d=True)[2].tolist())
+        table.geometry = table.geometry._replace(cells=lambda: cells)
     table.guessed_encoding = guessed_encoding
     return table
+
+
+def _has_curves(wkb: pa.ChunkedArray) -> bool:
+    codes = pc.unique(pc.binary_slice(wkb, 1, 3)).drop_null().to_pylist()
+    return any(int.from_bytes(code, "little") % 1000 in _CURVE_TYPES for code in codes)
 
 
 def _as_table(name: str, data: pa.Table, meta: dict[str, Any], kind: str) -> Table:

@@ -2,12 +2,14 @@ import gzip
 import json
 import shutil
 import sqlite3
+import struct
 import tempfile
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pyarrow as pa
+import pyogrio
 import pytest
 from pyproj import Geod
 
@@ -86,6 +88,15 @@ def test_layers_are_chosen_by_their_kind_or_their_name(roads, write, name):
     assert len(arcs(f"{name}#Rail")) == len(arcs(name, sheet="rail")) == 2
     assert "Did you mean 'roads'" in refusal(arcs, f"{name}#road")
     assert "is a line" in refusal(odsp_cli.solve, f"{name}#roads", f"{name}#rail")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("name", "driver"), [("roads.gpkg", "GPKG"), ("roads.gdb", "OpenFileGDB")])
+def test_a_curve_is_read_as_a_line(write, name, driver):
+    half_circle = struct.pack("<BIIBIIBII6d", 1, 11, 1, 1, 9, 1, 1, 8, 3, 400, 0, 500, 100, 600, 0)
+    options = {"geometry_name": "geom", "geometry_type": "MultiLineString", "crs": "EPSG:3857", "driver": driver}
+    pyogrio.write_arrow(pa.table({"geom": [half_circle]}), name, **options)
+    assert arcs(name, crs="plane")[0][2] == pytest.approx(100 * np.pi, rel=1e-3)
 
 
 def test_a_bare_dbf_is_a_table(write):
