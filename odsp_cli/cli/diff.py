@@ -1,6 +1,5 @@
 """`odsp diff`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -27,11 +26,12 @@ _COMPARING = Topic(
 )
 _OUTPUT = Topic(
     "Output",
-    options.output_option("The changed pairs, as .csv or .parquet. Default: stdout."),
+    options.output_option("The changed pairs, as .csv, .parquet or .xlsx. Default: stdout."),
     options.output_file("--plot", help="Draw the changes: .png, .svg or .pdf."),
     option("--exit-code", is_flag=True, help="Exit with 1 if the matrices differ."),
 )
 _FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
+_READING = options.READING.only("encoding", "decimal_mark")
 
 
 @click.command(
@@ -47,25 +47,28 @@ _FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
 @_COMPARING
 @_OUTPUT
 @_FORMATTING
+@_READING
 @options.QUIET
 def diff(before: str, after: str, output: str | None, plot: str | None, quiet: bool, **given: Any) -> None:
     """List the pairs whose cost differs between two matrices, and summarise the changes.
 
-    BEFORE and AFTER are CSV or Parquet in either layout, OMX, or folders of parts. Pairs are matched by their labels.
+    BEFORE and AFTER are long or wide tables (CSV, Parquet, xlsx), OMX, folders of parts, TNTP trips, or Visum's $V or
+    $O. FILE#NAME picks one of a file's matrices. Pairs are matched by their labels.
     """
     from odsp_cli.cli.console import data_target, new_console, showing, wants_preview
     from odsp_cli.comparison.result import check_changes_output
+    from odsp_cli.readers.matrices.read import matrix_paths
     from odsp_cli.writers.options import OutputOptions
     from odsp_cli.writers.plots import check_plot
     from odsp_cli.writers.tables import table_options
 
-    target, inputs = data_target(output), [Path(name) for name in (before, after) if name != "-"]
+    target, inputs = data_target(output), matrix_paths(before, after)
     table_options(target, OutputOptions(**_FORMATTING.pick(given)))
     check_changes_output(target, inputs)
     if plot is not None:
         check_plot(plot, inputs)
     with showing(quiet) as screen:
-        difference = odsp_cli.diff(before, after, **_COMPARING.pick(given))
+        difference = odsp_cli.diff(before, after, **_COMPARING.pick(given), **_READING.pick(given))
         fails, preview = given["exit_code"] and difference.differs, wants_preview(output)
         if plot:
             difference.plot(plot)

@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 class Difference:
     """The pairs whose cost differs between two matrices."""
 
-    def __init__(self, compare: Callable[[], Comparison]) -> None:
+    def __init__(self, compare: Callable[[], Comparison], inputs: list[Path]) -> None:
         self._warnings: list[str] = []
         with events.recording(self._warnings):
             self._comparison = compare()
-        self._inputs = [Path(side.name) for side in self._comparison.sides]
+        self._inputs = inputs
 
     @property
     def differs(self) -> bool:
@@ -68,7 +68,7 @@ class Difference:
         """Write the changed pairs.
 
         Args:
-            path: A CSV or Parquet file, or a binary stream, which gets CSV.
+            path: A CSV, Parquet or xlsx file, or a binary stream, which gets CSV.
             decimals: Round to this many decimals. Default: up to 12 significant digits.
             raw_labels: Do not guard CSV labels that a spreadsheet would run as formulas.
         """

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from odsp_cli.core import events
@@ -40,6 +41,11 @@ def split_matrix_name(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     path, suffix = split_sheet(source)
     folder, mark, name = path.rpartition("#")
     return (folder, name) if mark and not os.path.exists(path) and is_folder(folder) else (path, suffix)
+
+
+def matrix_paths(*sources: Any) -> list[Path]:
+    """The files and folders that these matrices are read from."""
+    return [Path(split_matrix_name(source)[0]) for source in sources if is_path(source) and source != "-"]
 
 
 def _named(request: MatrixRequest, path: str, name: str | None) -> MatrixRequest:
