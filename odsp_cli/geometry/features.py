@@ -55,7 +55,7 @@ def feature_points(cells: pa.Array | pa.ChunkedArray) -> tuple[Floats, NDArray[n
     """
     import shapely
 
-    shapes, kind = _parse(single_chunk(cells))
+    shapes, kind = parse_geometries(cells)
     rows = np.flatnonzero((kind == GeometryKind.POINT) | (kind == GeometryKind.POLYGON))
     shapes, xy = shapes[rows], np.full((len(kind), 2), np.nan)
     with np.errstate(all="ignore"):
@@ -108,7 +108,7 @@ def _plain_lines(cells: pa.Array) -> LineParts | None:
 def _any_lines(cells: pa.Array) -> LineParts:
     import shapely
 
-    shapes, kind = _parse(cells)
+    shapes, kind = parse_geometries(cells)
     row = np.flatnonzero(kind != GeometryKind.EMPTY)
     parts = shapes[row]
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
@@ -121,10 +121,11 @@ def _any_lines(cells: pa.Array) -> LineParts:
     return LineParts(lines, row[is_line], kind)
 
 
-def _parse(cells: pa.Array) -> tuple[Any, NDArray[np.uint8]]:
+def parse_geometries(cells: pa.Array | pa.ChunkedArray) -> tuple[Any, NDArray[np.uint8]]:
     """Shapely geometries, and their kinds."""
     import shapely
 
+    cells = single_chunk(cells)
     is_text = cells.type in (pa.string(), pa.large_string())
     given = to_numpy(pc.binary_length(cells)) > 0
     is_wkt = np.zeros(len(cells), np.bool_)

@@ -1,6 +1,7 @@
 """Detect the format and the text encoding of an input."""
 
 import codecs
+import io
 import re
 
 import numpy as np
@@ -113,7 +114,8 @@ def read_utf8(content: Content, encoding: str | None) -> tuple[bytes, str | None
         if encoding := detected or encoding:
             data = _decode(content.name, data, encoding).encode("utf-8", "replace")
         else:
-            data, guess = codecs.charmap_decode(data, "strict", _LEGACY_CHARMAP)[0].encode(), LEGACY_ENCODING
+            data, guess = b"", LEGACY_ENCODING  # Reading it again takes a third of the memory of decoding it whole.
+            data = _from_legacy(content)
     data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
     data = data.removesuffix(b"\x1a")
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
@@ -124,6 +126,12 @@ def read_utf8(content: Content, encoding: str | None) -> tuple[bytes, str | None
             "See --input-format for the formats that odsp reads, and --encoding."
         )
     return data, guess
+
+
+def _from_legacy(content: Content) -> bytes:
+    text = io.BytesIO()
+    text.writelines(codecs.charmap_decode(chunk, "strict", _LEGACY_CHARMAP)[0].encode() for chunk in content.chunks())
+    return text.getvalue()
 
 
 def line_at(data: bytes, offset: int) -> int:
