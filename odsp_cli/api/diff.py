@@ -27,8 +27,8 @@ def diff(
         matrix: The skim or OMX matrix to compare: one name for both files, or one for each. Default: `"cost"`.
         tolerance: Ignore changes up to this size, in the matrices' units. Default: ignore only rounding.
         unreachable: Another value that stands for no path in the files, such as 999999.
-        encoding: The encoding of text files. Default: detected.
-        decimal_mark: `"point"` or `"comma"`. Default: detected.
+        encoding: The encoding of text files, such as `"cp1252"`. Default: detected.
+        decimal_mark: `"point"` or `"comma"`, where a file's numbers could be read either way.
 
     Returns:
         The pairs that changed.
