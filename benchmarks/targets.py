@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from benchmarks import commands, methods, modelling, peers, reading, scale
+from benchmarks import commands, methods, modelling, models, peers, reading, scale
 from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
 from benchmarks.release import against_release
 from benchmarks.results import Metric, markdown
@@ -35,6 +35,8 @@ GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "prepared": scale.prepared,
     "graphml": reading.graphml,
     "growth": reading.growth,
+    "models": models.model_files,
+    "matsim": models.matsim,
     "check": reading.check,
     "diff": commands.diff,
     "start": commands.start_up,

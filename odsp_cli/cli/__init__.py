@@ -10,6 +10,7 @@ from contextlib import suppress
 from types import FrameType
 
 from odsp_cli.core import imports
+from odsp_cli.core.memory import spare_address_space
 from odsp_cli.core.temporaries import discard_temporaries
 
 
@@ -20,6 +21,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # For tables and help. Data is written as UTF-8 bytes.
         sys.stdout.reconfigure(errors="replace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads are slow to start, and odsp does not use them.
+    spare_address_space()
     gc.set_threshold(200_000)  # Imports create this many objects, and no garbage to collect.
     atexit.register(gc.freeze)  # Skip the collection at exit.
     imports.is_command = True

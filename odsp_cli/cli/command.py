@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
+from odsp_cli.core.memory import memory_shortage
 from odsp_cli.errors import OdspError, UsageError
 
 _FLAGS_WIDTH = 24
@@ -134,9 +135,14 @@ class Command(click.Command):
             ctx.exit(0)
         except OdspError as error:
             _fail(ctx, str(error), 2 if isinstance(error, UsageError) else 1)
-        except MemoryError:
-            _fail(ctx, "There is not enough memory for this run. Close other programs, or lower --threads.", 1)
-        except OSError as error:
+        except click.exceptions.Exit:
+            raise
+        except Exception as error:
+            if shortage := memory_shortage(error):
+                click.echo(f"Error: {shortage}", err=True)  # There may be no room to load the console.
+                ctx.exit(1)
+            if not isinstance(error, OSError):
+                raise
             _fail(ctx, f"{error.filename or 'Operating system error'}: {error.strerror or error}.", 1)
 
 
