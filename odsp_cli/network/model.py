@@ -45,6 +45,9 @@ class NetworkData:
     zone_kind: ZoneKind = ZoneKind.NODES
     snap: str = "node"  # The default of --snap.
     delay_defaults: Mapping[str, str] = field(default_factory=dict)  # See NetworkTables.
+    # Where a prepared network's `zones` came from lists: the warnings that they gave, and the zones that they replaced.
+    zone_warnings: tuple[str, ...] = ()
+    replaced_zones: Zones | None = None
     routing_graphs: dict[bytes, "RoutingGraph"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
