@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 _LOADING_STAGES = 4
 _BY_SAVING_EVERY = 3  # Iterations. See `find_pairs`.
+_PATIENCE = 10  # Progress has stalled if this many iterations do not halve the gap.
 _NEARLY = 6  # Within this factor of the target, it pays to measure the gap before looking for pairs.
 
 
@@ -35,27 +36,39 @@ def equilibrium(
 
     `selected` is by link.
     """
-    run, gaps = _Iterations(problem, workers), list[float]()
+    run, gaps, done = _Iterations(problem, workers), list[float](), 0.0
     with events.task("Assigning", 1.0) as advance:
-        run.load()
-        done = 0.0
+        with events.task("Loading"):
+            run.load()
         while True:
-            last = len(gaps) + 1 == max_iterations
             with events.task(f"Iteration {len(gaps)}: gap {gaps[-1]:.2e}" if gaps else "Measuring the gap"):
-                if last or (gaps and gaps[-1] <= _NEARLY * target and run.gap() <= target):
-                    gap = run.finish()
-                    if last or gap <= target:
-                        return run.loading(selected), [*gaps, gap]
-                gap = run.find_pairs(by_saving=(len(gaps) + 1) % _BY_SAVING_EVERY == 0)
-                if gap <= target:
-                    if (gap := run.finish()) <= target:
-                        return run.loading(selected), [*gaps, gap]
-                    gap = run.find_pairs(by_saving=True)
-                gaps.append(gap)
-                run.shift()
+                gap, is_final = _iterate(run, gaps, target, len(gaps) + 1 == max_iterations)
+            gaps.append(gap)
+            if is_final:
+                return run.loading(selected), gaps
             progress = max(done, math.log(max(gap, target)) / math.log(target))
             advance(progress - done)
             done = progress
+
+
+def _iterate(run: "_Iterations", gaps: list[float], target: float, is_last: bool) -> tuple[float, bool]:
+    """Measure the gap, and shift flow unless it is small enough. Return the gap, and whether the flows are final.
+
+    The links' flows are updated by each shift. They are added up afresh from the origins' own at the end, and also
+    if progress stalls, in case the two have drifted apart.
+    """
+    stalled = len(gaps) % _PATIENCE == 0 and len(gaps) > 0 and gaps[-1] > gaps[-_PATIENCE] / 2
+    if is_last or stalled or (gaps and gaps[-1] <= _NEARLY * target and run.gap() <= target):
+        gap = run.finish()
+        if is_last or gap <= target:
+            return gap, True
+    gap = run.find_pairs(by_saving=(len(gaps) + 1) % _BY_SAVING_EVERY == 0)
+    if gap <= target:
+        if (gap := run.finish()) <= target:
+            return gap, True
+        run.find_pairs(by_saving=True)
+    run.shift()
+    return gap, False
 
 
 def relative_gap(problem: AssignmentProblem, loading: Loading, workers: Workers) -> float:
@@ -73,7 +86,7 @@ class _Iterations:
         self.flow, self.penalties = np.zeros(problem.link_count), 0.0
         self._search: TreeGrower | None = None  # At the present flows.
         self._contracts = problem.is_worth_contracting
-        self._excess = 0.0
+        self._excess, self._trip_count = 0.0, float(problem.trips.amount.sum())
 
     def load(self) -> None:
         """Load the origins in a few stages, each at the costs that those before it have made."""
@@ -96,7 +109,9 @@ class _Iterations:
 
     def shift(self) -> None:
         pairs = [batch.pairs for batch in self._batches]
-        self.flow, penalties, fractions = shift_flows(self._graph, self._delay, self.flow, pairs, self._excess)
+        self.flow, penalties, fractions = shift_flows(
+            self._graph, self._delay, self.flow, pairs, self._excess, self._trip_count
+        )
         self.penalties, self._search = self.penalties + penalties, None
         for batch, fraction in zip(self._batches, fractions, strict=True):
             batch.fraction = fraction

@@ -24,6 +24,7 @@ from odsp_cli.engine.lanes import LANES
 Keys = NDArray[np.uint64]
 
 _MAX_TRACES = 8  # For one arc. The flow that is left waits for the next iteration.
+_LITTLE = 0.01  # Of the flow being traced. A trace keeps to the tree only where the tree carries more than this.
 _EMPTIED = -1e-300
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -106,10 +107,12 @@ def _trace(
 ) -> tuple[int, int]:
     """Write the pair that ends with `arc` at `pairs.arc[start:]`, and return the lengths of its two segments.
 
-    Both are zero if the flow that leads to `arc` is all reserved. `base` must exceed every mark so far.
+    Both are zero if the trace meets a dead end, where the flow that leads on is all reserved or is only left over from
+    rounding. The next trace will not go that way. `base` must exceed every mark so far.
     """
     out, mark, nodes = s.pairs.arc, s.mark, len(s.mark)
     on_tree, costly, cheap = graph.head[arc], int64(0), int64(0)
+    little = max(crumb, _LITTLE * s.free[arc])
     mark[on_tree] = base  # Marks from `base` are on the tree's path, and those from `base + nodes` on the flow's.
     while True:
         out[np.uint64(start + costly)] = arc
@@ -131,9 +134,10 @@ def _trace(
             return costly, position
         mark[node] = base + nodes + costly
         arc = parent[node]
-        if arc == NONE or s.free[arc] <= crumb:
+        if arc == NONE or s.free[arc] <= little:
             arc = _fullest_arc(graph.first_in, node, s.free)
             if arc == NONE or s.free[arc] <= crumb:
+                s.free[out[np.uint64(start + costly - 1)]] = 0.0
                 return int64(0), int64(0)
 
 
@@ -142,13 +146,13 @@ def _reserve_forward(s: SegmentScratch, count: int, costly: int, cheap: int, at:
     """Reserve all that the pair just traced can move, as reservation `at`. Return the new number of pairs."""
     pairs, start = s.pairs, s.pairs.bounds[2 * count]
     middle, end = uint32(start + costly), uint32(start + costly + cheap)
-    amount, key = INF, np.uint64(costly)
+    amount, key = INF, np.uint64(costly) * _MIX
     for index in range(start, middle):
         amount = min(amount, s.free[pairs.arc[index]])
     for index in range(start, middle):
         s.free[pairs.arc[index]] -= amount
     for index in range(start, end):
-        key = (key + pairs.arc[index]) * _MIX
+        key = (key ^ (key >> np.uint64(29)) ^ pairs.arc[index]) * _MIX
     slot = find_slot(s.slots, pairs.key, key)
     if s.slots[slot] == NONE or not _same_arcs(pairs, s.slots[slot], start, middle, end):
         s.slots[slot] = count
@@ -234,10 +238,9 @@ def find_pairs(
                     return -1
                 base += 2 * nodes + 1
                 costly, cheap = _trace(graph, parent, distance, crumb, arc, base, start, s)
-                if not costly:
-                    break
-                count = _reserve_forward(s, count, costly, cheap, size)
-                size += 1
+                if costly:
+                    count = _reserve_forward(s, count, costly, cheap, size)
+                    size += 1
         _reserve_backward(s, s.reservations.first[lane], size, crumb)
         s.reservations.first[lane + 1] = size
         for at in range(np.uint64(flows.first[lane]), np.uint64(flows.first[lane + 1])):

@@ -27,37 +27,42 @@ _STEPS_TOGETHER = 8
 _MIN_STEPS_TOGETHER = 100_000
 _PAIRS_PER_CALL = 1 << 16
 _MAX_CORRECTIONS = 60
+_TRACE = 1e-13  # Of all the trips.
 _ROUNDING = 2e-15  # Of the costs of a pair's segments: a difference this small is no difference.
 
 
 def shift_flows(
-    graph: LinkGraph, delay: Delay, flow: Floats, batches: Sequence[SegmentPairs], excess: float
+    graph: LinkGraph, delay: Delay, flow: Floats, batches: Sequence[SegmentPairs], excess: float, trips: float
 ) -> tuple[Floats, float, list[Floats]]:
     """Return the links' new flows, the change in turn penalties, and by batch the fraction of each pair that moved.
 
-    `excess` is the total cost above that of the cheapest paths.
+    `excess` is the total cost above that of the cheapest paths, and `trips` is the number of trips.
     """
     pool, numbers = pool_pairs(graph, len(flow), batches)
-    table = delay.table(flow)
+    # With a beta below 1, the flow that levels two costs can be too small to keep. Such a link is let carry a trace
+    # without delay. That little flow then pays too much, which is better for the gap than all the rest doing so.
+    trace = _TRACE * trips
+    unseen = np.where((delay.beta > 0) & (delay.beta < 1), trace, 0.0)
+    table = delay.table(flow - unseen)
     _set_costs(table)
-    _minimise(pool, table, excess)
+    _minimise(pool, table, excess, trace)
     with np.errstate(invalid="ignore", divide="ignore"):
         fraction = np.where(pool.shift > 0, pool.shift / pool.high, np.where(pool.shift < 0, -pool.shift / pool.low, 0))
-    flow = np.maximum(table[:, VOLUME] - delay.preload, 0.0)
+    flow = np.maximum(table[:, VOLUME] - delay.preload + unseen, 0.0)
     return flow, float(np.sum(pool.shift * pool.penalty)), [fraction[number] for number in numbers]
 
 
-def _minimise(pool: PairPool, table: Floats, excess: float) -> None:
+def _minimise(pool: PairPool, table: Floats, excess: float, trace: float) -> None:
     """Each round steps through all the pairs, and then a few more times through those that are not at a bound."""
     every = np.arange(len(pool.key), dtype=np.uint32)
     for round_ in range(_MAX_ROUNDS):
-        free, left = _sweep(pool, every, table)
+        free, left = _sweep(pool, every, table, trace)
         if left <= _ENOUGH * excess:
             return
         steps = _STEPS_PER_PAIR * len(every) + _MIN_STEPS
         while steps > 0 and len(free):
             steps -= len(free) + _STEPS_PER_CALL
-            free, left_in_free = _sweep(pool, free, table)
+            free, left_in_free = _sweep(pool, free, table, trace)
             if left_in_free < _ENOUGH_IN_ROUND * left:
                 break
         if round_ >= _PLAIN_ROUNDS:
@@ -70,17 +75,17 @@ def _set_costs(table: Floats) -> None:
         add_flow(table, link, 0.0)
 
 
-def _sweep(pool: PairPool, pairs: Ids, table: Floats) -> tuple[Ids, float]:
+def _sweep(pool: PairPool, pairs: Ids, table: Floats, trace: float) -> tuple[Ids, float]:
     """Take a step on each of these pairs. Return those that stopped short of a bound, and the excess cost of all."""
     moved, count, excess = new_ids(len(pairs)), 0, 0.0
     for span in spans(len(pairs), _PAIRS_PER_CALL):
-        count, more = _take_steps(pool, pairs[span], table, moved, count)
+        count, more = _take_steps(pool, pairs[span], table, trace, moved, count)
         excess += more
     return moved[:count], excess
 
 
 @kernel
-def _take_steps(pool: PairPool, pairs: Ids, table: Floats, moved: Ids, count: int) -> tuple[int, float]:
+def _take_steps(pool: PairPool, pairs: Ids, table: Floats, trace: float, moved: Ids, count: int) -> tuple[int, float]:
     excess = 0.0
     for pair in pairs:
         difference, slope, size = cost_difference(pool, pair, table)
@@ -90,6 +95,8 @@ def _take_steps(pool: PairPool, pairs: Ids, table: Floats, moved: Ids, count: in
             continue
         excess += difference * (old - bound)
         new = old - difference / slope
+        if old == 0 == pool.low[pair]:
+            new = max(new, trace)
         if not abs(new - old) < abs(bound - old):
             new = bound
         after = move(pool, pair, new - old, table)
