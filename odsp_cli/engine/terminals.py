@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from odsp_cli.core.arrays import Floats
 from odsp_cli.engine.graph import Graph
 
 
@@ -28,12 +27,6 @@ class ExtendedGraph(Graph):
             np.concatenate([base.weight, weight]),
         )
         self.base = base
-
-    def with_weights(self, weight: Floats, base: Graph | None = None) -> "ExtendedGraph":
-        """A copy with other weights for all the arcs. `base` is the base with those weights, if there is one."""
-        nodes, arcs = self.base.node_count, self.base.arc_count
-        base = base or Graph(nodes, self.base.tail, self.base.head, weight[:arcs])
-        return ExtendedGraph(base, self.node_count - nodes, self.tail[arcs:], self.head[arcs:], weight[arcs:])
 
 
 def base_of(graph: Graph) -> Graph:

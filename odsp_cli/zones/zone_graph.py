@@ -70,13 +70,6 @@ class ZoneGraph(NamedTuple):
         whole = self.base.to_graph_arcs(values)
         return whole if self.parts is None else np.concatenate([whole, _part_values(self.parts, values)])
 
-    def with_weights(self, weight: Floats) -> Graph:
-        """A copy of the graph with other weights, by graph arc."""
-        graph = self.graph
-        if isinstance(graph, ExtendedGraph):
-            return graph.with_weights(weight)
-        return Graph(graph.node_count, graph.tail, graph.head, weight)
-
 
 def build_zone_graph(network: NetworkData, od: ODSet) -> ZoneGraph:
     places = od.numbered_places()

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import odsp_cli as odsp
-from odsp_cli.engine.hierarchy import queries
+from odsp_cli.engine.hierarchy import cache
 from odsp_cli.geometry.lines import Lines
 from odsp_cli.zones.segment_index import SegmentIndex
 
@@ -215,7 +215,7 @@ def line_of(count):
 def test_new_points_reuse_the_hierarchy(monkeypatch):
     network = line_of(30)
     odsp.solve(network, [0, 1], method="hierarchy").to_numpy()
-    monkeypatch.setattr(queries, "contract", None)
+    monkeypatch.setattr(cache, "contract", None)
     matrix = odsp.solve(network, {"a": (150, 5), "b": (20_400, 5)}, snap="link")
     assert (matrix.to_numpy()[0, 1], matrix.report["method"]) == (pytest.approx(20_250), "hierarchy")
 
