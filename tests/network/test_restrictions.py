@@ -175,3 +175,16 @@ def test_going_round_a_crescent_is_no_u_turn(write):
     ways = {**CROSS, 5: ([23, 33, 22], ONE_WAY)}
     path = write("map.osm", extract(ways, restriction("only_straight_on", [1], 22, [2])))
     assert costs(path, ban_u_turns=True)[21, 32] == 4
+
+
+@pytest.mark.parametrize("method", ["dijkstra", "hierarchy"])
+def test_points_on_links_obey_restrictions_and_stay_on_their_side_of_a_barrier(write, method):
+    ways = {1: [11, 21], 2: [21, 22, 23], 3: [23, 13], 4: [13, 12, 11]}
+    ban = restriction("no_u_turn", [1], [2], [3])
+    path = write("map.osm", extract(ways, ban, node_tags={12: {"barrier": "bollard"}}))
+    # On the from way, the via way and the to way, and on each side of the bollard.
+    points = "zone,lon,lat\nfrom,.001,.0015\nvia,.002,.002\nto,.003,.0015\nwest,.0015,.001\neast,.0025,.001\n"
+    network = odsp_cli.read_network(path, weight="1", ban_u_turns=True)
+    links = odsp_cli.solve(network, write("points.csv", points), method=method).to_numpy()
+    expected = [[0, 1, inf, 1, inf], [1, 0, 1, 2, 2], [2, 1, 0, 3, 1], [1, 2, inf, 0, inf], [3, 2, 1, 4, 0]]
+    assert links == pytest.approx(np.array(expected))

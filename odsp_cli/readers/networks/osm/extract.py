@@ -111,7 +111,8 @@ def locate_nodes(name: str, extract: Extract, ids: Positions) -> Floats:
         units[at], seen[at] = locations, True
         if (moved := moved | (units[at] != locations).any(axis=1)).any():
             _refuse_history(name, f"node {ids[at[moved][0]]}")
-    xy = np.where((units == _NO_LOCATION).any(axis=1, keepdims=True), np.nan, units / _UNITS_PER_DEGREE)
+    xy = units / _UNITS_PER_DEGREE
+    xy[units[:, 0] == _NO_LOCATION] = np.nan
     if len(outside := np.flatnonzero((np.abs(xy) > [180, 90]).any(axis=1))):
         lon, lat = xy[outside[0]]
         raise InputError(f"{name}, node {ids[outside[0]]}: lon {lon:g}, lat {lat:g} is not on the earth. Correct it.")
@@ -174,17 +175,18 @@ def _fields(lines: pa.Array, kind: str) -> dict[str, pa.Array]:
     """The fields of the nodes, ways or relations, each without its leading letter. Empty if there are none."""
     from pyarrow import csv
 
-    _, text = text_buffers(lines.filter(pc.starts_with(lines, kind)).view(pa.large_string()))
+    offsets, text = text_buffers(lines.filter(pc.starts_with(lines, kind)).view(pa.large_string()))
     if not len(text):
         return {}
     names = ["id", "version", "visible", "tags", *_FIELDS[kind]]
+    used = [name for name in names if name != "version"]
     table = csv.read_csv(
         pa.BufferReader(arrow_owned(text.data)),
-        csv.ReadOptions(column_names=names, block_size=len(text) + 1, use_threads=False),
+        csv.ReadOptions(column_names=names, block_size=max(1 << 20, 2 * int(np.diff(offsets).max()))),
         csv.ParseOptions(delimiter=" ", quote_char=False),
-        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_binary())),
+        csv.ConvertOptions(column_types=dict.fromkeys(used, pa.large_binary()), include_columns=used),
     )
-    fields = {name: _without_letter(single_chunk(table[name])) for name in names if name != "version"}
+    fields = {name: _without_letter(single_chunk(table[name])) for name in used}
     return {**fields, "id": fields["id"].cast(pa.int64())}
 
 

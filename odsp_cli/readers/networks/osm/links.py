@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from odsp_cli.core.arrays import Floats, Mask, Positions
-from odsp_cli.core.arrow import take, to_numpy
+from odsp_cli.core.arrow import take, to_arrow, to_numpy
+from odsp_cli.core.labels import locate
 from odsp_cli.geometry.lines import Lines
 from odsp_cli.readers.networks.osm.extract import Extract, locate_nodes
 
@@ -27,12 +29,9 @@ def split_ways(name: str, extract: Extract, ways: Positions, barriers: Positions
     """Split wherever two of these ways meet, at barriers, and where a node is missing."""
     lists = take(extract.way_nodes, ways)
     way = np.repeat(ways.astype(np.int32), to_numpy(lists.value_lengths()))
-    encoded = pc.dictionary_encode(lists.flatten())
-    order = np.argsort(to_numpy(encoded.dictionary))
-    ids, rank = to_numpy(encoded.dictionary)[order], np.empty(len(order), np.int32)
-    rank[order] = np.arange(len(order))
-    node = rank[to_numpy(encoded.indices)]  # By vertex.
-    del lists, encoded, order, rank
+    ids, node = _number_nodes(to_numpy(lists.flatten()))  # `way` and `node` are by vertex.
+    del lists
+    pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow has freed.
     xy = locate_nodes(name, extract, ids)
 
     repeats = np.append(False, (way[1:] == way[:-1]) & (node[1:] == node[:-1]))[: len(way)]
@@ -44,7 +43,9 @@ def split_ways(name: str, extract: Extract, ways: Positions, barriers: Positions
     on_line = continues | np.roll(continues, 1)
     way, node, continues = way[on_line], node[on_line], continues[on_line]
 
-    is_junction = (np.bincount(node, minlength=len(ids)) > 1) | np.isin(ids, barriers, kind="sort")
+    is_junction = np.bincount(node, minlength=len(ids)) > 1
+    barrier = locate(to_arrow(barriers), to_arrow(ids))
+    is_junction[barrier[barrier >= 0]] = True
     is_end = is_junction[node] | ~continues | ~np.roll(continues, 1)
     first, last = _link_spans(is_end, continues)
     # A link from a junction back to itself would be dropped as a loop, so cut it in three.
@@ -59,6 +60,15 @@ def split_ways(name: str, extract: Extract, ways: Positions, barriers: Positions
     is_node[node[is_end]] = True
     start, end = ids[node[first]], ids[node[last]]
     return WayLinks(way[first].astype(np.int64), start, end, lines, ids[is_node], xy[is_node], is_cut)
+
+
+def _number_nodes(ids: Positions) -> tuple[Positions, NDArray[np.int32]]:
+    """As `np.unique` with its inverse, in half the memory."""
+    order = np.argsort(ids)
+    ids, number = ids[order], np.empty(len(ids), np.int32)
+    is_first = np.append(True, ids[1:] != ids[:-1])[: len(ids)]
+    number[order] = np.cumsum(is_first, dtype=np.int32) - 1
+    return ids[is_first], number
 
 
 def _link_spans(is_end: Mask, continues: Mask) -> tuple[Positions, Positions]:
