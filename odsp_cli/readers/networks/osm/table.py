@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from odsp_cli.core import events, limits
 from odsp_cli.core.arrays import Positions
@@ -42,6 +43,10 @@ class WayTable(Table):
             self._computed[name] if name in self._computed else self._tags.text(self._keys[name], self._way)
             for name in names
         ]
+
+    def _error(self, column: str | None, rows: NDArray[np.integer], complaint: str, remedy: str) -> InputError:
+        """Name each way once, however many links it has."""
+        return super()._error(column, rows[np.unique(self._way[rows], return_index=True)[1]], complaint, remedy)
 
     def require(self, name: str, option: str, offered: Sequence[str] = ()) -> str:
         if (column := self.find(name)) is not None:
