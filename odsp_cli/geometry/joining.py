@@ -164,7 +164,7 @@ def _cut_at_nodes(lines: Lines, steps: Floats, node: Positions, xy: Floats, leve
     stops = np.flatnonzero(node >= 0)
     ends_line = is_last[stops]
     starts = np.flatnonzero(~ends_line)
-    first, last, line = stops[starts], stops[starts + 1], np.cumsum(ends_line)[starts]
+    first, last, line = stops[starts], stops[starts + 1], np.cumsum(ends_line, dtype=np.int64)[starts]
     if len(line) > len(lines.sizes):
         copies = np.ones(len(node), np.int64)
         copies[last[~ends_line[starts + 1]]] = 2

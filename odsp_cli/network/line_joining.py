@@ -1,5 +1,6 @@
 """Make a network of lines that have no node ids."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -64,9 +65,9 @@ def join_features(geometry: LinkGeometry, options: NetworkOptions) -> JoinedLine
     if len(pieces.line) > limits.MAX_LINKS:
         raise InputError(f"{links.name} makes {len(pieces.line):,} links, and the limit is {limits.MAX_LINKS:,}.")
     row, lengths = row[pieces.line], pieces.lines.sums(pieces.steps)
-    totals = np.bincount(row, lengths, len(links))
+    totals = np.bincount(row, lengths, len(links)).astype(np.float64)
     share = np.divide(lengths, totals[row], out=np.ones(len(row)), where=totals[row] > 0)
-    used = np.count_nonzero(np.bincount(row))
+    used = int(np.count_nonzero(np.bincount(row)))
     summary = f"{plural(used, 'line')} joined at {', '.join(rules)}{_describe_unused(parts.kind, used)}"
     return JoinedLines(pieces, row, share, totals, summary)
 
@@ -95,7 +96,7 @@ def _warn_of_gaps(name: str, pieces: Pieces, unjoined: Pieces, crs: CoordinateSy
     unit = 1.0
     if not crs.metres:  # The unit is unknown, so go by the size of the links.
         typical = max(float(np.median(unjoined.lines.sums(unjoined.steps))), 1e-50)
-        unit = min(10 ** np.round(np.log10(typical / _TYPICAL_LINK_METRES)), 1)
+        unit = min(10.0 ** round(math.log10(typical / _TYPICAL_LINK_METRES)), 1.0)
     tolerances = [step * unit for step in _TOLERANCES if step * unit > tolerance]
     if not tolerances:
         return

@@ -42,7 +42,7 @@ def gaps_to_neighbours(lines: Lines, tail: Any, head: Any) -> EndGaps:
 
     def total(points: Floats) -> Floats:
         gap = np.minimum(*(np.hypot(*(points - ends[neighbour]).T) for ends in (first, last)))
-        return np.bincount(np.tile(rows, 2), gap * found, len(tail))
+        return np.bincount(np.tile(rows, 2), gap * found, len(tail)).astype(np.float64)
 
     own, swapped = np.concatenate([first[rows], last[rows]]), np.concatenate([last[rows], first[rows]])
     return EndGaps(total(own), total(swapped), np.bincount(np.tile(rows, 2), found, len(tail)) > 0)
@@ -57,7 +57,7 @@ def typical_span(lines: Lines) -> float:
 def _gaps_to_nodes(lines: Lines, start: Floats, end: Floats) -> EndGaps:
     first, last = lines.ends()
     gaps = [np.hypot(*(line - node).T) for line, node in ((first, start), (last, end), (last, start), (first, end))]
-    return EndGaps(np.nansum(gaps[:2], axis=0), np.nansum(gaps[2:], axis=0), ~np.isnan(gaps[:2]).all(axis=0))
+    return EndGaps(np.nansum(gaps[:2], axis=0), np.nansum(gaps[2:], axis=0), ~(np.isnan(gaps[0]) & np.isnan(gaps[1])))
 
 
 @dataclass(eq=False)

@@ -39,7 +39,7 @@ class _GeometryEncoder:
             if kind == "GeometryCollection" and "geometries" in item:
                 parts = list(filter(None, item["geometries"]))
                 return struct.pack("<BII", 1, _COLLECTION, len(parts)) + b"".join(parts)
-        except (TypeError, LookupError, OverflowError, struct.error):
+        except (TypeError, ValueError, LookupError, OverflowError, struct.error):
             return _UNREADABLE
         return item
 
@@ -58,9 +58,7 @@ class _GeometryEncoder:
         self.vertices += len(points)
         if self.vertices > limits.MAX_VERTICES:
             raise InputError(f"{self._name} has more than the limit of {limits.MAX_VERTICES:,} vertices.")
-        numbers = list(chain.from_iterable(points))
-        if len(numbers) != 2 * len(points):
-            numbers = [number for point in points for number in (point[0], point[1])]
+        numbers = [float(number) for x, y, *_ in points for number in (x, y)]
         if numbers:
             self.beyond_degrees += len(points) * (
                 max(map(abs, numbers[::2])) > 360 or max(map(abs, numbers[1::2])) > 90

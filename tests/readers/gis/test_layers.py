@@ -180,7 +180,7 @@ def collection(coordinates, **members):
 def test_geojson_is_longitude_and_latitude_unless_it_cannot_be(write):
     long_line = write("a.json", collection([[10, 50, 300], [12, 50]]))
     assert arcs(long_line, where="id == 'w1'")[0][2] == pytest.approx(Geod(ellps="WGS84").inv(10, 50, 12, 50)[2])
-    assert arcs(write("b.json", collection([[0, 0], [3000, 4000]])))[0][2] == 5000
+    assert arcs(write("b.json", collection([[0, 0], ["3000", 4000]])))[0][2] == 5000
 
 
 def test_a_crs_that_is_a_link_is_read_from_its_address_alone(write):
