@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 from odsp_cli.core.arrays import INF, Floats, Mask, Positions
 from odsp_cli.core.arrow import take, to_numpy
 from odsp_cli.geometry.crs import CoordinateSystem
+from odsp_cli.geometry.ellipsoid import EARTH_RADIUS, unit_vectors
 from odsp_cli.geometry.lines import Lines
 from odsp_cli.network.coordinates import Nodes
 from odsp_cli.zones.segment_index import Hits, SegmentIndex
 
-EARTH_RADIUS = 6_371_008.8  # The mean radius, in metres.
 # A point that is this close to the end of its link is at the node. It may have missed only by being projected.
 _AT_NODE_METRES = 0.005
 _AT_NODE_FRACTION = 1e-9
@@ -51,7 +51,7 @@ class NodeFinder:
 
         self._xy, self._crs, self._nodes = xy, crs, nodes
         self._on_sphere = crs.lonlat and crs.simple_distances
-        self._project = _unit_vectors if self._on_sphere else crs.local_plane(xy)
+        self._project = unit_vectors if self._on_sphere else crs.local_plane(xy)
         self._tree = KDTree(self._project(xy[nodes]), balanced_tree=False)
 
     def nearest(self, xy: Floats) -> Snaps:
@@ -62,12 +62,6 @@ class NodeFinder:
         elif self._crs.metres:
             distance = self._crs.distances(xy, self._xy[node])
         return Snaps(distance, self._xy[node], node, np.full(len(xy), -1), np.zeros(len(xy)))
-
-
-def _unit_vectors(lonlat: Floats) -> Floats:
-    """Points on the unit sphere, where the nearest by straight line is also the nearest by great circle."""
-    lon, lat = np.radians(lonlat).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 class LinkShapes(NamedTuple):
