@@ -1,4 +1,4 @@
-"""Write lines and their properties as a GeoJSON FeatureCollection, with one feature per line of text."""
+"""Write geometries and their properties as a GeoJSON FeatureCollection, with one feature per line of text."""
 
 import json
 import math
@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from odsp_cli.writers.files import Target
 from odsp_cli.writers.sinks import text_output
@@ -14,19 +13,23 @@ from odsp_cli.writers.sinks import text_output
 _MAX_EXACT_INTEGER = 2**53
 
 
-def write_geojson(target: Target, features: Iterable[tuple[ArrayLike, Mapping[str, Any]]]) -> None:
-    """Each feature is an n × 2 array of longitude and latitude, and its properties. Non-finite points are skipped."""
+def write_geojson(target: Target, features: Iterable[tuple[Any, Mapping[str, Any]]]) -> None:
+    """Each feature is a geometry and its properties.
+
+    A geometry is a GeoJSON object, None, or a line's n × 2 longitudes and latitudes, less any that are not finite.
+    """
     with text_output(target) as sink:
         opening, separator = b'{"type":"FeatureCollection","features":[', b"\n"
-        for points, properties in features:
-            feature = {"type": "Feature", "properties": _json_value(properties), "geometry": _line_string(points)}
+        for shape, properties in features:
+            geometry = shape if shape is None or isinstance(shape, dict) else _line_string(shape)
+            feature = {"type": "Feature", "properties": _json_value(properties), "geometry": geometry}
             text = json.dumps(feature, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
             sink.write(opening + separator + text.encode("utf-8", "replace"))
             opening, separator = b"", b",\n"
         sink.write(opening + b"\n]}\n")
 
 
-def _line_string(points: ArrayLike) -> dict[str, Any] | None:
+def _line_string(points: Any) -> dict[str, Any] | None:
     """A single point becomes a zero-length line, so that a GIS sees only one geometry type."""
     coordinates = np.asarray(points, np.float64).reshape(-1, 2)
     known = coordinates[np.isfinite(coordinates).all(axis=1)].tolist()
