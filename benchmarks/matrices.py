@@ -20,15 +20,13 @@ from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
 
-# Numba imports most of itself only when it first loads a kernel, so one is loaded here.
+# The libraries alone, with the same savings at start and exit as the command makes.
 _IMPORTS = """
 import gc, os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 gc.disable()
 import click, numba, numpy, pyarrow.compute, pyarrow.csv, pyarrow.parquet, rich.console, rich.progress, rich.table
-from numba.core.registry import cpu_target
-cpu_target.target_context.refresh()
-os._exit(0)
+gc.freeze()
 """
 
 

@@ -37,5 +37,7 @@ def diff(
     marker = None if unreachable is None else str(unreachable)
     file_options = FileOptions(encoding=encoding, decimal_mark=decimal_mark)
     return Difference(
-        lambda: compare(before, after, names, tolerance, marker, file_options), matrix_paths(before, after)
+        lambda: compare(before, after, names, tolerance, marker, file_options),
+        matrix_paths(before, after),
+        file_options,
     )

@@ -7,6 +7,7 @@ import click
 import odsp_cli
 from odsp_cli.cli import options
 from odsp_cli.cli.command import Command, InputPath, Topic, forget_stdout, option
+from odsp_cli.errors import UsageError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -28,6 +29,8 @@ _OUTPUT = Topic(
     "Output",
     options.output_option("The changed pairs, as .csv, .parquet or .xlsx. Default: stdout."),
     options.output_file("--plot", help="Draw the changes: .png, .svg or .pdf."),
+    options.input_file("--zones", help="The zones' polygons or points, so that --plot maps the change by zone."),
+    option("--id-col", metavar="COLUMN", help="The column of labels in --zones. Default: the one that matches best."),
     option("--exit-code", is_flag=True, help="Exit with 1 if the matrices differ."),
 )
 _FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
@@ -39,7 +42,7 @@ _READING = options.READING.only("encoding", "decimal_mark")
     short_help="List the pairs whose cost changed between two matrices.",
     examples=[
         "odsp diff before.parquet after.parquet -o changes.csv",
-        "odsp diff a.omx b.omx --matrix IVT --plot c.png",
+        "odsp diff a.omx b.omx --matrix IVT --plot c.png --zones zones.gpkg",
     ],
 )
 @click.argument("before", type=InputPath())
@@ -62,7 +65,11 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
     from odsp_cli.writers.plots import check_plot
     from odsp_cli.writers.tables import table_options
 
-    target, inputs = data_target(output), matrix_paths(before, after)
+    if given["zones"] and plot is None:
+        raise UsageError("--zones is for the map, so it needs --plot FILE.")
+    if given["id_col"] and not given["zones"]:
+        raise UsageError("--id-col names a column of --zones. Give that too.")
+    target, inputs = data_target(output), matrix_paths(before, after, given["zones"])
     table_options(target, OutputOptions(**_FORMATTING.pick(given)))
     check_changes_output(target, inputs)
     if plot is not None:
@@ -71,7 +78,7 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
         difference = odsp_cli.diff(before, after, **_COMPARING.pick(given), **_READING.pick(given))
         fails, preview = given["exit_code"] and difference.differs, wants_preview(output)
         if plot:
-            difference.plot(plot)
+            difference.plot(plot, zones=given["zones"], id_col=given["id_col"])
         try:
             if not preview:
                 difference.write(target, **_FORMATTING.pick(given))

@@ -9,19 +9,28 @@ from odsp_cli.comparison.summary import ChangeSummary, figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from odsp_cli.comparison.places import ZonePlaces
+
 _BETTER, _WORSE = "#0b6bcb", "#d9531e"
 _BINS, _ZONES = 40, 12
 
 
-def draw_changes(summary: ChangeSummary) -> "Figure":
+def draw_changes(summary: ChangeSummary, places: "ZonePlaces | None" = None, id_col: str | None = None) -> "Figure":
     from matplotlib.figure import Figure
 
-    picture = Figure(figsize=(10, 4.4), layout="constrained")
+    picture = Figure(figsize=(10, 4.4) if places is None else (12, 7), layout="constrained")
     before, after = (_short(side.name, 40) for side in summary.comparison.sides)
     counts = ", ".join(f"{count:,} {kind.title.lower()}" for kind, count in summary.counts.items())
     title = f"{before} to {after}\nOf {summary.comparison.compared:,} pairs: {counts}"
     picture.suptitle(title, fontsize=11, parse_math=False)
-    sizes, zones = picture.subplots(1, 2)
+    if places is None:
+        sizes, zones = picture.subplots(1, 2)
+    else:
+        from odsp_cli.comparison.zone_map import draw_zone_map
+
+        panels = picture.subplot_mosaic("ms;mz", width_ratios=[3, 2])
+        sizes, zones = panels["s"], panels["z"]
+        draw_zone_map(panels["m"], summary, places, id_col, (_BETTER, _WORSE))
     _draw_sizes(sizes, summary)
     _draw_zones(zones, summary)
     for axes in (sizes, zones):

@@ -13,6 +13,8 @@ from odsp_cli.comparison.plot import draw_changes
 from odsp_cli.comparison.summary import ChangeSummary
 from odsp_cli.core import events
 from odsp_cli.errors import OutputError
+from odsp_cli.readers.matrices.read import matrix_paths
+from odsp_cli.readers.options import FileOptions
 from odsp_cli.writers.files import check_output
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.plots import check_plot, save_plot
@@ -25,7 +27,8 @@ if TYPE_CHECKING:
 class Difference:
     """The pairs whose cost differs between two matrices."""
 
-    def __init__(self, compare: Callable[[], Comparison], inputs: list[Path]) -> None:
+    def __init__(self, compare: Callable[[], Comparison], inputs: list[Path], file_options: FileOptions) -> None:
+        self._file_options = file_options
         self._warnings: list[str] = []
         with events.recording(self._warnings):
             self._comparison = compare()
@@ -75,14 +78,27 @@ class Difference:
         check_changes_output(path, self._inputs)
         write_tables(path, *self._comparison.tables(), OutputOptions(decimals=decimals, raw_labels=raw_labels))
 
-    def plot(self, path: str | PathLike[str]) -> None:
-        """Draw the sizes of the changes, and the zones most affected.
+    def plot(
+        self,
+        path: str | PathLike[str],
+        *,
+        zones: "str | PathLike[str] | pd.DataFrame | pa.Table | None" = None,
+        id_col: str | None = None,
+    ) -> None:
+        """Draw the sizes of the changes, the zones most affected and, given their places, a map of the zones.
 
         Args:
             path: A `.png`, `.svg` or `.pdf` file.
+            zones: The zones' polygons or points: a GIS layer, or a table with WKT or with x and y.
+            id_col: The zone lists' column of labels. Default: detected.
         """
-        check_plot(path, self._inputs)
-        save_plot(draw_changes(self._summary), path)
+        check_plot(path, [*self._inputs, *matrix_paths(zones)])
+        places = None
+        if zones is not None:
+            from odsp_cli.comparison.places import read_places
+
+            places = read_places(zones, self._file_options)
+        save_plot(draw_changes(self._summary, places, id_col), path)
 
     def __repr__(self) -> str:
         return f"<odsp Difference: {self._comparison.changed:,} of {self._comparison.compared:,} pairs changed>"

@@ -48,16 +48,24 @@ class ChangeSummary:
         self.lowest = self.highest = 0.0
         origins, destinations = comparison.origins.labels, comparison.destinations.labels
         zones = {label: at for at, label in enumerate(dict.fromkeys([*origins, *destinations]))}
-        self._zones, self._as_zone = list(zones), np.array([zones[label] for label in destinations], np.int64)
+        self.zones, self._as_zone = list(zones), np.array([zones[label] for label in destinations], np.int64)
         self._by_zone = np.zeros((4, len(zones)))
         for changes in comparison.changes():
             self._add(changes, changes.change)
+
+    @property
+    def net_by_zone(self) -> Floats:
+        return np.asarray(self._by_zone[2])
+
+    @property
+    def cut_or_joined_by_zone(self) -> Floats:
+        return np.asarray(self._by_zone[1])
 
     def most_affected(self, count: int) -> list[ZoneChange]:
         """Those that lost or gained the most paths, and then those whose costs moved the most."""
         pairs, cut_or_joined, net, gross = self._by_zone
         return [
-            ZoneChange(self._zones[at], int(pairs[at]), int(cut_or_joined[at]), float(net[at]), float(gross[at]))
+            ZoneChange(self.zones[at], int(pairs[at]), int(cut_or_joined[at]), float(net[at]), float(gross[at]))
             for at in np.lexsort((-gross, -cut_or_joined))[:count]
             if pairs[at]
         ]

@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.errors import UsageError
-from odsp_cli.writers.blocks import Block, MatrixHeader
+from odsp_cli.writers.blocks import Block, MatrixHeader, RowBlock
 from odsp_cli.writers.cells import as_rows, binary_values, float_type, long_pairs
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.sinks import Sink
 
+_BUFFER_BYTES = 1 << 20
 _CELLS_PER_GROUP = 1 << 18
 _MAX_DICTIONARY_SIZE = 1 << 15  # A larger dictionary misses the processor's cache, and saves little space.
 _FOOTER_BYTES = 1000  # Metadata that Arrow holds in memory per column per row group, until the file is closed.
@@ -52,13 +53,26 @@ class RowGroupWriter:
 class _LongWriter(RowGroupWriter):
     def __init__(self, writer: pq.ParquetWriter, header: MatrixHeader, options: OutputOptions) -> None:
         super().__init__(writer)
-        self._header, self._options = header, options
+        self._header, self._options, self._destinations = header, options, header.destinations
 
     def encode(self, block: Block) -> pa.Table:
-        pairs = long_pairs(block, self._options)
-        columns = [_labels(self._header.origins, pairs.origin), _labels(self._header.destinations, pairs.destination)]
-        columns += [_numbers(layer, self._options) for layer in binary_values(pairs.values, self._options)]
+        origins, destinations, _ = self._header
+        if isinstance(block, RowBlock) and pa.types.is_integer(origins.type) and not self._options.drops_unreachable:
+            layers, rows, width = block.values.shape
+            values = block.values.reshape(layers, rows * width)
+            columns = [to_arrow(np.repeat(to_numpy(origins.slice(block.first, rows)), width)), self._repeated(rows)]
+        else:
+            origin, destination, values = long_pairs(block, self._options)
+            columns = [_labels(origins, origin), _labels(destinations, destination)]
+        columns += [_numbers(layer, self._options) for layer in binary_values(values, self._options)]
         return pa.Table.from_arrays(columns, schema=self._writer.schema)
+
+    def _repeated(self, rows: int) -> pa.Array:
+        """The column of destinations for this many whole rows. Every block can share it."""
+        column, length = self._destinations, rows * len(self._header.destinations)
+        if len(column) < length:
+            self._destinations = column = to_arrow(np.tile(to_numpy(self._header.destinations), rows))
+        return column.slice(0, length)
 
 
 class _WideWriter:
@@ -111,7 +125,9 @@ def wide_memory(rows: int, columns: int) -> int:
 @contextmanager
 def parquet_file(file: IO[bytes], schema: pa.Schema, **options: Any) -> Iterator[pq.ParquetWriter]:
     sink = Sink(file)
-    with sink.finishing(pq.ParquetWriter(pa.PythonFile(sink, mode="w"), schema, **options)) as writer:
+    # Arrow writes page by page, and without a buffer each write would wait for the interpreter's lock.
+    stream = pa.BufferedOutputStream(pa.PythonFile(sink, mode="w"), _BUFFER_BYTES)
+    with sink.finishing(stream), sink.finishing(pq.ParquetWriter(stream, schema, **options)) as writer:
         yield writer
 
 
