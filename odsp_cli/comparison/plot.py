@@ -19,7 +19,7 @@ def draw_changes(summary: ChangeSummary, places: "ZonePlaces | None" = None, id_
     from matplotlib.figure import Figure
 
     picture = Figure(figsize=(10, 4.4) if places is None else (12, 7), layout="constrained")
-    before, after = (_short(side.name, 40) for side in summary.comparison.sides)
+    before, after = (_short(side.name[::-1], 40)[::-1] for side in summary.comparison.sides)  # A path keeps its end.
     counts = ", ".join(f"{count:,} {kind.title.lower()}" for kind, count in summary.counts.items())
     title = f"{before} to {after}\nOf {summary.comparison.compared:,} pairs: {counts}"
     picture.suptitle(title, fontsize=11, parse_math=False)
