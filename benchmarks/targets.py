@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from benchmarks import commands, methods, modelling, models, peers, reading, scale
+from benchmarks import access, commands, gis, methods, modelling, models, osm, peers, reading, scale, snapping
 from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
 from benchmarks.release import against_release
 from benchmarks.results import Metric, markdown
@@ -37,6 +37,14 @@ GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "growth": reading.growth,
     "models": models.model_files,
     "matsim": models.matsim,
+    "layer": gis.large_layer,
+    "geopandas": gis.against_geopandas,
+    "snapping": snapping.snapping,
+    "osm": osm.against_osrm,
+    "osm-tiled": osm.tiled,
+    "osm-agreement": osm.agreement,
+    "access": access.access,
+    "pandana": access.against_pandana,
     "check": reading.check,
     "diff": commands.diff,
     "start": commands.start_up,

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from odsp_cli.errors import InputError, OdspError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from odsp_cli.accessibility.result import Accessibility
+    from odsp_cli.api.access import access
     from odsp_cli.api.assign import assign
     from odsp_cli.api.check import check
     from odsp_cli.api.diff import diff
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 
 __all__ = [
+    "Accessibility",
     "Assignment",
     "Diagnosis",
     "Difference",
@@ -36,6 +39,7 @@ __all__ = [
     "OutputError",
     "Routes",
     "UsageError",
+    "access",
     "assign",
     "check",
     "diff",
@@ -47,12 +51,14 @@ __all__ = [
 
 # Loaded on first use, so that `odsp --help` starts without numba and pyarrow.
 _MODULES = {
+    "Accessibility": "accessibility.result",
     "Assignment": "assignment.result",
     "Diagnosis": "diagnostics.result",
     "Difference": "comparison.result",
     "Matrix": "skims.result",
     "Network": "network.model",
     "Routes": "routes.result",
+    "access": "api.access",
     "assign": "api.assign",
     "check": "api.check",
     "diff": "api.diff",

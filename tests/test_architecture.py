@@ -21,7 +21,7 @@ LAYERS = [
     {"network"},
     {"zones", "comparison", "generate"},
     {"prepared", "skims", "diagnostics"},
-    {"assignment", "routes"},
+    {"accessibility", "assignment", "routes"},
     {"api"},
     {"bench"},
     {"cli"},

@@ -3,6 +3,7 @@
 import click
 
 from odsp_cli import __version__
+from odsp_cli.cli.access import access
 from odsp_cli.cli.assign import assign
 from odsp_cli.cli.bench import bench
 from odsp_cli.cli.check import check
@@ -16,7 +17,7 @@ from odsp_cli.cli.solve import solve
 
 @click.group(
     cls=Group,
-    commands=[solve, route, assign, check, prepare, diff, bench, generate],
+    commands=[solve, route, assign, access, check, prepare, diff, bench, generate],
     context_settings={"help_option_names": ["-h", "--help"]},
     examples=["odsp solve network.graphml --origins o.csv --dest d.csv", "odsp solve -h"],
 )

@@ -49,9 +49,13 @@ def show_routes(routes: Routes, output_options: OutputOptions) -> None:
 
 
 def show_flows(flows: pa.Table, output_options: OutputOptions) -> None:
-    headings, rows = _first_rows([flows], _MAX_ROWS)
-    what = f"The first {len(rows)} of {len(flows):,} rows" if len(rows) < len(flows) else plural(len(rows), "row")
-    _show_rows(headings, rows, output_options, what, "flows.csv")
+    show_table(flows, output_options, "flows.csv")
+
+
+def show_table(table: pa.Table, output_options: OutputOptions, file: str, labels: int = 2) -> None:
+    headings, rows = _first_rows([table], _MAX_ROWS)
+    what = f"The first {len(rows)} of {len(table):,} rows" if len(rows) < len(table) else plural(len(rows), "row")
+    _show_rows(headings, rows, output_options, what, file, labels)
 
 
 def _first_rows(tables: Iterable[pa.Table], count: int) -> tuple[list[str], list[list[Any]]]:
@@ -62,10 +66,15 @@ def _first_rows(tables: Iterable[pa.Table], count: int) -> tuple[list[str], list
 
 
 def _show_rows(
-    headings: Sequence[str], rows: Sequence[Sequence[object]], output_options: OutputOptions, what: str, file: str
+    headings: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    output_options: OutputOptions,
+    what: str,
+    file: str,
+    labels: int = 2,
 ) -> None:
     console = new_console(stderr=False)
-    if hidden := len(headings) - _print_fitting(console, headings, rows, output_options, 2):
+    if hidden := len(headings) - _print_fitting(console, headings, rows, output_options, labels):
         what += f"; {plural(hidden, 'column')} did not fit"
     console.print(plain(f"{what}. Save them all with -o {file}\n", "dim"))
 

@@ -26,7 +26,7 @@ from odsp_cli.network.options import NetworkOptions
 from odsp_cli.network.turns import UnfilteredArcs, build_turns
 from odsp_cli.network.weight import default_weight, describe_default_weight, warn_of_disguised_closures
 from odsp_cli.network.zones import Centroids, Zones
-from odsp_cli.readers.networks.source import NetworkTables, ZoneKind
+from odsp_cli.readers.networks.source import OSM_CREDIT, NetworkTables, ZoneKind
 from odsp_cli.readers.options import FileOptions
 
 
@@ -94,6 +94,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         summary_lines={title: text for title, text in summary_lines.items() if text},
         left_out=left_out,
         files=(*source.files, *input_paths(options.nodes, options.turns, options.attributes)),
+        credit=source.credit or (OSM_CREDIT if source.links.has("osmid") else ""),
         zone_kind=zone_kind,
         snap=source.snap,
         delay_defaults=source.delay_defaults,

@@ -42,6 +42,7 @@ class NetworkData:
     summary_lines: Mapping[str, str]  # For display: the text under each title.
     left_out: Mapping[Exclusion, int]
     files: tuple[Path, ...]
+    credit: str = ""  # For maps.
     zone_kind: ZoneKind = ZoneKind.NODES
     snap: str = "node"  # The default of --snap.
     delay_defaults: Mapping[str, str] = field(default_factory=dict)  # See NetworkTables.

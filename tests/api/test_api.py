@@ -27,8 +27,19 @@ def network():
 
 def test_the_public_names():
     errors = ["InputError", "OdspError", "OutputError", "UsageError"]
-    classes = ["Diagnosis", "Difference", "Matrix", "Network", "Routes"]
-    assert set(odsp.__all__) == {*errors, *classes, "check", "diff", "prepare", "read_network", "route", "solve"}
+    classes = ["Accessibility", "Assignment", "Diagnosis", "Difference", "Matrix", "Network", "Routes"]
+    assert set(odsp.__all__) == {
+        *errors,
+        *classes,
+        "access",
+        "assign",
+        "check",
+        "diff",
+        "prepare",
+        "read_network",
+        "route",
+        "solve",
+    }
     assert all(issubclass(getattr(odsp, name), odsp.OdspError) for name in errors)
     members = {
         kind: [name for name in dir(kind) if name[0] != "_"] for kind in (odsp.Network, odsp.Matrix, odsp.Routes)

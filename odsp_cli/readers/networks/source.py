@@ -21,6 +21,7 @@ from odsp_cli.readers.options import FileOptions
 from odsp_cli.readers.tables.read import content_table, is_folder
 from odsp_cli.readers.tables.table import Table
 
+OSM_CREDIT = "© OpenStreetMap contributors"
 GEOMETRY_LENGTH = "geom_length"  # The column that odsp adds to links that have shapes.
 
 
@@ -97,6 +98,7 @@ class NetworkTables:
     nodes: Table | None = None
     files: tuple[Path, ...] = ()
     summary_lines: Mapping[str, str] = field(default_factory=dict)  # The reader's own lines, by title.
+    credit: str = ""  # What a map of the data must say of its source.
     descriptions: tuple[str, ...] = ()  # Columns that routes and flows show beside the link's id.
 
     ends: tuple[str, str] | None = None  # The from-node and to-node columns, if the format defines them.

@@ -1,0 +1,1 @@
+"""`odsp access`: what each origin can reach."""
