@@ -71,6 +71,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         "Read as": _describe_format(source, layout),
         "Mode": mode_summary,
         **source.summary_lines,
+        **({"Restrictions": ""} if options.no_turn_restrictions else {}),
         "Levels": level_summary,
         "Coordinates": crs_summary,
         "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction_summary,

@@ -166,7 +166,16 @@ def test_results_keep_the_zones_own_polygons(odsp, write, examples):
     squares = [shapely.box(x, 6_672_300, x + 200, 6_672_500) for x in (385_500, 386_000)]
     zones = geopandas.GeoDataFrame({"zone": ["west", "east"], "jobs": [3, 4]}, geometry=squares, crs=3067)
     zones.to_file("zones.gpkg")
-    arguments = ["access", examples / "helsinki.osm.pbf", "--zones", "zones.gpkg", "--opportunities", "jobs", "--within", 1]
+    arguments = [
+        "access",
+        examples / "helsinki.osm.pbf",
+        "--zones",
+        "zones.gpkg",
+        "--opportunities",
+        "jobs",
+        "--within",
+        1,
+    ]
     for name in ("a.gpkg", "a.geojson"):
         assert odsp(*arguments, "-o", name, "--plot", "a.png").status == 0
         written = geopandas.read_file(name)
