@@ -30,14 +30,19 @@ class Placement(NamedTuple):
 
 
 def read_zone_list(network: NetworkData, source: Any, options: ZoneOptions) -> ZoneList:
-    nodes, own = network.nodes, network.zones
+    nodes, own = network.nodes, _own_zones(network)
     ids = NetworkIds(lambda ids: locate(ids, nodes.labels) >= 0, made_up=nodes.from_geometry)
     if own and network.zone_kind is ZoneKind.SEPARATE:
-        ids = ids._replace(is_zone=lambda ids: locate(ids, own[0].labels) >= 0)
+        ids = ids._replace(is_zone=lambda ids: locate(ids, own.labels) >= 0)
     listed = read_zones(source, options.file_options, options.id_col, options.node_col, ids, options.value_columns)
     if len(listed.xy) and lists_visum_zones(listed.table) and nodes.xy is None:
         raise InputError(f"{listed.table.name} lists Visum's zones. {WHOLE_MODEL_HINT}")
     return listed
+
+
+def _own_zones(network: NetworkData) -> Zones | None:
+    """The zones that a list's ids may name: the model's own, even where others were prepared."""
+    return network.replaced_zones or (network.zones[0] if network.zones else None)
 
 
 def place_lists(network: NetworkData, lists: Sequence[ZoneList | None], options: ZoneOptions) -> Placement:
@@ -66,8 +71,7 @@ def place_lists(network: NetworkData, lists: Sequence[ZoneList | None], options:
 
 
 def _zones_by_id(network: NetworkData, listed: ZoneList) -> Zones:
-    if network.zones and listed.zones is not None:
-        own = network.zones[0]
+    if (own := _own_zones(network)) and listed.zones is not None:
         return own.subset(locate(listed.zones, own.labels))._replace(labels=listed.labels)
     nodes = locate(listed.nodes, network.nodes.labels)
     if listed.has_bare_ids:

@@ -98,7 +98,7 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, prefer_zones: b
             pairs = _pairs_of_zones(network, listed, placement.zones, zone_options.has_zones)
             summary_lines["Pairs"] = f"{len(listed.table):,} from {listed.table.name}, as zones"
     origins, destinations = placement.zones
-    _check_point_options(origins, destinations, zone_options, placement.crs is not None)
+    _check_point_options(network, origins, destinations, zone_options, placement.crs is not None)
 
     # A path never passes through a point on a link, so it needs no blocking, even where it falls on a node.
     at_nodes = [zones.node[zones.node >= 0] for zones in placement.zones if zones.on_links is None]
@@ -118,7 +118,7 @@ def read_optional_od_set(network: NetworkData, zone_options: ZoneOptions) -> ODS
     if zone_options.block_centroids and not len(network.centroids.declared):
         raise UsageError(f"{network.name} declares no centroids, so --block-centroids needs --origins to name them.")
     no_zones, blocked = Zones.at(network.nodes, NO_NODES), network.blocked_nodes(zone_options.block_centroids, NO_NODES)
-    _check_point_options(no_zones, no_zones, zone_options, newly_snapped=False)
+    _check_point_options(network, no_zones, no_zones, zone_options, newly_snapped=False)
     summary_lines = {
         "Zones": "none declared or given",
         "Centroids": describe_blocking(network, blocked, zone_options.block_centroids),
@@ -141,7 +141,9 @@ class _CommandLineTable(Table):
         return f"{column} {quote(self.text(str(column))[row].as_py() or '')}"
 
 
-def _check_point_options(origins: Zones, destinations: Zones, options: ZoneOptions, newly_snapped: bool) -> None:
+def _check_point_options(
+    network: NetworkData, origins: Zones, destinations: Zones, options: ZoneOptions, newly_snapped: bool
+) -> None:
     """Report options about points that can do nothing, or that a prepared network's points break."""
     prepared = [zones for zones in (origins, destinations) if zones.snap is not None]
     if options.max_snap is not None and not prepared:
@@ -154,6 +156,12 @@ def _check_point_options(origins: Zones, destinations: Zones, options: ZoneOptio
             raise UsageError(f"The prepared zones were not snapped as --snap {options.snap} asks. {again}")
         unused = {"--snap-where": options.snap_where, "--zones-crs": options.zones_crs}
         unused["--snap"] = "link" if options.snap == "link" and not prepared else None
+        if network.centroids.prepared:  # It refuses any --snap-where but its own, which may be repeated.
+            network.attributes.takes_points(unused.pop("--snap-where"))
+        if options.for_later_points or (network.centroids.prepared and options.snap == network.snap):
+            del unused["--snap"]
+        if options.for_later_points:
+            unused.pop("--snap-where", None)
         why = f"the prepared zones are snapped already. {again}" if prepared else "no zone list has coordinates."
         for option in (option for option, value in unused.items() if value is not None):
             events.warn(f"{option} changes nothing: {why}")
@@ -211,6 +219,8 @@ def _read_zones(network: NetworkData, zone_options: ZoneOptions, summary_lines: 
         raise UsageError(f"{network.name} declares no zones. List them with --origins, or give --pairs.")
     sources = {"Origins": zone_options.origins, "Destinations": zone_options.destinations}
     lists = [None if source is None else read_zone_list(network, source, zone_options) for source in sources.values()]
+    for warning in network.zone_warnings if zone_options.origins is None else ():
+        events.warn(warning)
     placement = place_lists(network, lists, zone_options)
     origins, destinations = placement.zones
     own = [

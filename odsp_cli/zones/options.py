@@ -27,6 +27,7 @@ class ZoneOptions:
     snap_where: str | None = None
     unsnapped: str = "error"
     value_columns: tuple[str, ...] = ()  # The lists' columns of amounts, which are never labels or ids.
+    for_later_points: bool = False  # `prepare` stores --snap and --snap-where, so they need no points now.
 
     def __post_init__(self) -> None:
         require_non_negative("--max-snap", self.max_snap, finite=False)
