@@ -27,7 +27,7 @@ class Measure(NamedTuple):
     @property
     def description(self) -> str:
         phrases = {
-            "within": "within {}",
+            "within": "within a cost of {}",
             "linear": "weighted by 1 - cost / {}",
             "exponential": "weighted by exp(-{} * cost)",
         }

@@ -24,7 +24,7 @@ def draw_access(plan: AccessPlan, name: str, values: Floats, shapes: np.ndarray,
         xy = xy[plan.opportunities[:, 0] > 0]
         if od.destinations is not od.origins and 0 < len(xy) <= _MAX_MARKED and np.isfinite(xy).any():
             style = {"marker": "^", "markersize": 7, "color": "#d7402b", "markeredgecolor": "white"}
-            base.key([base.points(xy, zorder=4, label=f"{len(xy):,}", **style)], "Destinations", 0.6)
+            base.key([base.points(xy, zorder=4, label=plural(len(xy), "place"), **style)], "Destinations", 0.6)
     detail = f"{short_name(network.name)}: {plural(len(values), 'origin')}, by {network.options['weight']}"
     base.titles(_title(plan), detail)
     return base.figure

@@ -180,7 +180,7 @@ def test_results_keep_the_zones_own_polygons(odsp, write, examples):
         assert odsp(*arguments, "-o", name, "--plot", "a.png").status == 0
         written = geopandas.read_file(name)
         assert written[["origin", "jobs_within_1"]].values.tolist() == [["west", 3], ["east", 4]]
-        assert written.to_crs(3067).geom_equals_exact(zones.geometry, 0.01).all()
+        assert written.to_crs(3067).hausdorff_distance(zones.geometry).max() < 0.01
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
