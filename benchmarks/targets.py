@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from benchmarks import access, commands, gis, methods, modelling, models, osm, peers, reading, scale, snapping
+from benchmarks import access, commands, gis, matrices, methods, modelling, models, osm, peers, reading, scale, snapping
 from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
 from benchmarks.release import against_release
 from benchmarks.results import Metric, markdown
@@ -47,6 +47,9 @@ GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "pandana": access.against_pandana,
     "check": reading.check,
     "diff": commands.diff,
+    "diff-memory": matrices.diff_memory,
+    "append": matrices.append,
+    "parquet": matrices.to_parquet,
     "start": commands.start_up,
     "bench": commands.default_bench,
 }
