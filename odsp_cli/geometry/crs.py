@@ -71,6 +71,11 @@ class CoordinateSystem:
         crs = _parse(self.definition)
         return "an unnamed system" if crs is None or crs.name == "unknown" else crs.name
 
+    @property
+    def wkt(self) -> str | None:
+        """The system as a file should state it. None for a plane."""
+        return str(_parse(self.definition or "EPSG:4326").to_wkt()) if self.on_earth else None
+
     def contains(self, xy: Floats) -> Mask:
         """Which points are possible in this system."""
         degrees = self._degrees(xy) if self.metres else xy

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsp_cli.core.arrays import Floats
+from odsp_cli.core.arrays import Floats, pair_keys
 from odsp_cli.core.arrow import text_scalar, to_arrow
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
@@ -49,7 +49,7 @@ def separate_levels(source: NetworkTables, layout: LinkLayout) -> tuple[LinkLayo
     """
     links = source.links
     try:
-        levels = None if source.ends_from_lines else read_levels(links)
+        levels = None if source.ends else read_levels(links)  # A graph may list an edge either way round.
     except InputError:
         return layout, ""
     level = np.empty(0) if levels is None else np.append(levels.first, levels.second)
@@ -60,6 +60,9 @@ def separate_levels(source: NetworkTables, layout: LinkLayout) -> tuple[LinkLayo
     np.minimum.at(lowest, node, level)
     if not (above := level > lowest[node]).any():
         return layout, ""
+    towards = pair_keys(node, np.concatenate(ends[::-1]))
+    if np.isin(towards[above], towards[~above]).mean() > 0.5:  # Each reverse row has a copy of the levels, unswapped.
+        return layout, f"not used, as the two rows of a street disagree on them, {levels.description}"
     ids = pa.concat_arrays([layout.tail, layout.head]).cast(pa.string())
     marked = pc.binary_join_element_wise(ids, to_arrow(level.astype(np.int64)).cast(pa.string()), text_scalar("@"))
     ids = pc.if_else(to_arrow(above), marked, ids)

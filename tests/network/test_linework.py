@@ -150,6 +150,12 @@ def test_heights_do_not_part_links_that_share_a_node_id(write):
     assert arcs(links) == [(1, 2, 1), (2, 3, 1)]
 
 
+def test_levels_that_were_copied_to_the_reverse_rows_are_not_used(write):
+    links = write("n.csv", "from,to,cost,f_zlev,t_zlev\n1,2,1,0,1\n2,1,1,0,1\n2,3,1,1,0\n3,2,1,1,0\n")
+    assert arcs(links) == [(1, 2, 1), (2, 1, 1), (2, 3, 1), (3, 2, 1)]
+    assert "not used" in summary(links)["Levels"]
+
+
 STREET = [(0, 0), (100, 0)], [(100, 0), (100, 50), (200, 50)], [(200, 50), (300, 50)]
 
 
