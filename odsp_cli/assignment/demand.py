@@ -81,7 +81,7 @@ def match_trips(table: TripTable, od: ODSet, routing: ZoneGraph) -> Demand:
     used = np.flatnonzero(np.diff(first))
     first = np.append(first[used], len(amount)).astype(np.int64)
     target, amount = routing.targets[destination].take(to), np.require(amount, np.float64, ["C", "W"])
-    trips = Trips(routing.sources[origin[used]], first, target, amount)
+    trips = Trips(routing.sources[origin[used]], first, target, amount, routing.targets)
     totals = float(table.trips.sum()), float(table.trips[intrazonal].sum())
     return Demand(trips, origin[used], destination.astype(np.int32).take(to), *totals)
 

@@ -6,36 +6,33 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from odsp_cli.core import events
 from odsp_cli.core.arrays import Positions
 from odsp_cli.core.arrow import take, to_arrow
-from odsp_cli.errors import InputError, require_choice
+from odsp_cli.core.wording import plural
+from odsp_cli.errors import InputError
 from odsp_cli.geometry.lines import Lines
 from odsp_cli.network.links import ArcState
 from odsp_cli.network.model import NetworkData
 from odsp_cli.network.shapes import link_lines
 from odsp_cli.writers.files import Target
+from odsp_cli.writers.gis import GIS_FORMATS, Features, check_system, write_features
 from odsp_cli.writers.options import OutputOptions
-from odsp_cli.writers.tables import table_options, write_tables
+from odsp_cli.writers.tables import write_tables
 
 if TYPE_CHECKING:
     from odsp_cli.assignment.solution import Solution
 
-GIS_FORMATS = ("gpkg", "geojson")
 
-
-def flow_format(target: Target, chosen: str | None) -> str:
-    if chosen is not None:
-        require_choice("--format", chosen, ("csv", "parquet"))
-    return str(table_options(target, OutputOptions(chosen)).format)
-
-
-def has_coordinates(network: NetworkData) -> bool:
-    return network.nodes.xy is not None or network.attributes.lines() is not None
-
-
-def require_coordinates(network: NetworkData, purpose: str) -> None:
-    if not has_coordinates(network):
+def check_drawable(network: NetworkData, format: str | None, plot: bool) -> None:
+    """Raise an error if a map, or flows in this format, would need coordinates that the network lacks."""
+    if not plot and format not in GIS_FORMATS:
+        return
+    xy = arc_lines(network).xy
+    if not len(xy):
+        purpose = "--plot" if plot else f"A .{format} file"
         raise InputError(f"{purpose} needs coordinates, and {network.name} has none. Give them with --nodes.")
+    check_system(format, network.nodes.crs, network.name, xy)
 
 
 def _file_order(network: NetworkData) -> Positions:
@@ -72,5 +69,11 @@ def flow_table(solution: "Solution") -> pa.Table:
 
 
 def write_flows(target: Target, format: str, solution: "Solution", options: OutputOptions) -> None:
-    table = flow_table(solution)
-    write_tables(target, table.schema, [table], replace(options, format=format))
+    table, network = flow_table(solution), solution.plan.network
+    if format not in GIS_FORMATS:
+        write_tables(target, table.schema, [table], replace(options, format=format))
+        return
+    lines = arc_lines(network).take(_file_order(network))
+    if unplaced := int((lines.sizes == 0).sum()):
+        events.warn(f"The flows have no geometry in {plural(unplaced, 'row')}: a node has no coordinates.")
+    write_features(target, format, network.nodes.crs, {"flows": [Features(table, lines)]}, options.decimals)

@@ -17,30 +17,18 @@ from odsp_cli.assignment.flows import arc_lines
 from odsp_cli.assignment.solution import Solution
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import plural
-from odsp_cli.errors import InputError
 from odsp_cli.geometry.lines import Lines
+from odsp_cli.writers.maps import INK, KEY_LEFT, MAX_VECTORS, BaseMap, line_width, round_down, short_name
 
-_SIZE = (11.0, 8.0)  # Inches.
-_MAP = (0.02, 0.03, 0.72, 0.87)  # Left, bottom, width and height, as fractions of the figure.
-_KEY_LEFT = 0.77
 _VOC_BREAKS = (0.5, 0.7, 0.85, 1.0, 1.2)
 _VOC_COLOURS = ("#4f8fc0", "#8cc5b0", "#f2d45c", "#f29b3c", "#d7402b", "#7a1238")  # Safe for colour blindness.
-_NO_VOC, _UNUSED, _INK = "#8896a4", "#d5d9dd", "#333b44"
-_MAX_VECTORS = 20_000  # More lines than this are drawn as an image, also in SVG and PDF.
+_NO_VOC, _UNUSED = "#8896a4", "#d5d9dd"
 
 
 def draw_assignment(solution: Solution) -> Figure:
-    plan, figure = solution.plan, Figure(figsize=_SIZE)
-    lines = arc_lines(plan.network)
-    if not len(lines.xy):
-        raise InputError(
-            f"--plot needs coordinates, and no link of {plan.network.name} has any. Give them with --nodes."
-        )
-    axes = figure.add_axes(_MAP)
-    stretch = (
-        1 / math.cos(math.radians(np.clip(np.median(lines.xy[:, 1]), -85, 85))) if plan.network.nodes.lonlat else 1
-    )
-    per_point = _frame(axes, lines.xy, stretch)
+    plan, lines = solution.plan, arc_lines(solution.plan.network)
+    base = BaseMap(lines.xy, plan.network.nodes.crs, plan.network.credit)
+    base.lines(lines, color=_UNUSED, linewidth=line_width(len(lines.sizes)) / 2, zorder=1)
 
     used = np.flatnonzero((solution.flow > 0) & (lines.sizes > 0))
     used = used[np.lexsort((solution.flow[used], solution.voc[used]))]  # The most congested are drawn last, on top.
@@ -49,32 +37,16 @@ def draw_assignment(solution: Solution) -> Figure:
     widths = np.maximum(widest * solution.flow[used] / most, 0.12)
     has_voc = np.isfinite(plan.problem.delay.capacity[used])
     colours = np.where(has_voc, np.array(_VOC_COLOURS)[np.searchsorted(_VOC_BREAKS, solution.voc[used])], _NO_VOC)
-    raster = len(lines.sizes) > _MAX_VECTORS
-    axes.add_collection(LineCollection(_split(lines), colors=_UNUSED, linewidths=0.05 * widest, rasterized=raster))
-    bands = _split(_beside(lines.take(used), (widths / 2 + 0.015 * widest) * per_point, stretch))
-    axes.add_collection(
-        LineCollection(bands, colors=list(colours), linewidths=widths, capstyle="round", rasterized=raster)
-    )
+    xy, offsets = _beside(lines.take(used), (widths / 2 + 0.015 * widest) * base.per_point, base.stretch)
+    bands = [xy[start:end] for start, end in pairwise(offsets.tolist())]
+    style: dict[str, Any] = {"capstyle": "round", "rasterized": len(used) > MAX_VECTORS, "zorder": 2}
+    base.axes.add_collection(LineCollection(bands, colors=list(colours), linewidths=widths, **style))
 
-    _add_titles(figure, solution)
-    _add_keys(figure, solution.plan.has_capacity, not has_voc.all(), most, widest)
+    _add_titles(base, solution)
+    _add_keys(base, plan.has_capacity, not has_voc.all(), most, widest)
     if not plan.options.all_or_nothing:
-        _draw_gaps(figure.add_axes((_KEY_LEFT + 0.045, 0.09, 0.165, 0.2)), solution.gaps, plan.options.target_gap)
-    return figure
-
-
-def _frame(axes: Axes, xy: Floats, stretch: float) -> float:
-    """Fit the points into the axes, with y multiplied by `stretch`. Return the units of x in a printer's point."""
-    low, high = xy.min(axis=0), xy.max(axis=0)
-    points = 72 * np.multiply(_SIZE, _MAP[2:])
-    per_point = 1.06 * float(((high - low) * [1, stretch] / points).max()) or 1e-6
-    half = per_point * points / [2, 2 * stretch]
-    axes.set(
-        xlim=(low[0] + high[0]) / 2 + half[0] * np.array([-1, 1]),
-        ylim=(low[1] + high[1]) / 2 + half[1] * np.array([-1, 1]),
-    )
-    axes.set_axis_off()
-    return per_point
+        _draw_gaps(base.figure.add_axes((KEY_LEFT + 0.045, 0.09, 0.165, 0.2)), solution.gaps, plan.options.target_gap)
+    return base.figure
 
 
 def _beside(lines: Lines, distance: Floats, stretch: float) -> Lines:
@@ -88,54 +60,33 @@ def _beside(lines: Lines, distance: Floats, stretch: float) -> Lines:
     return Lines(lines.xy + right * np.repeat(distance, lines.sizes)[:, None], lines.offsets)
 
 
-def _split(lines: Lines) -> list[Floats]:
-    return [
-        lines.xy[start:end] for start, end in zip(lines.offsets[:-1], lines.offsets[1:], strict=True) if end > start
-    ]
-
-
-def _add_titles(figure: Figure, solution: Solution) -> None:
+def _add_titles(base: BaseMap, solution: Solution) -> None:
     plan = solution.plan
-    name = plan.network.name.replace("\\", "/").rstrip("/").rpartition("/")[2][:60]
     loaded = trip_count(float(plan.demand.trips.amount[solution.loading.has_path].sum()))
     if plan.options.all_or_nothing:
         title, detail = "All-or-nothing flows", f"{loaded} on their cheapest paths at free flow"
     else:
         title = "Flows at user equilibrium" if solution.converged else "Flows, not yet at equilibrium"
         detail = f"{loaded}, relative gap {solution.gaps[-1]:.1e} after {plural(len(solution.gaps), 'iteration')}"
-    figure.text(0.03, 0.95, title, size=16, weight="bold", color=_INK)
-    figure.text(0.03, 0.918, f"{name}: {detail}", size=10, color=_INK, parse_math=False)
+    base.titles(title, f"{short_name(plan.network.name)}: {detail}")
 
 
-def _add_keys(figure: Figure, has_capacity: bool, some_lack_it: bool, most: float, widest: float) -> None:
-    def key(handles: list[Any], title: str, top: float) -> None:
-        figure.legend(
-            handles=handles,
-            title=title,
-            loc="upper left",
-            bbox_to_anchor=(_KEY_LEFT, top),
-            frameon=False,
-            alignment="left",
-            fontsize=9,
-            title_fontproperties={"size": 10, "weight": "bold"},
-        )
-
-    power = 10 ** math.floor(math.log10(most))
-    round_flow = next(factor * power for factor in (5, 2, 1) if factor * power <= most * (1 + 1e-9))
+def _add_keys(base: BaseMap, has_capacity: bool, some_lack_it: bool, most: float, widest: float) -> None:
+    round_flow = round_down(most)
     flows = [round_flow, round_flow / 2, round_flow / 5]
     style: dict[str, Any] = {"color": _NO_VOC, "solid_capstyle": "butt"}
     bands = [Line2D([], [], linewidth=widest * flow / most, label=f"{flow:,.10g}", **style) for flow in flows]
-    key([*bands, Line2D([], [], linewidth=0.6, color=_UNUSED, label="none")], "Flow (drawn on the right)", 0.89)
+    base.key([*bands, Line2D([], [], linewidth=0.6, color=_UNUSED, label="none")], "Flow (drawn on the right)", 0.89)
     if has_capacity:
         between = [f"{low:.2f} to {high:.2f}" for low, high in pairwise(_VOC_BREAKS)]
         labels = [f"up to {_VOC_BREAKS[0]:.2f}", *between, f"over {_VOC_BREAKS[-1]:.2f}"]
         patches = [Patch(color=colour, label=label) for colour, label in zip(_VOC_COLOURS, labels, strict=True)][::-1]
-        key(patches + [Patch(color=_NO_VOC, label="never congests")] * some_lack_it, "Flow over capacity", 0.69)
+        base.key(patches + [Patch(color=_NO_VOC, label="never congests")] * some_lack_it, "Flow over capacity", 0.69)
 
 
 def _draw_gaps(axes: Axes, gaps: list[float], target: float) -> None:
     shown = np.maximum(gaps, min(target / 100, *(gap for gap in [*gaps, 1] if gap > 1e-14)))  # A log scale has no zero.
-    axes.semilogy(np.arange(1, len(gaps) + 1), shown, color=_INK, marker="." if len(gaps) < 40 else "", linewidth=1.2)
+    axes.semilogy(np.arange(1, len(gaps) + 1), shown, color=INK, marker="." if len(gaps) < 40 else "", linewidth=1.2)
     axes.axhline(target, color=_VOC_COLOURS[-2], linestyle="--", linewidth=0.8)
     axes.text(0.03, target, "target", transform=axes.get_yaxis_transform(), size=8, color=_VOC_COLOURS[-2], va="bottom")
     axes.set_title("Relative gap", loc="left", size=10, weight="bold", x=-0.2)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pyarrow as pa
 
-from odsp_cli.assignment.flows import GIS_FORMATS, flow_format, flow_table, require_coordinates, write_flows
+from odsp_cli.assignment.flows import check_drawable, flow_table, write_flows
 from odsp_cli.assignment.plan import AssignmentPlan
 from odsp_cli.assignment.solution import Solution
 from odsp_cli.core import events
 from odsp_cli.writers.files import check_output
+from odsp_cli.writers.gis import feature_format
 from odsp_cli.writers.options import OutputOptions
 from odsp_cli.writers.plots import check_plot, save_plot
 
@@ -73,11 +74,11 @@ class Assignment:
 
         Args:
             path: A file, or a binary stream.
-            format: `"csv"`, `"parquet"`, `"gpkg"` or `"geojson"`. Default: by the extension, else CSV.
+            format: `"csv"`, `"parquet"`, `"xlsx"`, `"gpkg"` or `"geojson"`. Default: by the extension, else CSV.
             decimals: Round to this many decimals. Default: up to 12 significant digits.
             raw_labels: Do not guard CSV labels that a spreadsheet would run as formulas.
         """
-        format, options = flow_format(path, format), OutputOptions(decimals=decimals, raw_labels=raw_labels)
+        format, options = feature_format(path, format), OutputOptions(decimals=decimals, raw_labels=raw_labels)
         self.check_outputs(format=format)
         check_output(path, self._plan.files)
         with events.recording(self._plan.warnings):
@@ -103,8 +104,7 @@ class Assignment:
             format: The format in which the flows will be written.
             plot: Whether a map will be drawn.
         """
-        if plot or format in GIS_FORMATS:
-            require_coordinates(self._plan.network, "--plot" if plot else f"A .{format} file")
+        check_drawable(self._plan.network, format, plot)
 
     def __repr__(self) -> str:
         return f"<odsp Assignment of {self._plan.summary_lines['Demand']}>"

@@ -43,10 +43,10 @@ _ASSIGNMENT = Topic(
 )
 _FILES = Topic(
     "Output",
-    options.output_option("The flows: a .csv, .parquet, .gpkg or .geojson file. Default: stdout."),
+    options.output_option("The flows: a .csv, .parquet, .xlsx, .gpkg or .geojson file. Default: stdout."),
     option(
         "--format",
-        type=click.Choice(["csv", "parquet", "gpkg", "geojson"]),
+        type=click.Choice(["csv", "parquet", "xlsx", "gpkg", "geojson"]),
         help="The flows' format. Default: by the extension of -o, else csv.",
     ),
     options.output_file("--report", help="Save the summary as JSON."),
@@ -91,15 +91,15 @@ def assign(
     A link costs weight * (1 + alpha * ((flow + preload) / capacity) ^ beta) + fixed cost. The output has a row for
     each open direction of each link.
     """
-    from odsp_cli.assignment.flows import flow_format
     from odsp_cli.assignment.options import AssignOptions
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_flows
     from odsp_cli.writers.files import atomic_output, check_output
+    from odsp_cli.writers.gis import feature_format
     from odsp_cli.writers.options import OutputOptions
 
     keywords, cells, target = _ASSIGNMENT.pick(given), _CELLS.pick(given), data_target(output)
-    format = flow_format(target, given["format"])
+    format = feature_format(target, given["format"])
     AssignOptions(**keywords)
     _check_outputs(given, output, skims_out, report, plot)
     with showing(quiet) as screen:

@@ -19,7 +19,7 @@ from odsp_cli.engine.assignment.batches import BatchScratch, OriginBatch
 from odsp_cli.engine.assignment.origin_flows import add_up
 from odsp_cli.engine.assignment.problem import AssignmentProblem, Loading, Trips
 from odsp_cli.engine.assignment.tracing import add_selected
-from odsp_cli.engine.assignment.trees import TreeGrower, phast, typical_cost
+from odsp_cli.engine.assignment.trees import TreeGrower, least_cost, phast, typical_cost
 from odsp_cli.engine.graph import Adjacency
 from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
@@ -36,7 +36,9 @@ def all_or_nothing(problem: AssignmentProblem, selected: Mask | None, workers: W
     search, has_path = TreeGrower(graph, costs, problem.is_worth_contracting, workers), np.ones(len(trips.amount), bool)
     hierarchy = search.hierarchy if selected is None else None
     if hierarchy:
-        load_some = partial(_load_hierarchy, hierarchy, Scratch(_new_sweep, graph.node_count), has_path)
+        load_some = partial(
+            _load_hierarchy, hierarchy, search.ranks_above(trips.ends), Scratch(_new_sweep, graph.node_count), has_path
+        )
     else:
         arcs = None if selected is None else graph.arcs_of(selected)
         load_some = partial(_load_trees, search, arcs, Scratch(BatchScratch, graph), has_path)
@@ -75,15 +77,16 @@ def _new_sweep(nodes: int) -> tuple[Mask, Floats, Floats]:
     return np.zeros(nodes, np.bool_), new_labels(nodes, 1), through
 
 
-def _load_hierarchy(hierarchy: Hierarchy, sweeps: Scratch[Any], has_path: Mask, trips: Trips) -> Floats:
+def _load_hierarchy(hierarchy: Hierarchy, ranks: Ids, sweeps: Scratch[Any], has_path: Mask, trips: Trips) -> Floats:
     """Return the flow on each upward arc, and then on each downward arc."""
     up, down = hierarchy.up.adjacency(), hierarchy.down.adjacency()
     total, won = np.zeros(len(up.head) + len(down.head)), np.empty(len(up.head) + len(down.head), np.uint16)
     with sweeps.borrow() as (reached, labels, through):
         for span in spans(len(trips.source), LANES):
             some = trips.of(span)
-            phast(up, down, hierarchy.rank[some.source], reached, labels, won)
-            _push_back(up, down, hierarchy.rank, some, reached, labels, won, through, has_path, total)
+            phast(up, down, hierarchy.rank[some.source], ranks, reached, labels, won)
+            if not _push_back(up, down, hierarchy.rank, ranks, some, reached, labels, won, through, total):
+                least_cost(some, hierarchy.rank, labels, has_path)
     return total
 
 
@@ -103,26 +106,24 @@ def _push_back(
     up: Adjacency,
     down: Adjacency,
     rank: Ids,
+    ranks: Ids,
     trips: Trips,
     reached: Mask,
     labels: Floats,
     won: Any,
     through: Floats,
-    has_path: Mask,
     total: Floats,
-) -> None:
+) -> bool:
     """Undo the steps of `phast` in reverse order, so that each node's flow takes the last arc that improved it.
 
-    `through` must be zero, and is left so.
+    Return whether every trip has a path. `through` must be zero, and is left so.
     """
     for lane in range(len(trips.source)):
         for pair in range(np.uint64(trips.first[lane]), np.uint64(trips.first[lane + 1])):
-            node = rank[trips.target[pair]]
-            through[node, 0, lane] += trips.amount[pair]
-            if labels[node, 0, lane] == INF:
-                has_path[pair] = False
-    none, first_down = filled(0.0), uint32(len(up.head))
-    for node in range(len(rank)):
+            through[rank[trips.target[pair]], 0, lane] += trips.amount[pair]
+    none, first_down, lost = filled(0.0), uint32(len(up.head)), int64(0)
+    for index in range(len(ranks) - 1, -1, -1):
+        node = ranks[index]
         flow = load(through, node, 0)
         lanes, at = int64(less(none, flow)), down.first_out[node + 1]
         if lanes:
@@ -134,18 +135,23 @@ def _push_back(
                     part = where(taken, flow, none)
                     store(through, down.head[at], 0, add(load(through, down.head[at], 0), part))
                     total[first_down + at] += _sum_lanes(part, through)
+            if lanes:
+                lost |= lanes & ~less(load(labels, node, 0), filled(INF))
             store(through, node, 0, where(lanes, flow, none) if reached[node] else none)
     for node in range(len(rank) - 1, -1, -1):
         if reached[node]:
             for at in range(int64(up.first_out[node + 1]) - 1, int64(up.first_out[node]) - 1, -1):
                 flow = load(through, up.head[at], 0)
-                part = where(won[at], flow, none)
-                store(through, up.head[at], 0, where(won[at], none, flow))
-                store(through, node, 0, add(load(through, node, 0), part))
-                total[at] += _sum_lanes(part, through)
+                taken = won[at] & less(none, flow)
+                if taken:
+                    part = where(taken, flow, none)
+                    store(through, up.head[at], 0, where(taken, none, flow))
+                    store(through, node, 0, add(load(through, node, 0), part))
+                    total[at] += _sum_lanes(part, through)
     for node in range(len(rank)):
         if reached[node]:
             store(through, node, 0, none)
+    return lost == 0
 
 
 @step

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from odsp_cli.core.arrays import Floats, Mask, new_ids, spans
+from odsp_cli.core.arrays import Floats, Ids, Mask, new_ids, spans
 from odsp_cli.engine.assignment import origin_flows, segments, tracing, trees
 from odsp_cli.engine.assignment.origin_flows import OriginFlows
 from odsp_cli.engine.assignment.problem import LinkGraph, Trips
@@ -45,27 +45,26 @@ class OriginBatch:
         self.trips, self._has_path = trips, has_path
         self.fraction: Floats | None = None  # By pair: how much of its reservations is yet to be moved.
 
-    def least_cost(self, search: TreeGrower, scratch: BatchScratch) -> float:
+    def least_cost(self, search: TreeGrower, ranks: Ids, scratch: BatchScratch) -> float:
         """The sum of trips × least cost."""
-        search.label(self.trips.source, scratch.trees)
+        search.label(self.trips.source, ranks, scratch.trees)
         return trees.least_cost(self.trips, search.rank, scratch.trees.labels, self._has_path)
 
     def load(self, search: TreeGrower, scratch: BatchScratch) -> None:
         """Put all the trips on their cheapest paths."""
         search.grow(self.trips.source, scratch.trees)
-        trees.least_cost(self.trips, search.rank, scratch.trees.labels, self._has_path)
+        trees.least_cost(self.trips, search.rank, scratch.trees.labels, self._has_path)  # Marks the pairs with none.
         origin_flows.load_trees(scratch.graph.tail, self.trips, scratch.trees.parent, scratch.loading, scratch.flows)
         self.flows = scratch.flows.trimmed()
 
-    def find_pairs(self, search: TreeGrower, by_saving: bool, scratch: BatchScratch) -> float:
-        """Find where flow could move to a cheaper segment. Return the sum of trips × least cost."""
+    def find_pairs(self, search: TreeGrower, by_saving: bool, least_saving: float, scratch: BatchScratch) -> None:
+        """Find where flow could move to a cheaper segment."""
         self._move(scratch)
         search.grow(self.trips.source, scratch.trees)
-        found = scratch.graph, self.flows, scratch.trees, search.costs, search.rank, by_saving
+        found = scratch.graph, self.flows, scratch.trees, search.costs, search.rank, by_saving, least_saving
         while (count := segments.find_pairs(*found, scratch.segments)) < 0:
             scratch.enlarge_segments()
         self.pairs, self._reservations = segments.found_pairs(scratch.segments, count)
-        return trees.least_cost(self.trips, search.rank, scratch.trees.labels, self._has_path)
 
     def remove_cycles(self, scratch: BatchScratch) -> None:
         self._move(scratch)

@@ -24,9 +24,9 @@ from odsp_cli.engine.assignment.trees import TreeGrower
 T = TypeVar("T")
 
 _LOADING_STAGES = 4
-_BY_SAVING_EVERY = 3  # Iterations. See `find_pairs`.
+_SLOW = 0.6  # An iteration is slow if it leaves more than this of the gap.
+_ROUGH_GAP = 3e-4  # Above it, the many arcs that would save little are not worth tracing.
 _PATIENCE = 10  # Progress has stalled if this many iterations do not halve the gap.
-_NEARLY = 6  # Within this factor of the target, it pays to measure the gap before looking for pairs.
 
 
 def equilibrium(
@@ -36,39 +36,20 @@ def equilibrium(
 
     `selected` is by link.
     """
-    run, gaps, done = _Iterations(problem, workers), list[float](), 0.0
+    run, done = _Iterations(problem, workers), 0.0
     with events.task("Assigning", 1.0) as advance:
-        with events.task("Loading"):
+        with events.task("Iteration 1: loading"):
             run.load()
-        while True:
-            with events.task(f"Iteration {len(gaps)}: gap {gaps[-1]:.2e}" if gaps else "Measuring the gap"):
-                gap, is_final = _iterate(run, gaps, target, len(gaps) + 1 == max_iterations)
-            gaps.append(gap)
-            if is_final:
-                return run.loading(selected), gaps
-            progress = max(done, math.log(max(gap, target)) / math.log(target))
+            gaps = [run.measure(target, max_iterations == 1)]
+        while gaps[-1] > target and len(gaps) < max_iterations:
+            progress = max(done, math.log(gaps[-1]) / math.log(target))
             advance(progress - done)
             done = progress
-
-
-def _iterate(run: "_Iterations", gaps: list[float], target: float, is_last: bool) -> tuple[float, bool]:
-    """Measure the gap, and shift flow unless it is small enough. Return the gap, and whether the flows are final.
-
-    The links' flows are updated by each shift. They are added up afresh from the origins' own at the end, and also
-    if progress stalls, in case the two have drifted apart.
-    """
-    stalled = len(gaps) % _PATIENCE == 0 and len(gaps) > 0 and gaps[-1] > gaps[-_PATIENCE] / 2
-    if is_last or stalled or (gaps and gaps[-1] <= _NEARLY * target and run.gap() <= target):
-        gap = run.finish()
-        if is_last or gap <= target:
-            return gap, True
-    gap = run.find_pairs(by_saving=(len(gaps) + 1) % _BY_SAVING_EVERY == 0)
-    if gap <= target:
-        if (gap := run.finish()) <= target:
-            return gap, True
-        run.find_pairs(by_saving=True)
-    run.shift()
-    return gap, False
+            with events.task(f"Iteration {len(gaps) + 1}: from a gap of {gaps[-1]:.2e}"):
+                run.shift(gaps[-1], was_slow=len(gaps) > 1 and gaps[-1] > _SLOW * gaps[-2])
+                stalled = len(gaps) % _PATIENCE == 0 and gaps[-1] > gaps[-_PATIENCE] / 2
+                gaps.append(run.measure(target, stalled or len(gaps) + 1 == max_iterations))
+    return run.loading(selected), gaps
 
 
 def relative_gap(problem: AssignmentProblem, loading: Loading, workers: Workers) -> float:
@@ -80,12 +61,14 @@ def relative_gap(problem: AssignmentProblem, loading: Loading, workers: Workers)
 class _Iterations:
     def __init__(self, problem: AssignmentProblem, workers: Workers) -> None:
         self._graph, self._delay, self._workers = problem.graph, problem.delay, workers
+        self._ends = problem.trips.ends
         self._has_path = np.ones(len(problem.trips.amount), np.bool_)
         self._batches = make_batches(problem.trips, self._has_path)
         self._scratches = Scratch(BatchScratch, problem.graph)
         self.flow, self.penalties = np.zeros(problem.link_count), 0.0
         self._search: TreeGrower | None = None  # At the present flows.
         self._contracts = problem.is_worth_contracting
+        self._by_saving = False
         self._excess, self._trip_count = 0.0, float(problem.trips.amount.sum())
 
     def load(self) -> None:
@@ -96,31 +79,40 @@ class _Iterations:
             self._each(lambda batch, scratch: batch.load(search, scratch), batches)  # noqa: B023
             self._set_flows(arc_flows, batches)
 
+    def measure(self, target: float, afresh: bool) -> float:
+        """Return the gap. If it meets the target, or with `afresh`, the flows are then fit to be written.
+
+        Shifts update the links' flows directly. Those that are written are added up from the origins' own, without
+        any cycles. Doing that when progress stalls also ends any drift between the two.
+        """
+        if not afresh and (gap := self.gap()) > target:
+            return gap
+        self._each(OriginBatch.remove_cycles, self._batches)
+        self._set_flows(np.zeros(len(self._graph.tail)), self._batches)
+        return self.gap(exact=True)
+
     def gap(self, exact: bool = False) -> float:
         search = self._new_search(exact=True) if exact else self._current_search()
-        return self._gap_from(self._each(lambda batch, scratch: batch.least_cost(search, scratch), self._batches))
+        ranks = search.ranks_above(self._ends)
+        least = math.fsum(self._each(lambda batch, scratch: batch.least_cost(search, ranks, scratch), self._batches))
+        total = float(np.sum(self.flow * self._delay.costs(self.flow))) + self.penalties
+        self._excess = max(total - least, 0.0)
+        return self._excess / total if total else 0.0
 
-    def find_pairs(self, by_saving: bool) -> float:
-        """Also return the gap."""
-        search = self._current_search()
-        return self._gap_from(
-            self._each(lambda batch, scratch: batch.find_pairs(search, by_saving, scratch), self._batches)
-        )
-
-    def shift(self) -> None:
-        pairs = [batch.pairs for batch in self._batches]
+    def shift(self, gap: float, was_slow: bool) -> None:
+        """Move flow to cheaper segments. After a slow iteration, the pairs are sought in the other order."""
+        search, batches, least_saving = self._current_search(), self._batches, 0.0
+        by_saving = self._by_saving = was_slow and not self._by_saving
+        if gap > _ROUGH_GAP and not was_slow:
+            least_saving = self._excess / sum(len(batch.flows.arc) for batch in batches)
+        self._each(lambda batch, scratch: batch.find_pairs(search, by_saving, least_saving, scratch), batches)
+        pairs = [batch.pairs for batch in batches]
         self.flow, penalties, fractions = shift_flows(
             self._graph, self._delay, self.flow, pairs, self._excess, self._trip_count
         )
         self.penalties, self._search = self.penalties + penalties, None
-        for batch, fraction in zip(self._batches, fractions, strict=True):
+        for batch, fraction in zip(batches, fractions, strict=True):
             batch.fraction = fraction
-
-    def finish(self) -> float:
-        """Add up the origins' own flows, without cycles, and return their exact gap."""
-        self._each(OriginBatch.remove_cycles, self._batches)
-        self._set_flows(np.zeros(len(self._graph.tail)), self._batches)
-        return self.gap(exact=True)
 
     def loading(self, selected: Mask | None) -> Loading:
         graph, selected_flow = self._graph, None
@@ -137,11 +129,6 @@ class _Iterations:
             add_up(batch.flows, arc_flows)
         self.flow, self.penalties = self._graph.link_flows(arc_flows, len(self.flow)), self._graph.penalties(arc_flows)
         self._search = None
-
-    def _gap_from(self, least_costs: list[float]) -> float:
-        total = float(np.sum(self.flow * self._delay.costs(self.flow))) + self.penalties
-        self._excess = max(total - math.fsum(least_costs), 0.0)
-        return self._excess / total if total else 0.0
 
     def _current_search(self) -> TreeGrower:
         self._search = self._search or self._new_search(exact=False)

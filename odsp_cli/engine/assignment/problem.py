@@ -60,6 +60,7 @@ class Trips(NamedTuple):
     first: Positions
     target: Ids  # By pair: the node at which it ends.
     amount: Floats
+    ends: Ids  # Every node at which a pair may end.
 
     def of(self, origins: slice) -> "Trips":
         """The trips of these origins. The arrays by pair are shared."""

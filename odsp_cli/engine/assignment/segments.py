@@ -201,13 +201,21 @@ def _reserve_backward(s: SegmentScratch, first: int, last: int, crumb: float) ->
 
 @kernel
 def find_pairs(
-    graph: LinkGraph, flows: OriginFlows, trees: PathTrees, costs: Floats, rank: Ids, by_saving: bool, s: SegmentScratch
+    graph: LinkGraph,
+    flows: OriginFlows,
+    trees: PathTrees,
+    costs: Floats,
+    rank: Ids,
+    by_saving: bool,
+    least_saving: float,
+    s: SegmentScratch,
 ) -> int:
     """Find the pairs of each lane's origin. Return their number, or -1 if the scratch is too small and now spoilt.
 
     The farthest arc is traced first, while the flow that feeds it is still free. That gives short pairs, which many
     origins share, but can leave no flow for an arc that leads back towards the origin. `by_saving` starts instead
-    with the arc whose flow would save most, and so always makes progress.
+    with the arc whose flow would save most, and so always makes progress. An arc whose flow would save less than
+    `least_saving` in all is skipped.
     """
     nodes, heap = len(s.mark), s.heap
     for slot in range(len(s.slots)):
@@ -222,11 +230,10 @@ def find_pairs(
             arc = flows.arc[at]
             s.free[arc] = flows.flow[at]
             if parent[graph.head[arc]] != arc:
-                key = -float(distance[graph.head[arc]])
-                if by_saving:
-                    at_head, at_tail = rank[graph.head[arc]], rank[graph.tail[arc]]
-                    key = trees.labels[at_head, 0, lane] - trees.labels[at_tail, 0, lane] - costs[arc]
-                queued = push(heap, queued, key, arc)
+                at_head, at_tail = rank[graph.head[arc]], rank[graph.tail[arc]]
+                saving = trees.labels[at_tail, 0, lane] + costs[arc] - trees.labels[at_head, 0, lane]
+                if not least_saving or saving * flows.flow[at] >= least_saving:
+                    queued = push(heap, queued, -saving if by_saving else -float(distance[graph.head[arc]]), arc)
         while queued:
             arc = heap.item[1]
             queued = pop_min(heap, queued)

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import INF, NONE, Floats, Ids, Mask, new_ids
+from odsp_cli.core.arrays import INF, NONE, Floats, Ids, Mask, ids, new_ids
 from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.assignment.problem import LinkGraph, Trips
-from odsp_cli.engine.graph import Adjacency, Graph
+from odsp_cli.engine.graph import Adjacency, Graph, reachable
 from odsp_cli.engine.heap import Heap, new_heap, pop_min, push
 from odsp_cli.engine.hierarchy.contraction import contract
 from odsp_cli.engine.lanes import LANES, add, filled, less, load, new_labels, store, where
@@ -56,20 +56,26 @@ class TreeGrower:
             contracted = contract(self._weighted, workers) if hierarchy else None
         self.hierarchy = None if contracted is None or contracted.core_size else contracted
         self.rank = self.hierarchy.rank if self.hierarchy else np.arange(graph.node_count, dtype=np.uint32)
-        self._tail_rank = self.rank[graph.tail]
+        self._tail_rank, self._every_rank = self.rank[graph.tail], ids(np.arange(graph.node_count)[::-1])
 
-    def label(self, sources: Ids, trees: PathTrees) -> None:
-        """Fill `trees.labels` alone."""
+    def ranks_above(self, targets: Ids) -> Ids:
+        """The ranks that a sweep must visit to label these nodes, from the top down (RPHAST's target selection)."""
+        if not self.hierarchy:
+            return self._every_rank
+        return ids(np.sort(reachable(self.hierarchy.down.adjacency(), self.rank[targets]))[::-1])
+
+    def label(self, sources: Ids, ranks: Ids, trees: PathTrees) -> None:
+        """Fill `trees.labels` alone, for at least the `ranks` from `ranks_above`."""
         if self.hierarchy:
             up, down = self.hierarchy.up.adjacency(), self.hierarchy.down.adjacency()
-            phast(up, down, self.rank[sources], trees.reached, trees.labels, None)
+            phast(up, down, self.rank[sources], ranks, trees.reached, trees.labels, None)
         else:
             self.grow(sources, trees)
 
     def grow(self, sources: Ids, trees: PathTrees) -> None:
         unsafe = -1
         if self.hierarchy:
-            self.label(sources, trees)
+            self.label(sources, self._every_rank, trees)
             unsafe = _choose_parents(self._graph.first_in, self._tail_rank, self.costs, self.rank, trees)
         for lane, source in enumerate(sources.tolist()):
             if unsafe >> lane & 1:
@@ -85,8 +91,10 @@ def typical_cost(costs: Floats) -> float:
 
 
 @kernel
-def phast(up: Adjacency, down: Adjacency, roots: Ids, reached: Mask, labels: Floats, won: LaneMasks | None) -> None:
-    """Label every node, and mark those that the upward search reached.
+def phast(
+    up: Adjacency, down: Adjacency, roots: Ids, ranks: Ids, reached: Mask, labels: Floats, won: LaneMasks | None
+) -> None:
+    """Label the nodes of these `ranks`, and mark those that the upward search reached.
 
     `won` gets the lanes in which each upward arc, and then each downward arc, improved a label.
     """
@@ -104,8 +112,7 @@ def phast(up: Adjacency, down: Adjacency, roots: Ids, reached: Mask, labels: Flo
                 if won is not None:
                     won[at] = less(total, best)
                 store(labels, up.head[at], 0, where(less(total, best), total, best))
-    for index in range(len(reached)):
-        node = uint32(len(reached) - 1 - index)
+    for node in ranks:
         best = load(labels, node, 0) if reached[node] else filled(INF)
         for at in range(down.first_out[node], down.first_out[node + 1]):
             total = add(load(labels, down.head[at], 0), filled(down.weight[at]))
