@@ -108,6 +108,9 @@ class Matcher:
 
     def _fill(self, matched: Matched, side: StoredMatrix, column: Floats, cells: Positions, values: Floats) -> None:
         """A pair may come twice, as `--pairs` allows, but not with two costs."""
+        if len(cells) and (np.diff(cells) == 1).all() and np.isnan(run := column[cells[0] : cells[-1] + 1]).all():
+            run[:] = values  # The usual case: both files list every pair, in one order.
+            return
         earlier = column[cells]
         column[cells] = values
         clashes = (column[cells] != values) | (~np.isnan(earlier) & (earlier != values))

@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Positions
-from odsp_cli.core.arrow import text_array
+from odsp_cli.core.arrow import single_chunk, take, text_array
 from odsp_cli.core.labels import locate
 from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.errors import InputError
-from odsp_cli.geometry.crs import could_be_lonlat
+from odsp_cli.geometry.crs import CoordinateSystem, could_be_lonlat
+from odsp_cli.geometry.features import parse_geometries
 from odsp_cli.readers.lists.labels import layer_label
 from odsp_cli.readers.lists.nodes import coordinate_columns
 from odsp_cli.readers.options import FileOptions
@@ -25,7 +26,16 @@ class ZonePlaces(NamedTuple):
     table: Table
     geometry: TableGeometry | None
     xy: Floats  # By row. NaN where it has no place.
-    lonlat: bool
+    crs: CoordinateSystem
+
+    def shapes(self, rows: Positions) -> tuple[np.ndarray, Floats]:
+        """These rows' geometries, or else their points; and the corners that frame them."""
+        if self.geometry is None:
+            return self.xy[rows], self.xy[rows]
+        import shapely
+
+        shapes, _ = parse_geometries(take(single_chunk(self.geometry.cells()), rows))
+        return shapes, shapely.total_bounds(shapes).reshape(2, 2)
 
     def rows_of(self, zones: list[str], id_col: str | None) -> Positions:
         """Each zone's row, or -1. The labels are in the column that matches the most zones, unless one is named."""
@@ -38,6 +48,8 @@ class ZonePlaces(NamedTuple):
             for column in self._likeliest_first():
                 with suppress(InputError):  # It has empty cells, so it holds no labels.
                     matches[column] = locate(wanted, table.labels(column))
+        placed = np.isfinite(self.xy).all(axis=1)
+        matches = {column: np.where(placed[rows], rows, -1) for column, rows in matches.items()}
         best = max(matches, key=lambda column: np.count_nonzero(matches[column] >= 0), default=None)
         if best is None or (matches[best] < 0).all():
             raise InputError(
@@ -69,4 +81,4 @@ def read_places(source: Any, file_options: FileOptions) -> ZonePlaces:
     placed = xy[np.isfinite(xy).all(axis=1)]
     if not len(placed):
         raise InputError(f"{table.name} has no zone with a place, so there is nothing to map.")
-    return ZonePlaces(table, geometry, xy, crs.lonlat if crs else could_be_lonlat(placed))
+    return ZonePlaces(table, geometry, xy, crs or CoordinateSystem(lonlat=could_be_lonlat(placed), guessed=True))

@@ -1,41 +1,55 @@
 """A comparison as a picture: how large the changes are, and which zones they affect."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from odsp_cli.comparison.places import ZonePlaces
 from odsp_cli.comparison.summary import ChangeSummary, figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from odsp_cli.comparison.places import ZonePlaces
+from odsp_cli.writers.maps import INK, KEY_LEFT, BaseMap, printable, short_name
 
 _BETTER, _WORSE = "#0b6bcb", "#d9531e"
 _BINS, _ZONES = 40, 12
 
 
-def draw_changes(summary: ChangeSummary, places: "ZonePlaces | None" = None, id_col: str | None = None) -> "Figure":
-    from matplotlib.figure import Figure
-
-    picture = Figure(figsize=(10, 4.4) if places is None else (12, 7), layout="constrained")
-    before, after = (_short(side.name[::-1], 40)[::-1] for side in summary.comparison.sides)  # A path keeps its end.
-    counts = ", ".join(f"{count:,} {kind.title.lower()}" for kind, count in summary.counts.items())
-    title = f"{before} to {after}\nOf {summary.comparison.compared:,} pairs: {counts}"
-    picture.suptitle(title, fontsize=11, parse_math=False)
-    if places is None:
-        sizes, zones = picture.subplots(1, 2)
-    else:
-        from odsp_cli.comparison.zone_map import draw_zone_map
-
-        panels = picture.subplot_mosaic("ms;mz", width_ratios=[3, 2])
-        sizes, zones = panels["s"], panels["z"]
-        draw_zone_map(panels["m"], summary, places, id_col, (_BETTER, _WORSE))
+def draw_changes(summary: ChangeSummary) -> Figure:
+    picture = Figure(figsize=(10, 4.4), layout="constrained")
+    picture.suptitle("\n".join(_titles(summary)), fontsize=11, parse_math=False)
+    sizes, zones = picture.subplots(1, 2)
     _draw_sizes(sizes, summary)
     _draw_zones(zones, summary)
     for axes in (sizes, zones):
         axes.spines[["top", "right"]].set_visible(False)
     return picture
+
+
+def draw_zone_map(summary: ChangeSummary, places: ZonePlaces, id_col: str | None) -> Figure:
+    """Colour each zone by the net change of its pairs, with the sizes of the changes beside the map."""
+    rows = places.rows_of(summary.zones, id_col)
+    shown = np.flatnonzero(rows >= 0)
+    shapes, corners = places.shapes(rows[shown])
+    base = BaseMap(corners, places.crs)
+    base.titles(*_titles(summary))
+    base.values(shapes, summary.net_by_zone[shown], "Net change of its pairs", diverging=True)
+    # A zone that is cut off loses a pair with every other, so only those that lost or gained the most are marked.
+    cut = summary.cut_or_joined_by_zone[shown]
+    if cut.any():
+        marks = base.points(places.xy[rows[shown][cut > cut.max() / 2]], marker="x", color=INK, zorder=4)
+        marks.set_label(f"{int(cut.max() // 2) + 1:,} or more")
+        base.key([marks], "Pairs cut off or joined", top=0.58)
+    sizes = base.figure.add_axes((KEY_LEFT + 0.06, 0.12, 0.91 - KEY_LEFT, 0.26))
+    _draw_sizes(sizes, summary)
+    sizes.tick_params(labelsize=8)
+    sizes.xaxis.get_major_locator().set_params(nbins=3)
+    sizes.spines[["top", "right"]].set_visible(False)
+    return base.figure
+
+
+def _titles(summary: ChangeSummary) -> tuple[str, str]:
+    before, after = (printable(short_name(side.name), 35) for side in summary.comparison.sides)
+    counts = ", ".join(f"{count:,} {kind.title.lower()}" for kind, count in summary.counts.items())
+    return f"{before} to {after}", f"Of {summary.comparison.compared:,} pairs: {counts}"
 
 
 def _draw_sizes(axes: Any, summary: ChangeSummary) -> None:
@@ -59,13 +73,8 @@ def _draw_zones(axes: Any, summary: ChangeSummary) -> None:
     colours = [_BETTER if zone.net < 0 else _WORSE for zone in zones]
     axes.barh(range(len(zones)), [zone.net for zone in zones], color=colours)
     names = [
-        _short(zone.zone, 24) + (f" ({figure(zone.cut_or_joined)} cut or joined)" if zone.cut_or_joined else "")
+        printable(zone.zone, 24) + (f" ({figure(zone.cut_or_joined)} cut or joined)" if zone.cut_or_joined else "")
         for zone in zones
     ]
     axes.set_yticks(range(len(zones)), names, parse_math=False)
     axes.set(xlabel="Net change, from and to the zones most affected", ylim=(max(len(zones), 4) - 0.5, -0.5))
-
-
-def _short(text: str, width: int) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= width else f"{text[: width - 3]}..."

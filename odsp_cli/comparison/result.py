@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import pyarrow as pa
 
 from odsp_cli.comparison.changes import Comparison
-from odsp_cli.comparison.plot import draw_changes
 from odsp_cli.comparison.summary import ChangeSummary
 from odsp_cli.core import events
 from odsp_cli.errors import OutputError
@@ -85,7 +84,7 @@ class Difference:
         zones: "str | PathLike[str] | pd.DataFrame | pa.Table | None" = None,
         id_col: str | None = None,
     ) -> None:
-        """Draw the sizes of the changes, the zones most affected and, given their places, a map of the zones.
+        """Draw the sizes of the changes, and the zones most affected: as bars or, given their places, on a map.
 
         Args:
             path: A `.png`, `.svg` or `.pdf` file.
@@ -93,12 +92,13 @@ class Difference:
             id_col: The zone lists' column of labels. Default: detected.
         """
         check_plot(path, [*self._inputs, *matrix_paths(zones)])
-        places = None
-        if zones is not None:
-            from odsp_cli.comparison.places import read_places
+        from odsp_cli.comparison.places import read_places
+        from odsp_cli.comparison.plot import draw_changes, draw_zone_map
 
-            places = read_places(zones, self._file_options)
-        save_plot(draw_changes(self._summary, places, id_col), path)
+        if zones is None:
+            save_plot(draw_changes(self._summary), path)
+        else:
+            save_plot(draw_zone_map(self._summary, read_places(zones, self._file_options), id_col), path)
 
     def __repr__(self) -> str:
         return f"<odsp Difference: {self._comparison.changed:,} of {self._comparison.compared:,} pairs changed>"

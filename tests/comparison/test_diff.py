@@ -249,9 +249,9 @@ def test_a_map_of_the_change_by_zone(odsp, write, monkeypatch):
     zones = 'id,name,wkt\n1,b,"POLYGON ((0 0, 4 0, 4 4, 0 0))"\n2,a,POINT (9 1)\n3,z,POINT (0 9)\n'
     done = odsp("diff", *files, write("z.csv", zones))
     assert "from 'name'" in done.err and "lacks 1 zone not in z.csv: c" in done.err
-    areas, dots, _ = figures[0].axes[0].collections
-    assert areas.get_array().tolist() == pytest.approx([0.0678 - 1.5])
-    assert (dots.get_array().tolist(), dots.get_offsets().tolist()) == ([-1.5], [[9, 1]])
+    areas, dots = figures[0].axes[0].collections
+    assert (areas.get_paths()[0].get_extents().bounds, dots.get_offsets().tolist()) == ((0, 0, 4, 4), [[9, 1]])
+    assert all(blue > red for drawn in (areas, dots) for red, _, blue, _ in drawn.get_facecolor())  # Both fell.
     assert "none of the matrices' zones" in odsp("diff", *files, "z.csv", "--id-col", "id").err
     assert odsp("diff", *files, write("xy.csv", "zone,x,y\na,1,2\nb,3,4\nc,5,6\n")).status == 0
     assert "no geometry" in odsp("diff", *files, write("ids.csv", "zone\na\n")).err

@@ -60,6 +60,11 @@ class LabelIndex:
     def place(self, column: pa.Array | pa.ChunkedArray) -> NDArray[np.int32]:
         """Return the position of each label in the column, adding any new labels to the index."""
         encoded = single_chunk(column)
+        if pa.types.is_integer(encoded.type) and not encoded.null_count and len(encoded) > 1:
+            numbers = to_numpy(encoded)
+            if numbers[0] == numbers[1]:  # A long table's origins come in runs, and each run needs only one look-up.
+                starts = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
+                return np.repeat(self.place(take(encoded, starts)), np.diff(starts, append=len(numbers)))
         if pa.types.is_dictionary(encoded.type):  # Its dictionary may be in any order, and have unused labels.
             encoded = as_basic_type(encoded)
         encoded = encoded.dictionary_encode()

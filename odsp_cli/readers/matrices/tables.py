@@ -11,6 +11,7 @@ from odsp_cli.errors import InputError
 from odsp_cli.readers.matrices.layout import detect_layout, is_corner, pair_columns
 from odsp_cli.readers.matrices.stored import SINGLE_NOISE, MatrixRequest, StoredMatrix
 from odsp_cli.readers.tables.cells import is_in
+from odsp_cli.readers.tables.header import used_width
 from odsp_cli.readers.tables.objects import is_instance, object_table
 from odsp_cli.readers.tables.table import Table
 
@@ -21,12 +22,25 @@ def read_table_matrix(stored: StoredMatrix, table: Table, request: MatrixRequest
         table.rename({})
     names = [name for name in table.header if name]
     layout = detect_layout(stored, names, request)
+    if layout.destinations is not None:
+        _refuse_unlabelled_column(table)
     labels, numbers = ([names[at] for at in group] for group in (layout.labels, layout.numbers))
     table.load([*labels, *numbers])
     zones = [table.labels(name) for name in labels]
     batch = layout.cells(stored, zones, _numbers(table, numbers, request), table.place)
     stored.batches = lambda: iter([batch] if len(table) else [])
     return stored
+
+
+def _refuse_unlabelled_column(table: Table) -> None:
+    """Values under an empty heading would be lost. Notes to the right of the last destination can be."""
+    gaps = [at for at, name in enumerate(table.header[: used_width(table.header)]) if not name]
+    for at in gaps:
+        table.header[at] = f"(column {at + 1})"
+    table.rename({})
+    for at in gaps:
+        if table.text(table.header[at]).null_count < len(table):
+            raise InputError(f"{table.name}: column {at + 1} has values but no zone. Fill in its label, or delete it.")
 
 
 def _numbers(table: Table, columns: list[str], request: MatrixRequest) -> list[Floats]:

@@ -97,6 +97,7 @@ def test_a_name_picks_a_matrix_a_column_a_sheet_or_a_lookup(write):
         ("long", "12.5", "", "line 3: the cell from '1' to '2' is empty"),
         ("long", "\n2,2,4", "\n\n2,2,-4", "line 6: the cell from '2' to '2' is -4"),
         ("long", "12.5", "many", "line 3, column 'total': 'many' is not a number"),
+        ("wide", "O/D,1,2", "zone,1,", "column 3 has values but no zone"),
         ("wide", "1000", "inf", "line 4: the cell from '3' to '1' is inf"),
         ("wide, decimal commas", ";4;", ";;", "line 3: the cell from '2' to '2' is empty"),
         ("tntp", "2 : 4", "2 : -4", "line 9: the cell from '2' to '2' is -4"),
