@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsp_cli.core.arrays import Floats, Mask, Positions, distinct
+from odsp_cli.core.arrays import Floats, Mask, Positions, distinct, spans
 from odsp_cli.geometry.lines import Lines
 
+_BLOCK = 1 << 15  # Points at a time, so that temporary arrays stay in the processor's cache.
 _MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
@@ -123,10 +124,14 @@ def _hashes(xy: Floats) -> np.ndarray:
 def _hash_order(xy: Floats) -> tuple[Positions, Mask]:
     """Sort points by a hash. Also return whether each has the same hash as the one before it, as equal points do."""
     bits = np.uint64(len(xy).bit_length())
-    keys = _hashes(xy) >> bits << bits | np.arange(len(xy), dtype=np.uint64)
+    keys = np.arange(len(xy), dtype=np.uint64)
+    for span in spans(len(xy), _BLOCK):
+        keys[span] |= _hashes(xy[span]) >> bits << bits
     keys.sort()  # Several times as fast as argsort.
-    hashes = keys >> bits
-    return (keys ^ hashes << bits).view(np.int64), np.append(False, hashes[1:] == hashes[:-1])
+    low = (np.uint64(1) << bits) - np.uint64(1)
+    same = np.append(False, keys[1:] ^ keys[:-1] <= low)
+    keys &= low
+    return keys.view(np.int64), same
 
 
 def _may_repeat(xy: Floats) -> Mask:

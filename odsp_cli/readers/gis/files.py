@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from odsp_cli.core import limits, temporaries
 from odsp_cli.errors import InputError
+from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.readers.content import Content, check_bytes
 from odsp_cli.readers.formats import (
     DBASE,
@@ -32,6 +33,7 @@ from odsp_cli.readers.formats import (
 _EXTENSIONS = {GEOPACKAGE: ".gpkg", FLATGEOBUF: ".fgb", SHAPEFILE: ".shp", DBASE: ".dbf", GEODATABASE: ".gdb"}
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _GEODATABASE_PART = re.compile(r"(?i)a[0-9a-f]{8}\.gdbtabl[ex]|gdb")
+_MAX_PRJ_BYTES = 100_000
 _NO_CODE_PAGE = (0, 0x57)  # In a .dbf: none, and "whatever Windows uses".
 
 
@@ -40,6 +42,7 @@ class GisFile(NamedTuple):
     path: str  # For GDAL.
     layer_name: str | None = None  # A shapefile's own name, which a copy does not keep.
     dbf: Path | None = None  # Its table, if that states no encoding.
+    crs: str | None = None  # The text of its .prj, if that is kept from GDAL.
 
 
 def shapefile_parts(path: Path) -> dict[str, Path]:
@@ -96,7 +99,8 @@ def _in_place(source: Content | str) -> list[GisFile]:
         parts = _given_parts(source, kind)
         kind = SHAPEFILE if ".shp" in parts else DBASE
         main = parts[_EXTENSIONS[kind]]
-        return [_shapefile(source.name, main.stem, parts)] if _is_plain(main, kind) else []
+        usable = _is_plain(main, kind) and _awkward_prj(parts) is None
+        return [_shapefile(source.name, main.stem, parts)] if usable else []
     return [GisFile(kind, str(source.path.absolute()))] if _is_plain(source.path, kind) else []
 
 
@@ -123,7 +127,7 @@ def _copied(source: Content | str, folder: Path) -> list[GisFile]:
     if kind in (SHAPEFILE, DBASE) and source.path is not None and not source.compressed:
         parts = _given_parts(source, kind)
         copies = {suffix: shutil.copyfile(part, folder / f"layer{suffix}") for suffix, part in parts.items()}
-        return [_shapefile(source.name, source.path.stem, copies)]
+        return [_copied_shapefile(source.name, source.path.stem, copies)]
     path = _write(folder / f"layer{_EXTENSIONS[kind]}", source.chunks())
     if kind in (SHAPEFILE, DBASE):
         return [_shapefile(source.name, Path(source.name).name.split(".")[0], {path.suffix: path})]
@@ -159,10 +163,26 @@ def _unzipped(source: Content, folder: Path) -> list[GisFile]:
         parts = {end: _write(folder / (prefix + end), source.member(info).chunks()) for end, info in members.items()}
         if kind == SHAPEFILE:
             name = path.name if stems.count(path.name) == 1 else str(path)
-            files.append(_shapefile(f"{source.name} ({path}.shp)", name, parts))
+            files.append(_copied_shapefile(f"{source.name} ({path}.shp)", name, parts))
         else:
             files.append(GisFile(kind, str(folder / prefix)))
     return files
+
+
+def _awkward_prj(parts: dict[str, Path]) -> str | None:
+    """The text of a .prj that is not ASCII or is damaged. With such a file beside it, pyogrio cannot read a layer."""
+    if ".prj" not in parts:
+        return None
+    with parts[".prj"].open("rb") as file:
+        data = file.read(_MAX_PRJ_BYTES)
+    text = data.decode("utf-8-sig" if is_utf8(data) else "latin-1")
+    return None if data.isascii() and ("[" not in text or CoordinateSystem.stated(text)) else text
+
+
+def _copied_shapefile(name: str, layer_name: str, copies: dict[str, Path]) -> GisFile:
+    if (crs := _awkward_prj(copies)) is not None:
+        copies[".prj"].unlink()
+    return _shapefile(name, layer_name, copies)._replace(crs=crs)
 
 
 def _shapefile(name: str, layer_name: str, parts: dict[str, Path]) -> GisFile:

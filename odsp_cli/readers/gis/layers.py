@@ -129,7 +129,7 @@ def _read(pyogrio: Any, name: str, layer: _LayerEntry, encoding: str | None) -> 
         data = pa.Table.from_batches(batches, reader.schema)
     if rows < info["features"] and file.format == FLATGEOBUF:  # Other formats may count deleted features.
         raise ValueError(f"only {rows:,} of its {info['features']:,} features can be read")
-    table = _as_table(name, data, meta, file.format)
+    table = _as_table(name, data, {**meta, "crs": file.crs or meta["crs"]}, file.format)
     if isinstance(table, Layer) and _has_curves(table.geometry.cells()):  # This slower reader turns them into lines.
         cells = binary_array(pyogrio.raw.read(file.path, layer=layer.number, columns=[], force_2d=True)[2].tolist())
         table.geometry = table.geometry._replace(cells=lambda: cells)

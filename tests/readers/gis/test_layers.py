@@ -127,6 +127,16 @@ def test_a_shapefile_with_no_prj_is_a_plane(roads):
     assert "--crs" in summary("ROADS.SHP")["Coordinates"]
 
 
+def test_a_prj_with_accents_is_read_and_a_damaged_one_is_replaced_by_crs(roads, write):
+    expected = [cost for *_, cost in arcs(save(roads, "shp"))]
+    definition = Path("roads.prj").read_bytes()
+    write("roads.prj", definition.replace(b"WGS_1984_UTM", "Réseau".encode("cp1252")))
+    assert [cost for *_, cost in arcs("roads.shp")] == pytest.approx(expected)
+    write("roads.prj", definition[:90])
+    assert "--crs" in summary("roads.shp")["Coordinates"]
+    assert [cost for *_, cost in arcs("roads.shp", crs="EPSG:32633")] == pytest.approx(expected)
+
+
 def test_a_dbf_of_another_layer_is_refused(roads):
     shutil.copy(Path(save(roads[:2], "shp", "other")).with_suffix(".dbf"), Path(save(roads, "shp")).with_suffix(".dbf"))
     assert not lacking(refusal(arcs, "roads.shp"), "3 shapes", "2 rows")
