@@ -131,6 +131,40 @@ def test_the_compiling_event_says_when_the_kernel_cannot_be_cached(run, tmp_path
     assert run(cache=not_a_folder) == ["uncached", "21 with the compiler"]
 
 
+WITHOUT_INTERNALS = """
+import numba
+import numba.core.caching, numba.core.cpu
+
+numba.njit(lambda: 0)()  # Numba loads what it needs itself, and then the private parts go.
+del numba.core.caching.NullCache
+numba.core.cpu.CPUTargetOptions, options = object, numba.core.cpu.CPUTargetOptions
+
+from odsp_cli.core.jit import kernel, step
+from odsp_cli.engine.lanes import add, filled, new_labels, store
+
+numba.core.cpu.CPUTargetOptions = options
+
+@step
+def doubled(lanes):
+    return add(lanes, lanes)
+
+@kernel
+def fill(labels, extra):
+    store(labels, 0, 0, doubled(filled(1.5 if extra is None else extra)))
+
+labels = new_labels(1, 1)
+fill(labels, None)
+print(labels.sum(), sorted(fill.targetoptions.keys() & {"_nrt", "nogil"}))
+"""
+
+
+def test_kernels_work_without_the_private_parts_of_numba(tmp_path):
+    environment = {**os.environ, "ODSP_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", WITHOUT_INTERNALS], env=environment, encoding="utf-8")
+    assert printed.strip() == "48.0 ['nogil']"
+    assert not list(tmp_path.rglob("*.kernel"))
+
+
 def test_no_code_detects_compilation_by_its_display_text():
     for name, source in SOURCES.items():
         for node in ast.walk(ast.parse(source)):
