@@ -1,4 +1,4 @@
-"""The `.odsp` container: a JSON header and plain arrays, each with a checksum. See docs/outputs.md."""
+"""The `.odsp` container: a JSON header and plain arrays, each with a checksum. See docs/prepared.md."""
 
 import json
 import struct
@@ -14,7 +14,7 @@ from odsp_cli.core.workers import Workers, usable_cores
 from odsp_cli.errors import InputError
 
 MAGIC = b"\x89ODSP\r\n\x1a"
-VERSION = 1
+VERSION = 2
 
 _PREAMBLE = struct.Struct("<8sIII")  # The magic, the version, and the header's length and CRC-32.
 _ALIGNMENT = 64
@@ -46,8 +46,8 @@ def pack(metadata: dict[str, Any], arrays: Arrays) -> Iterator[bytes | memoryvie
     yield from pieces
 
 
-def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
-    """Return the metadata and the arrays by name, after verifying every checksum."""
+def unpack(name: str, data: Any) -> tuple[int, dict[str, Any], Arrays]:
+    """Return the format's version, the metadata and the arrays by name, after verifying every checksum."""
     contents = np.require(np.frombuffer(data, np.uint8), requirements="W")  # Kernels are compiled for writable arrays.
     if len(contents) < _PREAMBLE.size:
         raise DamagedFileError("it is cut off")
@@ -80,4 +80,4 @@ def unpack(name: str, data: Any) -> tuple[dict[str, Any], Arrays]:
     distinct = list(dict.fromkeys(locations.values()))
     with Workers(min(4, usable_cores())) as workers:
         found = dict(zip(distinct, workers.each(checked, distinct), strict=True))
-    return metadata, {key: found[location] for key, location in locations.items()}
+    return version, metadata, {key: found[location] for key, location in locations.items()}

@@ -41,7 +41,7 @@ def require_same_options(file: str, prepared: Mapping[str, Any], given: Mapping[
 def _is_same(name: str, stored: Any, value: Any) -> bool:
     if name in _FILE_OPTIONS:
         return bool(stored and stored.get("sha256")) and _digest(value) == stored
-    if isinstance(stored, str) and isinstance(value, str):
+    if isinstance(stored, str) and isinstance(value, str) and name != "mode":  # Modes c and C may differ.
         return same_expression(stored, value)
     return bool(stored == value)
 

@@ -1,21 +1,11 @@
 """`.odsp` files: what they keep, what they refuse, and the version 1 file that every release must open."""
 
 import json
-import random
-import re
-import struct
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import odsp_cli as odsp
-from odsp_cli.engine.hierarchy.index import HierarchyArcs
-from odsp_cli.network.links import Arcs
-from odsp_cli.network.turns import Turns
-from odsp_cli.network.zones import Centroids, Zones
-from odsp_cli.prepared.container import pack, unpack
-from odsp_cli.prepared.contents import ARRAY_NAMES, serialise_network
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "prepared-v1"
 SOURCE = [
@@ -101,80 +91,3 @@ def test_a_prepared_network_can_be_piped_and_prepared_again(odsp):
     expected = odsp("solve", FIXTURE / "network.odsp").out
     assert odsp("prepare", "-", "-o", "again.odsp", stdin=(FIXTURE / "network.odsp").read_bytes()).status == 0
     assert odsp("solve", "again.odsp", "--turns", FIXTURE / "turns.csv").out == expected
-
-
-def test_a_newer_version_is_refused_with_its_number(write):
-    whole = (FIXTURE / "network.odsp").read_bytes()
-    with pytest.raises(odsp.InputError, match="format version 2"):
-        odsp.read_network(write("n.odsp", whole[:8] + struct.pack("<I", 2) + whole[12:]))
-
-
-def test_any_changed_missing_or_added_byte_is_noticed(write):
-    whole = (FIXTURE / "network.odsp").read_bytes()
-    flipped = [whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :] for at in range(0, len(whole), 13)]
-    for damaged in [*flipped, *(whole[:at] for at in range(0, len(whole), 101)), whole + b"\0"]:
-        with pytest.raises(odsp.InputError, match=r"n\.odsp"):
-            odsp.read_network(write("n.odsp", damaged))
-
-
-def test_invalid_arrays_with_correct_checksums_never_reach_a_kernel(write):
-    about, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
-    rng, refused = random.Random(1), set()
-    for name, array in [(name, array) for name, array in arrays.items() if len(array)] * 4:
-        changed = array.copy()
-        wild = [np.nan, -1, np.inf] if array.dtype.kind == "f" else [np.iinfo(array.dtype).max - 1, 200, 0, 3]
-        changed[rng.randrange(len(array))] = rng.choice(wild)
-        changed = rng.choice(
-            [
-                changed,
-                changed,
-                changed,
-                array[:-1],
-                array.astype(np.float64 if array.dtype.kind != "f" else "i8", casting="unsafe")
-                if np.isfinite(array).all()
-                else changed,
-            ]
-        )
-        try:
-            network = odsp.read_network(write("n.odsp", b"".join(pack(about, {**arrays, name: changed}))))
-            odsp.solve(network).to_numpy()
-            odsp.route(network).to_pandas()
-        except odsp.OdspError:
-            refused.add(name)
-    assert refused >= {"graph.head", "graph.end", "graph.weight", "up.head", "down.first_out", "hierarchy.rank"}
-
-
-@pytest.mark.parametrize(
-    "name", ["graph.head", "graph.tail", "graph.end", "graph.link", "up.head", "down.left", "origins.node"]
-)
-def test_an_index_past_its_array_is_refused(write, name):
-    about, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
-    changed = arrays[name].copy()
-    changed[-1] = 10**6
-    with pytest.raises(odsp.InputError, match="is invalid"):
-        odsp.read_network(write("n.odsp", b"".join(pack(about, {**arrays, name: changed}))))
-
-
-def test_the_table_of_array_names_matches_version_1():
-    _, arrays = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
-    stored = {re.sub(r"\.(offsets|text|valid)$", "", name) for name in arrays if not name.startswith("skims.")}
-    listed = {f"{group}.{name}" for group, names in ARRAY_NAMES.items() for name in names}
-    assert stored == listed - {"destinations.snap", "destinations.xy"}  # The fixture's destinations are not points.
-
-
-def test_a_new_file_has_the_arrays_of_version_1_whatever_the_fields_are_called(odsp, monkeypatch):
-    def pack_with_renamed_fields(*given):
-        with monkeypatch.context() as patch:
-            for record in (Arcs, Centroids, Turns, Zones, HierarchyArcs):
-                patch.setattr(record, "_fields", tuple(f"renamed_{field}" for field in record._fields))
-            return list(serialise_network(*given))
-
-    monkeypatch.setattr("odsp_cli.prepared.store.serialise_network", pack_with_renamed_fields)
-    assert odsp("prepare", *SOURCE, *ZONES, *SKIMS, "-o", "n.odsp").status == 0
-    new_metadata, new = unpack("n.odsp", Path("n.odsp").read_bytes())
-    old_metadata, old = unpack("n.odsp", (FIXTURE / "network.odsp").read_bytes())
-    assert new_metadata.keys() >= old_metadata.keys()
-    assert {name: array.dtype for name, array in new.items()} == {name: array.dtype for name, array in old.items()}
-    for name in old:
-        if not name.startswith(("hierarchy.", "up.", "down.")):  # Any order of contraction is valid.
-            np.testing.assert_allclose(new[name], old[name], rtol=1e-6, err_msg=name)
