@@ -74,14 +74,19 @@ class Connectivity:
         """The components of the links alone, by node, without centroid blocking or turn rules."""
         return Components.of_nodes(self._plain_graph)
 
-    def stranded(self) -> list[StrandedZone]:
-        """The stranded zones, those with the most unreachable pairs first."""
-        zones, pairs = (self._od.origins, self._od.destinations), dict[tuple[int | str, int], int]()
+    def stranded_masks(self) -> list[Mask]:
+        """Which origins, and which destinations, are stranded."""
         is_stranded = np.zeros(len(self._stranded[0]), np.bool_)
         for place, stranded in zip(self._place, self._stranded, strict=True):
             is_stranded[place[stranded[place]]] = True
-        for zone_list, place, counts in zip(zones, self._place, self._unreachable_counts, strict=True):
-            chosen = np.flatnonzero(is_stranded[place])
+        return [is_stranded[place] for place in self._place]
+
+    def stranded(self) -> list[StrandedZone]:
+        """The stranded zones, those with the most unreachable pairs first."""
+        zones, pairs = (self._od.origins, self._od.destinations), dict[tuple[int | str, int], int]()
+        sides = zip(zones, self._place, self._unreachable_counts, self.stranded_masks(), strict=True)
+        for zone_list, place, counts, is_stranded in sides:
+            chosen = np.flatnonzero(is_stranded)
             # An unsnapped zone has one place as an origin and another as a destination, and is listed once.
             numbers = np.where(zone_list.snapped[chosen], place[chosen], -1)
             listed = zip(take(zone_list.labels, chosen).to_pylist(), numbers.tolist(), strict=True)

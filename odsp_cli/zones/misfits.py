@@ -142,12 +142,11 @@ class PlacedPoints(NamedTuple):
 
     def too_far_error(self, far: Positions, distance: Floats, max_snap: float, cause: str, advice: str) -> InputError:
         """An error that lists the points beyond --max-snap. `advice` is for points whose coordinates seem right."""
-        remedy = f"The limit is {max_snap:,g}{self.unit}. "
-        if len(far) < len(distance):
-            remedy += f"Move the point, raise --max-snap, or leave its cells empty with --unsnapped empty.{advice}"
-        else:
-            remedy += f"Move the point, or raise --max-snap.{advice}"
-            if distance.min() > 20 * max(max_snap, DEFAULT_MAX_SNAP):
-                option = "--zones-crs" if self.source is None and self.crs.on_earth else "--crs"
-                remedy += f" As no point is near, the zones may be in another coordinate system: see {option}."
+        remedy = (
+            f"The limit is {max_snap:,g}{self.unit}. Move the point, raise --max-snap, or leave its cells empty with "
+            f"--unsnapped empty.{advice}"
+        )
+        if len(far) == len(distance) and distance.min() > 20 * max(max_snap, DEFAULT_MAX_SNAP):
+            option = "--zones-crs" if self.source is None and self.crs.on_earth else "--crs"
+            remedy += f" As no point is near, the zones may be in another coordinate system: see {option}."
         return InputError(problem_list(self.describe_far(far, distance), len(far), cause or remedy))

@@ -244,3 +244,16 @@ def test_snapping_a_csv_to_nodes_imports_no_gis_library(street):
     script = f"import sys, odsp_cli.cli.app as a; a.app({arguments}, standalone_mode=False); print(list(sys.modules))"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"shapely", "pyproj", "pyogrio"} & set(json.loads(modules.replace("'", '"')))
+
+
+def test_a_street_that_is_sealed_between_barriers_is_a_scrap(odsp, write):
+    bollard = '<tag k="barrier" v="bollard"/>'
+    nodes = [f'<node id="{n}" lat="0" lon="0.00{n}">{bollard * (n in (4, 5))}</node>' for n in range(1, 7)]
+    ways = [
+        f'<way id="{n}"><nd ref="{n}"/><nd ref="{n + 1}"/><tag k="highway" v="service"/></way>' for n in range(1, 6)
+    ]
+    network = write("n.osm", f'<osm version="0.6">{"".join(nodes + ways)}</osm>')
+    zones = write("z.csv", "zone,lon,lat\nhome,0.001,0\nlane,0.0035,0\nsealed,0.0045,0\n")
+    done = odsp("solve", network, "--origins", zones, "--weight", 2)
+    assert (done.costs()["lane", "home"], done.costs()["sealed", "home"]) == (pytest.approx(5), 6)
+    assert "1 point passed over a scrap" in done.err
