@@ -120,7 +120,7 @@ class Comparison:
             if reordered or not on_both.all():
                 kept = np.flatnonzero(on_both[changes.destination])
                 kept = kept[np.lexsort((changes.destination[kept], origin[kept]))] if reordered else kept
-                changes = Changes(*(column[kept] for column in changes))
+                changes = Changes._make(column[kept] for column in changes)
             if len(changes.origin):
                 yield changes
 
@@ -175,8 +175,8 @@ class Comparison:
                 for counts, mask in zip(self._in_one, (shared, moved, *lacks), strict=True):
                     counts += np.bincount(destination[mask], minlength=len(counts))
             if len(cells := np.flatnonzero(kept)):
-                origin, destination = (end.astype(np.int32) for end in matched.pairs(cells + span.start))
-                self._spool.append([origin + first_origin, destination, before[cells], after[cells]])
+                rows, columns = (end.astype(np.int32) for end in matched.pairs(cells + span.start))
+                self._spool.append([rows + first_origin, columns, before[cells], after[cells]])
 
 
 def compare(

@@ -48,7 +48,7 @@ class ZonePlaces(NamedTuple):
             for column in self._likeliest_first():
                 with suppress(InputError):  # It has empty cells, so it holds no labels.
                     matches[column] = locate(wanted, table.labels(column))
-        placed = np.isfinite(self.xy).all(axis=1)
+        placed = np.isfinite(self.xy.sum(axis=1))
         matches = {column: np.where(placed[rows], rows, -1) for column, rows in matches.items()}
         best = max(matches, key=lambda column: np.count_nonzero(matches[column] >= 0), default=None)
         if best is None or (matches[best] < 0).all():

@@ -41,7 +41,7 @@ def draw_zone_map(summary: ChangeSummary, places: ZonePlaces, id_col: str | None
     sizes = base.figure.add_axes((KEY_LEFT + 0.06, 0.12, 0.91 - KEY_LEFT, 0.26))
     _draw_sizes(sizes, summary)
     sizes.tick_params(labelsize=8)
-    sizes.xaxis.get_major_locator().set_params(nbins=3)
+    sizes.locator_params("x", nbins=3)
     sizes.spines[["top", "right"]].set_visible(False)
     return base.figure
 

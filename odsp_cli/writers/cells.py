@@ -29,7 +29,7 @@ def float_type(options: OutputOptions) -> np.dtype[Any]:
     return np.dtype("<f4" if options.precision == "single" else "<f8")
 
 
-def binary_values(values: Floats, options: OutputOptions) -> NDArray[np.floating[Any]]:
+def binary_values(values: Floats, options: OutputOptions) -> NDArray[Any]:
     """The values to store in Parquet or OMX: rounded, with the fill value (if any) where there is no path."""
     values = rounded(values, options.decimals)
     fill_value = options.fill_value()

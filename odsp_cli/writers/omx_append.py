@@ -34,7 +34,7 @@ def appended_omx_matrix(name: str, header: MatrixHeader, options: OutputOptions)
             stack.callback(cancelled.set)
             # The copy is made while the method prepares, and it reaches the disk while the matrix is solved.
             copied = background.submit(_copy, name, file, cancelled)
-            synced = background.submit(lambda: cancelled.is_set() or os.fsync(file.fileno()))
+            synced = background.submit(_sync, file, cancelled)
 
             def open_data() -> h5py.Group:
                 copied.result()
@@ -54,6 +54,11 @@ def _copy(name: str, target: IO[bytes], cancelled: threading.Event) -> None:
         while not cancelled.is_set() and (data := source.read(_COPY_BYTES)):
             target.write(data)
     target.flush()
+
+
+def _sync(file: IO[bytes], cancelled: threading.Event) -> None:
+    if not cancelled.is_set():
+        os.fsync(file.fileno())
 
 
 @contextmanager

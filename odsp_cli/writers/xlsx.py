@@ -125,8 +125,8 @@ class _XlsxWriter:
         headings = ["origin", *self._destinations] if self._wide else ["origin", "destination", *header.layers]
         self._sheets = [book.add_sheet(title, headings) for title in header.layers[: None if self._wide else 1]]
         self._no_path: Any = None if options.unreachable in ("", "drop") else options.unreachable
-        with suppress(TypeError, ValueError):
-            self._no_path = float(self._no_path)
+        with suppress(ValueError):
+            self._no_path = float(str(self._no_path))
 
     def encode(self, block: Block) -> list[Columns]:
         if self._wide:
