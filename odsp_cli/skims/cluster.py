@@ -121,6 +121,8 @@ class _ClusterRun:
             self._lose(worker)
             return None
         except Exception as error:
+            if isinstance(error, OSError) and future.status != "error":  # The part is fine, and the connection is not.
+                raise
             reason = f"{type(error).__name__}: {error}"
             raise OdspError(f"Part {index} failed on the Dask worker {worker} ({reason}). {_RESUME}") from error
         del self._running[future]

@@ -187,6 +187,7 @@ def test_version_1_resumes(odsp, write):
     inputs = ["links.csv", "--origins", "zones.csv", "--turns", "turns.csv", "--no-block-centroids"]
     done = odsp("solve", *inputs, "--weight", "time", "--skim", "length", "-o", "parts/", "--resume")
     assert done.status == 0 and "2 of 4 parts" in done.err
+    assert "odsp 1.0 wrote 2 parts" in done.err
     assert stored.items() < contents("parts").items()
     table = pq.read_table("parts").to_pydict()
     assert table["origin"][::4] == table["destination"][:4] == ["north", "east", "south", "west"]
