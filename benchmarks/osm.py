@@ -12,7 +12,7 @@ import odsp_cli as odsp
 from benchmarks import osm_peers
 from benchmarks.cases import THREADS, Floats, Workspace, run_solve
 from benchmarks.results import Metric, megabytes, speedup_target, versus
-from benchmarks.timing import TRIES, ProcessRun, require, run_python
+from benchmarks.timing import TRIES, require, run_python
 from odsp_cli.bench.chart import format_ratio
 
 _POINTS, _COPIES = 2000, 50
@@ -32,12 +32,11 @@ def against_osrm(workspace: Workspace) -> Iterator[Metric]:
         ("pandana", "pyrosm and Pandana: distances between the nearest nodes, no turn restrictions", metres),
     ):
         theirs = run_python(osm_peers.__file__, tool, extract, points, output, runs=TRIES)
-        costs = _read_costs(output)
-        both = (expected < 1e6) & (costs < 1e6)
-        require(
-            both.mean() > 0.9 and np.corrcoef(expected[both], costs[both])[0, 1] > 0.9, f"{tool}: the answers differ"
-        )
-        result = speedup_target(work, 10, ours.seconds, theirs.seconds)
+        sampled = tool == "pandana"
+        rows = slice(osm_peers.PANDANA_ORIGINS if sampled else None)
+        require(_are_alike(expected[rows], _read_costs(output)[rows]), f"{tool}: the answers differ")
+        rest = float(theirs.stdout.split()[-1]) if sampled else 0
+        result = speedup_target(work, 10, ours.seconds, theirs.seconds + rest, sampled)
         yield result if tool == "CH" else result._replace(target="", met=True)
 
 
@@ -50,7 +49,7 @@ def tiled(workspace: Workspace) -> Iterator[Metric]:
     first = pd.read_csv(points)[["lon", "lat"]].to_numpy()[:per_copy]
     _save_points(np.concatenate([first - [copy, 0] for copy in range(_COPIES)]), points)
     large = _tile(extract, workspace.scratch / "tiled.osm.pbf")
-    run: ProcessRun = run_solve(large, "--origins", points, "-o", output)
+    run = run_solve(large, "--origins", points, "-o", output)
     costs = _read_costs(output).reshape(_COPIES, per_copy, _COPIES, per_copy)
     same = all(np.allclose(costs[copy, :, copy], expected, rtol=1e-5, atol=0.01) for copy in range(_COPIES))
     require(same and np.isfinite(costs).mean() > 0.9, "the copies' costs differ from Porto's")
@@ -91,6 +90,12 @@ def street_points(extract: Path, count: int) -> Floats:
     lines = attributes.lines()
     first = lines.offsets[np.random.default_rng(0).choice(rows, count, replace=False)]
     return np.round((lines.xy[first] + lines.xy[first + 1]) / 2, 6)
+
+
+def _are_alike(ours: Floats, theirs: Floats) -> bool:
+    """Each tool has rules of its own, so the costs are not equal."""
+    both = (ours < 1e6) & (theirs < 1e6)
+    return bool(both.mean() > 0.9 and np.corrcoef(ours[both], theirs[both])[0, 1] > 0.9)
 
 
 def _porto_job(workspace: Workspace) -> tuple[Path, Path, Path]:

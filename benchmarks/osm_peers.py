@@ -5,6 +5,7 @@ Each runs as a whole process, and imports nothing of odsp's.
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 THREADS = 2
+PANDANA_ORIGINS = 50  # It answers pair by pair, and all the origins would take minutes.
 _OSRM_STEPS = {"CH": ["contract"], "MLD": ["partition", "customize"]}
 
 
@@ -48,14 +50,19 @@ def _osrm(extract: Path, points: np.ndarray, scratch: Path, algorithm: str) -> n
 
 
 def _pandana(extract: Path, points: np.ndarray) -> np.ndarray:
-    """Metres between the nearest nodes, as pyrosm gives no times. It applies no turn restriction."""
+    """Metres between the nearest nodes, as pyrosm gives no times. It applies no turn restriction.
+
+    Only the first origins are solved. The last line printed is the seconds that the others would add.
+    """
     import pyrosm
 
     reader = pyrosm.OSM(str(extract))
     network = reader.to_graph(*reader.get_network("driving", nodes=True), graph_type="pandana")
     nodes = network.get_node_ids(points[:, 0], points[:, 1]).to_numpy()
-    lengths = network.shortest_path_lengths(np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes)))
-    return np.reshape(lengths, (len(nodes), len(nodes)))
+    origins, start = nodes[:PANDANA_ORIGINS], time.perf_counter()
+    lengths = network.shortest_path_lengths(np.repeat(origins, len(nodes)), np.tile(nodes, len(origins)))
+    print(f"\n{(time.perf_counter() - start) * (len(nodes) / len(origins) - 1)}", flush=True)
+    return np.reshape(lengths, (len(origins), len(nodes)))
 
 
 def main(tool: str, extract: str, points_file: str, output: str) -> None:

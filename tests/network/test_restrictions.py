@@ -188,3 +188,21 @@ def test_points_on_links_obey_restrictions_and_stay_on_their_side_of_a_barrier(w
     links = odsp_cli.solve(network, write("points.csv", points), method=method).to_numpy()
     expected = [[0, 1, inf, 1, inf], [1, 0, 1, 2, 2], [2, 1, 0, 3, 1], [1, 2, inf, 0, inf], [3, 2, 1, 4, 0]]
     assert links == pytest.approx(np.array(expected))
+
+
+def test_a_prepared_extract_keeps_its_restrictions_barriers_and_streets(odsp, write):
+    ways = {1: [11, 21], 2: ([21, 22, 23], {**STREET, "name": "Top Street"}), 3: [23, 13], 4: [13, 12, 11]}
+    ban = restriction("no_u_turn", [1], [2], [3])
+    write("map.osm", extract(ways, ban, node_tags={12: {"barrier": "bollard"}}))
+    write("points.csv", "zone,lon,lat\nfrom,.001,.0015\nto,.003,.0015\n")
+    assert odsp("prepare", "map.osm", "-o", "map.odsp").status == 0
+    routes = [
+        odsp("route", name, "--origins", "points.csv", "--from", "from", "--to", "to")
+        for name in ("map.osm", "map.odsp")
+    ]
+    assert routes[0].rows == routes[1].rows
+    assert [(row["way_id"], row["name"]) for row in routes[1].rows] == [
+        ("1", ""),
+        *[("2", "Top Street")] * 3,
+        ("3", ""),
+    ]

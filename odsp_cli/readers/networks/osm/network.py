@@ -15,7 +15,7 @@ from odsp_cli.readers.networks.osm.links import WayLinks, split_ways
 from odsp_cli.readers.networks.osm.restrictions import Outcome, banned_paths
 from odsp_cli.readers.networks.osm.speeds import WaySpeeds, way_speeds
 from odsp_cli.readers.networks.osm.table import WayTable
-from odsp_cli.readers.networks.source import FileDirections, NetworkFile, NetworkTables
+from odsp_cli.readers.networks.source import OSM_CREDIT, FileDirections, NetworkFile, NetworkTables
 from odsp_cli.readers.tables.read import refuse_sheet
 from odsp_cli.readers.tables.table import Table
 
@@ -72,6 +72,7 @@ def read_osm(file: NetworkFile) -> NetworkTables:
         weight="travel_time",
         crs=WGS84.definition,
         lines=lambda: lines,
+        credit=OSM_CREDIT,
         snap="link",
         takes_points=access.takes_points(tags)[links.way],
         banned_paths=paths,
