@@ -53,4 +53,5 @@ def prepare(
         A summary of what was stored, in words that may change between releases.
     """
     zone_options, options = options_from(ZoneOptions, locals()), options_from(SolveOptions, locals())
-    return store(as_network(network)._data, path, zone_options, options.skim, options.thread_count)
+    source = as_network(network)
+    return store(source._data, path, zone_options, options.skim, options.thread_count, source.warnings)
