@@ -32,9 +32,9 @@ def draw_assignment(solution: Solution) -> Figure:
 
     used = np.flatnonzero((solution.flow > 0) & (lines.sizes > 0))
     used = used[np.lexsort((solution.flow[used], solution.voc[used]))]  # The most congested are drawn last, on top.
-    widest = float(np.clip(220 / math.sqrt(len(used) + 1), 2.2, 9))
+    widest = float(np.clip(220 / math.sqrt(len(used) + 1), 3.2, 9))
     most = float(solution.flow.max()) or 1.0
-    widths = np.maximum(widest * solution.flow[used] / most, 0.12)
+    widths = np.maximum(widest * solution.flow[used] / most, 0.18)
     has_voc = np.isfinite(plan.problem.delay.capacity[used])
     colours = np.where(has_voc, np.array(_VOC_COLOURS)[np.searchsorted(_VOC_BREAKS, solution.voc[used])], _NO_VOC)
     xy, offsets = _beside(lines.take(used), (widths / 2 + 0.015 * widest) * base.per_point, base.stretch)
