@@ -205,12 +205,9 @@ def test_progress_shows_the_gap_and_an_interruption_keeps_older_outputs(examples
     assert [path.read_text(encoding="utf-8") for path in Path().iterdir()] == ["older"]
 
 
-def test_a_prepared_network_gives_the_same_flows(assign, odsp):
-    expected = assign(*LINEAR).out
-    assert (
-        odsp("prepare", "n.csv", "--weight", "time", "--skim", "capacity=min(capacity, 1e15)", "-o", "n.odsp").status
-        == 0
-    )
-    done = odsp("assign", "n.odsp", "--demand", "trips.csv", *LINEAR, "--skims-out", "m.csv")
-    assert [row["flow"] for row in done.rows] == [line.split(",")[2] for line in expected.splitlines()[1:]]
-    assert "\n1,2,20" in Path("m.csv").read_text(encoding="utf-8")
+def test_a_prepared_network_gives_the_same_flows_and_skims(assign, odsp, write):
+    turns = ["--turns", write("t.csv", "from_node,via_node,to_node,penalty\n1,3,2,3\n")]
+    expected = assign(*LINEAR, *turns, "--skims-out", "m.csv")
+    assert odsp("prepare", "n.csv", "--weight", "time", *turns, "-o", "n.odsp").status == 0
+    assert odsp("assign", "n.odsp", "--demand", "trips.csv", *LINEAR, "--skims-out", "p.csv").rows == expected.rows
+    assert Path("p.csv").read_bytes() == Path("m.csv").read_bytes()
