@@ -19,6 +19,7 @@ from odsp_cli.bench.chart import format_ratio
 
 _LINES, _POINTS = 1_000_000, 10_000
 _BLOCK_METRES, _CORNER = 100, (450_000, 5_500_000)
+_KPH = (100, 60, 30)
 _MAX_MEMORY = 3e9
 
 # Each script runs first on a small file, so that the time holds no imports. `solve` snaps, but solves nothing yet.
@@ -61,7 +62,7 @@ def large_layer(workspace: Workspace) -> Iterator[Metric]:
     )
 
     output = workspace.scratch / "city.parquet"
-    run = run_solve(whole.roads, "--origins", whole.points, "-o", output)
+    run = run_solve(whole.roads, "--origins", whole.points, "--weight", "geom_length / kph", "-o", output)
     _check_costs(output, whole.points)
     output.unlink()
     work = "The whole process, to a 10,000 × 10,000 Parquet file"
@@ -88,7 +89,7 @@ def _save_city(folder: Path, line_count: int, point_count: int) -> _City:
     junctions = _CORNER + grid + random.uniform(-20, 20, grid.shape)
     lines, speeds = [], []
     for streets in (junctions, junctions.transpose(1, 0, 2)):
-        speed = np.select([np.arange(side) % 64 == 0, np.arange(side) % 8 == 0], [100, 60], 30)
+        speed = np.select([np.arange(side) % 64 == 0, np.arange(side) % 8 == 0], _KPH[:2], _KPH[2])
         for first, blocks in ((0, 1), (1, 1), (2, 2)):
             start, end = streets[:, first:-1:4], streets[:, first + blocks :: 4]
             vertices = np.linspace(start, end, 5, axis=2)
@@ -108,11 +109,11 @@ def _save_city(folder: Path, line_count: int, point_count: int) -> _City:
 
 
 def _check_costs(matrix: Path, points: Path) -> None:
-    """On a grid, a trip is no shorter than the straight line, and about as long as the way along the axes."""
+    """A trip costs between the straight line at the top speed, and the way along the axes at the lowest."""
     xy, file = pd.read_csv(points)[["x", "y"]].to_numpy(), pq.ParquetFile(matrix)
     require(file.metadata.num_rows == len(xy) ** 2, f"{file.metadata.num_rows} pairs")
     origin, destination, cost = (column.to_numpy() for column in file.read_row_group(0).columns)
     east, north = np.abs(xy[origin] - xy[destination]).T
     slack = 3 * _BLOCK_METRES
-    require((cost >= np.hypot(east, north) - slack).all(), "a trip is shorter than the straight line")
-    require((cost <= 1.1 * (east + north) + slack).all(), "a trip is far longer than the way along the axes")
+    require((cost >= (np.hypot(east, north) - slack) / max(_KPH)).all(), "a trip beats the straight line")
+    require((cost <= (1.1 * (east + north) + slack) / min(_KPH)).all(), "a trip is slower than by the side streets")

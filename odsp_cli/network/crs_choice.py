@@ -106,7 +106,7 @@ def _links_are_short(sample: LinkSample) -> bool:
     """Read as degrees, are the links as short as streets?"""
     lengths = np.hypot(*(sample.start - sample.end).T)
     lengths = lengths[lengths > 0]
-    return len(lengths) > 0 and float(np.median(lengths)) < _MAX_MEDIAN_LINK_DEGREES
+    return len(lengths) > 0 and bool(2 * (lengths < _MAX_MEDIAN_LINK_DEGREES).sum() > len(lengths))
 
 
 def _length_columns_that_fit(sample: LinkSample) -> tuple[str | None, str | None]:
