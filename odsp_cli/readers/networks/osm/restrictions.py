@@ -37,7 +37,7 @@ class _Step(NamedTuple):
 _Steps = tuple[_Step, ...]
 
 
-class _Skipped(Exception):
+class _UnusableRestriction(Exception):
     pass
 
 
@@ -51,7 +51,7 @@ def banned_paths(
         try:
             kind = _kind({key: unescape(value).strip().lower() for key, value in _pairs(tags, "=")})
             movements = streets.movements(_pairs(members, "@"), kind)
-        except _Skipped as skipped:
+        except _UnusableRestriction as skipped:
             outcomes[skipped.args[0]] += 1
             continue
         outcomes[Outcome.APPLIED] += 1
@@ -69,18 +69,18 @@ def _kind(tags: dict[str, str]) -> str:
     """The restriction on cars, such as no_left_turn."""
     excepted = [name.strip() for name in tags.get("except", "").replace(",", ";").split(";")]
     if tags["type"] not in rules.RESTRICTION_KEYS or any(name in rules.CAR_NAMES for name in excepted):
-        raise _Skipped(Outcome.OTHER_VEHICLES)
+        raise _UnusableRestriction(Outcome.OTHER_VEHICLES)
     kind = next((tags[key] for key in rules.RESTRICTION_KEYS if key in tags), None)
     if kind is None:
         if any(f"{key}:conditional" in tags for key in rules.RESTRICTION_KEYS):
-            raise _Skipped(Outcome.CONDITIONAL)
-        raise _Skipped(
+            raise _UnusableRestriction(Outcome.CONDITIONAL)
+        raise _UnusableRestriction(
             Outcome.OTHER_VEHICLES if any(key.startswith("restriction:") for key in tags) else Outcome.MALFORMED
         )
     if kind.endswith("_on_red") or "@" in kind or any(key in tags for key in rules.TIME_KEYS):
-        raise _Skipped(Outcome.CONDITIONAL)
+        raise _UnusableRestriction(Outcome.CONDITIONAL)
     if not kind.startswith(("no_", "only_")):
-        raise _Skipped(Outcome.OTHER_VEHICLES if kind == "none" else Outcome.MALFORMED)
+        raise _UnusableRestriction(Outcome.OTHER_VEHICLES if kind == "none" else Outcome.MALFORMED)
     return kind
 
 
@@ -102,17 +102,17 @@ class _Streets:
         from_ways, to_ways, via_ways = (ids.get((role, "w"), []) for role in ("from", "to", "via"))
         via_nodes = ids.get(("via", "n"), [])
         if not (from_ways and to_ways and (via_nodes or via_ways)):
-            raise _Skipped(Outcome.MISSING)
+            raise _UnusableRestriction(Outcome.MISSING)
         if len(via_nodes) > 1 and not via_ways:
-            raise _Skipped(Outcome.MALFORMED)
+            raise _UnusableRestriction(Outcome.MALFORMED)
         via, found, reason = [self._runs(way) for way in via_ways], [], Outcome.MALFORMED
         for from_way, to_way in product(from_ways, to_ways):
             try:
                 found += self._between(from_way, to_way, via, None if via else via_nodes[0], "u_turn" in kind)
-            except _Skipped as skipped:  # A no_entry or no_exit still holds for its other ways.
+            except _UnusableRestriction as skipped:  # A no_entry or no_exit still holds for its other ways.
                 reason = skipped.args[0]
         if not found:
-            raise _Skipped(reason)
+            raise _UnusableRestriction(reason)
         return found
 
     def deviations(self, movements: list[_Steps]) -> list[list[int]]:
@@ -138,9 +138,9 @@ class _Streets:
         if from_way == to_way and not via:
             found = [turn for turn in found if (turn[0].number ^ turn[1].number == 1) == is_u_turn]
         elif len(found) > 1:  # Two-way ways that pass through the junction, so the turn could be either.
-            raise _Skipped(Outcome.MALFORMED)
+            raise _UnusableRestriction(Outcome.MALFORMED)
         if not found:
-            raise _Skipped(self._why_no_movement(from_way, to_way, via_node))
+            raise _UnusableRestriction(self._why_no_movement(from_way, to_way, via_node))
         return found
 
     def _why_no_movement(self, from_way: int, to_way: int, via_node: int | None) -> Outcome:
@@ -154,10 +154,10 @@ class _Streets:
         """A way's links in order, for each direction that is open."""
         way = int(self._way_ids.searchsorted(way_id))
         if way == len(self._way_ids) or self._way_ids[way] != way_id:
-            raise _Skipped(Outcome.MISSING)
+            raise _UnusableRestriction(Outcome.MISSING)
         first, stop = self._first_link[way : way + 2].tolist()
         if first == stop:
-            raise _Skipped(Outcome.MISSING if self._links.is_cut[way] else Outcome.CLOSED_WAY)
+            raise _UnusableRestriction(Outcome.MISSING if self._links.is_cut[way] else Outcome.CLOSED_WAY)
         starts, ends = self._links.start[first:stop].tolist(), self._links.end[first:stop].tolist()
         runs = []
         if self._open[0][way]:
