@@ -16,8 +16,12 @@ _ONE_ROUTE = Topic(
 )
 _FORMAT = Topic(
     "Output",
-    options.output_option("A .csv, .parquet or .geojson file. Default: stdout."),
-    option("--format", type=click.Choice(["csv", "parquet", "geojson"]), help="Default: by the extension, else csv."),
+    options.output_option("A .csv, .parquet, .xlsx, .gpkg or .geojson file. Default: stdout."),
+    option(
+        "--format",
+        type=click.Choice(["csv", "parquet", "xlsx", "gpkg", "geojson"]),
+        help="Default: by the extension, else csv.",
+    ),
 )
 _FORMATTING = options.FORMATTING.only("decimals", "raw_labels")
 _METHOD = options.METHOD.only("method", "tree_size", "active_arcs", "threads")
@@ -54,14 +58,16 @@ def route(start: str | None, end: str | None, output: str | None, quiet: bool, *
 
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_routes
-    from odsp_cli.routes.result import route_format
+    from odsp_cli.writers.gis import feature_format
     from odsp_cli.writers.options import OutputOptions
     from odsp_cli.zones.od_set import SinglePair
 
     target, zones = data_target(output), options.zone_keywords(given)
-    format = route_format(target, given["format"])
+    format = feature_format(target, given["format"])
     if start is not None and end is not None:
         zones["pairs"] = SinglePair(start, end)
+    if wants_preview(output) and format == "gpkg":
+        raise UsageError("A GeoPackage cannot be shown in a terminal. Name a file with -o.")
     options.check_outputs(given, output)
     with showing(quiet) as screen:
         network = options.read_given_network(given)

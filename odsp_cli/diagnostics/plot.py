@@ -1,63 +1,117 @@
-"""`odsp check --plot`: the network, with its problems marked."""
+"""`odsp check --plot`: the network's pieces and loose ends, and how the zones join it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from odsp_cli.core.arrays import Positions, distinct
-from odsp_cli.core.arrow import text_array
-from odsp_cli.core.labels import locate
+from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.wording import plural
-from odsp_cli.diagnostics.findings import Findings
-from odsp_cli.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from odsp_cli.diagnostics.layers import LinkStatus, PlacedFindings
+from odsp_cli.diagnostics.structure import NEAR_MISS
+from odsp_cli.geometry.lines import Lines
+from odsp_cli.writers.maps import HALO, INK, BaseMap, line_width, printable, short_name
 
 _MAX_NAMED = 12
-_MAX_VECTORS = 50_000  # More lines than this are drawn as an image, also in SVG and PDF.
+_MAIN, _TRAP, _ZERO, _OUTLYING, _LOOSE = "#a9b1b9", "#e69f00", "#8ccbf0", "#7b2d9b", "#8a6a4a"
+_ORIGIN, _DESTINATION, _FAULT = "#1f3b57", "#0b6bcb", "#d0021b"
+_PIECES = ("#009e73", "#cc5fa0", "#6a5acd", "#9aa800", "#00a5c4")
 
 
-def draw_findings(found: Findings) -> "Figure":
-    from matplotlib.figure import Figure
+def draw_findings(placed: PlacedFindings) -> Figure:
+    found, network = placed.found, placed.found.network
+    extent = placed.lines.xy if len(placed.lines.xy) else placed.node_xy
+    low, high = np.nanmin(extent, axis=0), np.nanmax(extent, axis=0)
+    margin = (high - low).max() / 2  # A point that is further out would shrink the network to a dot.
+    is_near = ((placed.zones.xy >= low - margin) & (placed.zones.xy <= high + margin)).all(axis=1)
+    in_view = is_near | placed.zones.snapped
+    base = BaseMap(np.vstack([low, high, placed.zones.xy[in_view]]), network.nodes.crs, network.credit)
 
-    network, (tail, head, _) = found.network, found.network.arcs
-    if (xy := network.nodes.xy) is None:
-        raise InputError(f"--plot needs coordinates, and {network.name} has none. Give them with --nodes.")
-    figure = Figure(figsize=(8, 8), layout="constrained")
-    axes = figure.add_subplot()
+    links = [*_draw_links(base, placed), *_draw_loose_ends(base, placed)]
+    base.key(links, "Network")
+    if zones := _draw_zones(base, placed, in_view):
+        base.key(zones, "Zones", 0.82 - 0.026 * len(links))
+    facts = [f"{plural(len(placed.status), 'link')} in {plural(len(found.structure.piece_sizes), 'piece')}"]
+    if pairs := found.od.pair_count:
+        empty = found.connectivity.unreachable
+        facts.append(f"{empty:,} of {plural(pairs, 'pair')} will be empty" if empty else "Every pair has a path")
+    if unplaced := int((placed.lines.sizes == 0).sum()):
+        facts.append(f"{plural(unplaced, 'link')} cannot be drawn, for want of coordinates")
+    base.titles(f"Check of {short_name(network.name)}", ". ".join(facts) + ".")
+    return base.figure
 
-    def links(arcs: Positions, colour: str, width: float, label: str) -> None:
-        if len(arcs):
-            line = np.stack([xy[tail[arcs]], xy[head[arcs]], np.full((len(arcs), 2), np.nan)], axis=1).reshape(-1, 2)
-            axes.plot(*line.T, color=colour, linewidth=width, label=label, rasterized=len(arcs) > _MAX_VECTORS)
 
-    def nodes(chosen: Positions, label: str, **style: Any) -> None:
-        if len(chosen):
-            axes.plot(*xy[chosen].T, linestyle="", label=label, rasterized=len(chosen) > _MAX_VECTORS, **style)
+def _draw_links(base: BaseMap, placed: PlacedFindings) -> list[Any]:
+    """Return the handles for the key, as the other functions do."""
+    thin, status = line_width(len(placed.status)), placed.status
+    handles: list[Any] = []
 
-    components = found.connectivity.link_components
-    in_main = components.of_node[0] == components.main
-    inside, thin = in_main[tail] & in_main[head], float(np.clip(80 / np.sqrt(len(tail) + 1), 0.15, 1))
-    links(np.flatnonzero(inside), "#a3acb5", thin, "main component")
-    links(found.zero, "#56b4e9", 1.5 * thin, f"zero cost ({len(found.zero):,})")
-    links(np.flatnonzero(~inside), "#e69f00", 0.6 + thin, f"outside it ({plural(int((~in_main).sum()), 'node')})")
-    links(found.outlying, "#7b2d9b", 2.5, f"outlying cost ({len(found.outlying):,})")
-    zones = distinct(found.od.origins.node, found.od.destinations.node)
-    nodes(zones, "zones", marker=".", markersize=float(np.clip(60 / np.sqrt(len(zones) + 1), 1.5, 7)), color="#1f3b57")
-    stranded = locate(text_array(str(zone.node) for zone in found.stranded), network.nodes.labels)
-    nodes(stranded, f"stranded zones ({len(stranded):,})", marker="o", markersize=10, color="#d0021b", fillstyle="none")
-    for zone, place in zip(found.stranded[:_MAX_NAMED], xy[stranded], strict=False):
-        if not np.isnan(place[0]):
-            name = "".join(letter if letter.isprintable() else "?" for letter in str(zone.zone)[:24])
-            axes.annotate(name, place, (7, 5), textcoords="offset points", color="#d0021b", size=9, parse_math=False)
+    def draw(chosen: Mask, label: str, colour: str, width: float, **style: Any) -> Any:
+        lines = placed.lines.take(np.flatnonzero(chosen))
+        return base.lines(lines, color=colour, linewidth=width, label=label, **style)
 
-    latitude = np.clip(np.nanmedian(xy[:, 1]), -85, 85) if network.nodes.lonlat else 0
-    axes.set_aspect(1 / np.cos(np.radians(latitude)), adjustable="datalim")
-    axes.ticklabel_format(style="plain", useOffset=False)
-    empty = f": {found.connectivity.unreachable:,} of {plural(found.od.pair_count, 'pair')} will be empty"
-    title = network.name.replace("\\", "/").rstrip("/").rpartition("/")[2][:50] + (empty if len(zones) else "")
-    axes.set_title(title, loc="left", parse_math=False)
-    if axes.lines:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
+    def add(chosen: Mask, name: str, colour: str, width: float, **style: Any) -> None:
+        if count := int(chosen.sum()):
+            handles.append(draw(chosen, f"{name} ({count:,})", colour, width, **style))
+
+    add(status == LinkStatus.MAIN, "links of the main network", _MAIN, thin)
+    add(placed.is_zero, "zero cost", _ZERO, 1.5 * thin)
+    add(status == LinkStatus.ONE_WAY_TRAP, "no way in, or no way out", _TRAP, thin + 0.7)
+    if (others := len(placed.found.structure.piece_sizes) - 1) > 0:
+        label, is_apart = plural(others, "separate piece"), status == LinkStatus.SEPARATE
+        width = thin + (0.9 if is_apart.mean() < 0.1 else 0.3)
+        pieces = [
+            draw(is_apart & ((placed.piece - 2) % len(_PIECES) == at), label, colour, width)
+            for at, colour in enumerate(_PIECES[:others])
+        ]
+        handles.append(tuple(pieces))
+    add(placed.is_outlying, "outlying cost", _OUTLYING, thin + 1.5)
+    add(status == LinkStatus.CLOSED, "closed", "black", thin + 1.2, linestyle=(0, (1.5, 0.8)))
+    return handles
+
+
+def _draw_loose_ends(base: BaseMap, placed: PlacedFindings) -> list[Any]:
+    xy, is_near = placed.node_xy[placed.found.structure.loose_ends], ~np.isnan(placed.gaps)
+    size = float(np.clip(60 / np.sqrt(len(xy) + 1), 0.7, 4))
+    handles = _points(base, xy, "loose ends", color=_LOOSE, markersize=size, markeredgewidth=0)
+    style = {"marker": "D", "markerfacecolor": "#ffe14d", "color": INK, "markeredgewidth": 0.5}
+    size = float(np.clip(40 / np.sqrt(is_near.sum() + 1), 2, 5))
+    return handles + _points(base, xy[is_near], f"ends within {NEAR_MISS:g} m of a line", markersize=size, **style)
+
+
+def _draw_zones(base: BaseMap, placed: PlacedFindings, in_view: Mask) -> list[Any]:
+    zones = placed.zones
+    size, joined = float(np.clip(55 / np.sqrt(len(zones.xy) + 1), 1.2, 5.5)), zones.is_point & zones.snapped
+    style: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "zorder": 3}
+    name = "origins" if zones.is_destination.any() else "zones"
+    handles = _points(base, zones.xy[zones.snapped & ~zones.is_destination], name, color=_ORIGIN, **style)
+    destinations = zones.xy[zones.snapped & zones.is_destination]
+    handles += _points(base, destinations, "destinations", color=_DESTINATION, marker="s", **style)
+    if joined.any():
+        lines = Lines.straight(zones.xy[joined], zones.joins[joined])
+        handles.append(base.lines(lines, color=_ORIGIN, linewidth=size / 5, label="line to the network"))
+
+    size = float(np.clip(60 / np.sqrt(zones.stranded.sum() + 1), 3.5, 11))
+    style = {"color": _FAULT, "markersize": size, "markeredgewidth": size / 8, "zorder": 4}
+    handles += _points(base, zones.xy[zones.stranded & zones.snapped], "stranded zones", fillstyle="none", **style)
+    style["markersize"] = 0.7 * size
+    for chosen, name in ((in_view, "unsnapped"), (~in_view, "unsnapped, off the map")):
+        handles += _points(base, zones.xy[~zones.snapped & chosen], name, marker="x", **style)
+    _name_zones(base, placed, in_view & (zones.stranded if len(zones.xy) > _MAX_NAMED else True))
+    return handles
+
+
+def _name_zones(base: BaseMap, placed: PlacedFindings, chosen: Mask) -> None:
+    """Name the first few, leaving out any name that would cover another."""
+    zones, taken = placed.zones, list[tuple[float, float, float]]()
+    for at in np.flatnonzero(chosen & np.isfinite(zones.xy).all(axis=1))[:_MAX_NAMED].tolist():
+        name = printable(str(zones.table["zone"][at].as_py()), 24)
+        (x, y), width = zones.xy[at] * [1, base.stretch] / base.per_point, 6 * len(name) + 8
+        if not any(abs(y - bottom) < 11 and left < x + width and x < right for left, right, bottom in taken):
+            taken.append((x, x + width, y))
+            style = {"color": _FAULT if zones.stranded[at] else _ORIGIN, "size": 9, "path_effects": HALO, "zorder": 5}
+            base.axes.annotate(name, zones.xy[at], (6, 4), textcoords="offset points", parse_math=False, **style)
+
+
+def _points(base: BaseMap, xy: Floats, name: str, **style: Any) -> list[Any]:
+    return [base.points(xy, label=f"{name} ({len(xy):,})", **style)] if len(xy) else []

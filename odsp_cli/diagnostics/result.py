@@ -1,12 +1,11 @@
 """The result of `check`."""
 
 import json
-from os import PathLike
+from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from odsp_cli.core import events
 from odsp_cli.diagnostics.findings import find_problems, findings_report
-from odsp_cli.diagnostics.plot import draw_findings
 from odsp_cli.network.model import Network
 from odsp_cli.writers.files import atomic_output, check_output
 from odsp_cli.writers.plots import check_plot, save_plot
@@ -14,6 +13,10 @@ from odsp_cli.zones.od_set import ZoneOptions, read_optional_od_set
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def is_geopackage(target: object) -> bool:
+    return isinstance(target, str | PathLike) and fspath(target).lower().endswith(".gpkg")
 
 
 class Diagnosis:
@@ -41,9 +44,18 @@ class Diagnosis:
         """Save the findings.
 
         Args:
-            path: A JSON file, or a binary stream.
+            path: A `.gpkg` file, for layers to open in a GIS. Any other file, or a binary stream, gets the report as
+                JSON.
         """
         check_output(path, self._inputs)
+        if is_geopackage(path):
+            from odsp_cli.diagnostics.layers import PlacedFindings
+            from odsp_cli.writers.gis import write_features
+
+            with events.task("Writing"):
+                layers = PlacedFindings(self._findings, "A GeoPackage").layers()
+                write_features(path, "gpkg", self._findings.network.nodes.crs, layers)
+            return
         with atomic_output(path) as file:
             file.write(json.dumps(self._report, indent=2).encode() + b"\n")
 
@@ -54,8 +66,11 @@ class Diagnosis:
             path: A `.png`, `.svg` or `.pdf` file.
         """
         check_plot(path, self._inputs)
+        from odsp_cli.diagnostics.layers import PlacedFindings
+        from odsp_cli.diagnostics.plot import draw_findings
+
         with events.task("Drawing"):
-            save_plot(draw_findings(self._findings), path)
+            save_plot(draw_findings(PlacedFindings(self._findings, "--plot")), path)
 
     def __repr__(self) -> str:
         return "<odsp Diagnosis: {unreachable:,} of {pairs:,} pairs have no path>".format(**self._report)

@@ -1,40 +1,30 @@
 """The result of `route`."""
 
-import os
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import plural
-from odsp_cli.errors import require_choice
-from odsp_cli.routes.shapes import Shapes
+from odsp_cli.errors import InputError
+from odsp_cli.geometry.lines import Lines
+from odsp_cli.routes.shapes import RouteShapes
 from odsp_cli.routes.tracing import RouteRows, RouteTracer
 from odsp_cli.skims.report import explain_empty_pairs
 from odsp_cli.skims.request import Request
 from odsp_cli.skims.stream import PassCounters
-from odsp_cli.writers.cells import rounded
 from odsp_cli.writers.files import check_output
-from odsp_cli.writers.geojson import write_geojson
+from odsp_cli.writers.gis import GIS_FORMATS, Features, check_system, feature_format, write_features
 from odsp_cli.writers.options import OutputOptions
-from odsp_cli.writers.tables import table_options, write_tables
+from odsp_cli.writers.tables import write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def route_format(target: Any, chosen: str | None) -> str:
-    if chosen is not None:
-        require_choice("--format", chosen, ("csv", "parquet", "geojson"))
-    name = os.fspath(target).lower().removesuffix(".gz") if isinstance(target, str | PathLike) else ""
-    if chosen == "geojson" or (chosen is None and name.endswith((".geojson", ".json"))):
-        return "geojson"
-    return str(table_options(target, OutputOptions(chosen)).format)
 
 
 class Routes:
@@ -80,17 +70,22 @@ class Routes:
 
         Args:
             path: A file, or a binary stream.
-            format: `"csv"`, `"parquet"` or `"geojson"`. Default: by the extension, else CSV.
+            format: `"csv"`, `"parquet"`, `"xlsx"`, `"gpkg"` or `"geojson"`. Default: by the extension, else CSV.
             decimals: Round to this many decimals. Default: up to 12 significant digits.
             raw_labels: Do not guard CSV labels that a spreadsheet would run as formulas.
         """
-        format, output_options = route_format(path, format), OutputOptions(decimals=decimals)
+        format, options = feature_format(path, format), OutputOptions(decimals=decimals, raw_labels=raw_labels)
         check_output(path, self._request.files)
-        if format == "geojson":
-            write_geojson(path, self._features(Shapes(self._plan.network), output_options))
+        if format in GIS_FORMATS:
+            name, nodes = self._plan.network.name, self._plan.network.nodes
+            if nodes.xy is None:
+                kind = "GeoJSON" if format == "geojson" else "A GeoPackage"
+                raise InputError(f"{kind} needs coordinates, and {name} has none. Give them with --nodes.")
+            check_system(format, nodes.crs, name, nodes.xy)
+            write_features(path, format, nodes.crs, {"routes": self._features()}, decimals)
         else:
             schema = self._tracer.empty_table().schema
-            write_tables(path, schema, self._tables(), OutputOptions(format, decimals=decimals, raw_labels=raw_labels))
+            write_tables(path, schema, self._tables(), replace(options, format=format))
 
     def _rows(self) -> Iterator[RouteRows]:
         started, counters = time.perf_counter(), PassCounters()
@@ -110,24 +105,13 @@ class Routes:
     def _tables(self) -> Iterator[pa.Table]:
         return map(self._tracer.table, self._rows())
 
-    def _features(self, shapes: Shapes, output_options: OutputOptions) -> Iterator[tuple[Floats, dict[str, Any]]]:
-        origins, destinations = self._plan.od.origins, self._plan.od.destinations
-        unplaced = 0
+    def _features(self) -> Iterator[Features]:
+        shapes, unplaced = RouteShapes(self._plan.network, self._plan.od), 0
+        yield Features(self._tracer.empty_table(), Lines(np.empty((0, 2)), np.zeros(1, np.int64)))
         for rows in self._rows():
-            if output_options.decimals is not None:
-                rows = rows._replace(values=rounded(rows.values, output_options.decimals))
-            for at, properties in enumerate(self._tracer.table(rows).to_pylist()):
-                tail, head = rows.tail[at], rows.head[at]
-                if rows.arc[at] >= 0:
-                    line = shapes.line(int(rows.arc[at]))
-                else:
-                    start = origins.xy[rows.origin[at]] if tail < 0 and origins.xy is not None else shapes.xy[tail]
-                    points = destinations.xy
-                    line = np.array(
-                        [start, shapes.xy[head] if head >= 0 or points is None else points[rows.destination[at]]]
-                    )
-                unplaced += bool(np.isnan(line).any())
-                yield line, properties
+            lines, is_unplaced = shapes.lines(rows)
+            unplaced += int(is_unplaced.sum())
+            yield Features(self._tracer.table(rows), lines)
         if unplaced:
             with events.recording(self._request.warnings):
                 events.warn(f"{plural(unplaced, 'link')} of the routes cannot be drawn: a node has no coordinates.")

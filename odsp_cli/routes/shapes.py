@@ -1,49 +1,54 @@
-"""Where each arc runs, in longitude and latitude: along its link's own geometry, or straight between its nodes."""
-
-import re
+"""Where each row of a route runs: along its link or part of it, or straight between a point and the network."""
 
 import numpy as np
 
-from odsp_cli.core.arrays import Floats
-from odsp_cli.errors import InputError
-from odsp_cli.network.coordinates import could_be_lonlat
+from odsp_cli.core.arrays import Mask, Positions
+from odsp_cli.geometry.lines import Lines
+from odsp_cli.network.links import ArcState
 from odsp_cli.network.model import NetworkData
-
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_POINT = re.compile(rf"[(,]\s*({_NUMBER})\s+({_NUMBER})")
-_SAMPLE = 200
-_CONVERT = "Give --nodes with lon and lat columns, or write the routes as CSV and join them to the links in a GIS."
+from odsp_cli.network.shapes import link_lines
+from odsp_cli.routes.tracing import Leg, RouteRows
+from odsp_cli.zones.od_set import ODSet
 
 
-class Shapes:
-    def __init__(self, network: NetworkData) -> None:
-        self._arcs, self._wkt = network.arcs, network.attributes.shapes()
-        xy = network.nodes.xy
-        if self._wkt:
-            texts = self._wkt[0].drop_null()
-            lines = [_points(texts[at].as_py()) for at in range(0, len(texts), len(texts) // _SAMPLE + 1)]
-            if not any(map(len, lines)) or not all(map(could_be_lonlat, lines)):
-                xy, self._wkt = np.concatenate(lines) if xy is None and any(map(len, lines)) else xy, None
-        if xy is None and self._wkt is None:
-            raise InputError(f"GeoJSON needs coordinates, and {network.name} has none. Give them with --nodes.")
-        if xy is not None and not network.nodes.lonlat:
-            x, y = xy[np.isfinite(xy[:, 0])][0]
-            raise InputError(
-                f"GeoJSON is longitude and latitude, and the coordinates of {network.name} are not "
-                f"(one is {x:.10g}, {y:.10g}). {_CONVERT}"
-            )
-        self.xy = np.full((network.node_count, 2), np.nan) if xy is None else xy
+class RouteShapes:
+    """In the network's own coordinate system."""
 
-    def line(self, arc: int) -> Floats:
-        """From its tail to its head. NaN stands for a node with no coordinates."""
-        ends = self.xy[[self._arcs.tail[arc], self._arcs.head[arc]]]
-        points = _points(self._wkt[0][arc].as_py() or "") if self._wkt else ends
-        if self._wkt is None or len(points) < 2 or not could_be_lonlat(points):
-            return ends
-        as_listed, reverse = (np.hypot(*(points[order] - ends).T).sum() for order in ([0, -1], [-1, 0]))
-        unsure = np.isnan(as_listed) or as_listed == reverse
-        return points[::-1] if (self._wkt[1][arc] if unsure else reverse < as_listed) else points
+    def __init__(self, network: NetworkData, od: ODSet) -> None:
+        arcs, nodes = network.attributes.file_arcs(), network.nodes
+        is_open = arcs.state == ArcState.OPEN
+        self._network, self._od, self._links = network, od, link_lines(network)
+        self._link, self._reversed = arcs.row[is_open], arcs.reversed[is_open]
+        self._joins = od.origins.joins_at(nodes), od.destinations.joins_at(nodes)
 
+    def lines(self, rows: RouteRows) -> tuple[Lines, Mask]:
+        """Each row's line in the direction of travel, and which rows cannot be drawn for want of coordinates."""
+        on_link = rows.arc >= 0
+        is_part = on_link & ((rows.start > 0) | (rows.end < 1))
+        whole, part, off = (np.flatnonzero(chosen) for chosen in (on_link & ~is_part, is_part, ~on_link))
+        uncut = self._arc_lines(rows.arc[part])
+        groups = [
+            self._arc_lines(rows.arc[whole]),
+            uncut.cut(rows.start[part], rows.end[part], self._network.nodes.crs.steps(uncut)),
+            self._off_links(rows, off),
+        ]
+        lines = Lines.concatenate(groups).take(np.argsort(np.concatenate([whole, part, off])))
+        unplaced = lines.sizes == 0
+        if unplaced.any() and (xy := self._network.nodes.xy) is not None:  # Such a row stands at the end that is known.
+            tail, head = (np.where(node[:, None] >= 0, xy[node], np.nan) for node in (rows.tail, rows.head))
+            known_end = np.where(np.isnan(tail), head, tail)
+            lines = lines.filled(Lines.straight(known_end, known_end))
+        return lines, unplaced
 
-def _points(wkt: str) -> Floats:
-    return np.array(_POINT.findall(wkt) if "LINESTRING" in wkt[:40].upper() else [], np.float64).reshape(-1, 2)
+    def _arc_lines(self, arcs: Positions) -> Lines:
+        return self._links.take(self._link[arcs], self._reversed[arcs])
+
+    def _off_links(self, rows: RouteRows, chosen: Positions) -> Lines:
+        origin, destination, leg = rows.origin[chosen], rows.destination[chosen], rows.leg[chosen, None]
+        leaves, arrives = self._joins[0][origin], self._joins[1][destination]
+        start, end = np.where(leg == Leg.EGRESS, arrives, leaves), np.where(leg == Leg.ACCESS, leaves, arrives)
+        if (points := self._od.origins.xy) is not None:
+            start = np.where(leg == Leg.ACCESS, points[origin], start)
+        if (points := self._od.destinations.xy) is not None:
+            end = np.where(leg == Leg.EGRESS, points[destination], end)
+        return Lines.straight(start, end)

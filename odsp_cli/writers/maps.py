@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.legend_handler import HandlerTuple
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -55,9 +56,14 @@ class BaseMap:
         self.figure.text(0.03, 0.918, printable(detail, 140), size=10, color=INK, parse_math=False)
 
     def key(self, handles: Sequence[Any], title: str, top: float = 0.89) -> None:
-        """Add a legend on the right, with its top at this fraction of the figure's height."""
+        """Add a legend on the right, with its top at this fraction of the figure's height.
+
+        A tuple of handles is one entry, with the label of the first.
+        """
         legend = self.figure.legend(
             handles=handles,
+            labels=[(handle[0] if isinstance(handle, tuple) else handle).get_label() for handle in handles],
+            handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
             title=printable(title, 28),
             loc="upper left",
             bbox_to_anchor=(KEY_LEFT, top),
