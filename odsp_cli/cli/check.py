@@ -83,8 +83,14 @@ def _show(report: dict[str, Any]) -> None:
         summary_lines["Closed"] = f"{plural(report['closed_links'], 'link')}, by --close"
     if report["pairs"]:
         summary_lines["Empty pairs"] = f"{report['unreachable']:,} of {report['pairs']:,}"
+        if unsnapped := [str(zone.zone) for zone in stranded if zone.cause == "unsnapped"]:
+            names = ", ".join(unsnapped[:5]) + ", ..." * (len(unsnapped) > 5)
+            summary_lines["Unsnapped"] = f"{plural(len(unsnapped), 'point')} beyond --max-snap: {names}"
+        stranded = [zone for zone in stranded if zone.cause != "unsnapped"]
         lines = [f"{zone} ({plural(zone.pairs, 'pair')})" for zone in stranded[:_MAX_ROWS]]
-        summary_lines["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or "no zone"
+        summary_lines["Stranded"] = "\n".join([*lines, *_rest(stranded)]) or (
+            "no other zone" if unsnapped else "no zone"
+        )
     summary_lines["Zero costs"] = _arcs(report["zero_costs"], "which paths use for free")
     summary_lines["Outliers"] = _arcs(report["outlying_costs"], f"over {OUTLIER_FACTOR} times the 90th percentile")
     summary_lines["Parallel"] = _arcs(report["parallel_links"], "ignored, since a parallel link is as cheap")

@@ -54,7 +54,7 @@ def _draw_links(base: BaseMap, placed: PlacedFindings) -> list[Any]:
         if count := int(chosen.sum()):
             handles.append(draw(chosen, f"{name} ({count:,})", colour, width, **style))
 
-    add(status == LinkStatus.MAIN, "links of the main network", _MAIN, thin)
+    add(status == LinkStatus.MAIN, "main network", _MAIN, thin)
     add(placed.is_zero, "zero cost", _ZERO, 1.5 * thin)
     add(status == LinkStatus.ONE_WAY_TRAP, "no way in, or no way out", _TRAP, thin + 0.7)
     if (others := len(placed.found.structure.piece_sizes) - 1) > 0:
@@ -72,11 +72,12 @@ def _draw_links(base: BaseMap, placed: PlacedFindings) -> list[Any]:
 
 def _draw_loose_ends(base: BaseMap, placed: PlacedFindings) -> list[Any]:
     xy, is_near = placed.node_xy[placed.found.structure.loose_ends], ~np.isnan(placed.gaps)
-    size = float(np.clip(60 / np.sqrt(len(xy) + 1), 0.7, 4))
-    handles = _points(base, xy, "loose ends", color=_LOOSE, markersize=size, markeredgewidth=0)
+    size = float(np.clip(55 / np.sqrt(len(xy) + 1), 0.8, 4))
+    style: dict[str, Any] = {"color": _LOOSE, "markerfacecolor": "white", "markeredgewidth": size / 4.5}
+    handles = _points(base, xy, "loose ends", markersize=size, **style)
     style = {"marker": "D", "markerfacecolor": "#ffe14d", "color": INK, "markeredgewidth": 0.5}
-    size = float(np.clip(40 / np.sqrt(is_near.sum() + 1), 2, 5))
-    return handles + _points(base, xy[is_near], f"ends within {NEAR_MISS:g} m of a line", markersize=size, **style)
+    size = float(np.clip(28 / np.sqrt(is_near.sum() + 1), 2, 5))
+    return handles + _points(base, xy[is_near], f"gaps of up to {NEAR_MISS:g} m", markersize=size, **style)
 
 
 def _draw_zones(base: BaseMap, placed: PlacedFindings, in_view: Mask) -> list[Any]:
@@ -97,20 +98,25 @@ def _draw_zones(base: BaseMap, placed: PlacedFindings, in_view: Mask) -> list[An
     style["markersize"] = 0.7 * size
     for chosen, name in ((in_view, "unsnapped"), (~in_view, "unsnapped, off the map")):
         handles += _points(base, zones.xy[~zones.snapped & chosen], name, marker="x", **style)
-    _name_zones(base, placed, in_view & (zones.stranded if len(zones.xy) > _MAX_NAMED else True))
+    for named in (in_view, in_view & zones.stranded, zones.snapped & zones.stranded):
+        if named.sum() <= _MAX_NAMED:
+            _name_zones(base, placed, named)
+            break
     return handles
 
 
 def _name_zones(base: BaseMap, placed: PlacedFindings, chosen: Mask) -> None:
-    """Name the first few, leaving out any name that would cover another."""
+    """A name that would cover another is left out."""
     zones, taken = placed.zones, list[tuple[float, float, float]]()
-    for at in np.flatnonzero(chosen & np.isfinite(zones.xy).all(axis=1))[:_MAX_NAMED].tolist():
+    for at in np.flatnonzero(chosen & np.isfinite(zones.xy).all(axis=1)).tolist():
         name = printable(str(zones.table["zone"][at].as_py()), 24)
         (x, y), width = zones.xy[at] * [1, base.stretch] / base.per_point, 6 * len(name) + 8
         if not any(abs(y - bottom) < 11 and left < x + width and x < right for left, right, bottom in taken):
             taken.append((x, x + width, y))
-            style = {"color": _FAULT if zones.stranded[at] else _ORIGIN, "size": 9, "path_effects": HALO, "zorder": 5}
-            base.axes.annotate(name, zones.xy[at], (6, 4), textcoords="offset points", parse_math=False, **style)
+            style: dict[str, Any] = {"color": _FAULT if zones.stranded[at] else _ORIGIN, "path_effects": HALO}
+            base.axes.annotate(
+                name, zones.xy[at], (6, 4), textcoords="offset points", size=9, zorder=5, parse_math=False, **style
+            )
 
 
 def _points(base: BaseMap, xy: Floats, name: str, **style: Any) -> list[Any]:

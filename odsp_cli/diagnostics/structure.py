@@ -44,7 +44,7 @@ def find_structure(network: NetworkData, components: Components) -> Structure:
 
     if len(closed):
         tail, head = np.append(tail, arcs.tail[closed]), np.append(head, arcs.head[closed])
-    neighbour = np.full(count, -1, np.int32 if count < 2**31 else np.int64)
+    neighbour = np.full(count, -1, np.int32)
     neighbour[tail], neighbour[head] = head, tail
     is_loose = neighbour >= 0
     for node, other in ((tail, head), (head, tail)):

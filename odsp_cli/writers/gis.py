@@ -15,7 +15,7 @@ from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.arrow import to_arrow, to_numpy
 from odsp_cli.core.imports import import_pyogrio
 from odsp_cli.errors import InputError, OutputError, UsageError, require_choice
-from odsp_cli.geometry.crs import WGS84, CoordinateSystem, _parse
+from odsp_cli.geometry.crs import WGS84, CoordinateSystem
 from odsp_cli.geometry.lines import Lines
 from odsp_cli.geometry.wkb import Geometries, to_wkb
 from odsp_cli.writers.cells import rounded
@@ -150,7 +150,7 @@ def _add_layer(path: str, name: str, batches: Iterator[Features], crs: Coordinat
                 driver="GPKG",
                 geometry_name=geometry_name,
                 geometry_type=kind,
-                crs=_definition(crs),
+                crs=crs.wkt,
                 dataset_options={"VERSION": "1.2"},  # Older GIS programs warn of later versions.
                 layer_options={"GEOMETRY_NAME": geometry_name, "FID": id_name},
             )
@@ -161,13 +161,6 @@ def _add_layer(path: str, name: str, batches: Iterator[Features], crs: Coordinat
         ) from error
     if failures:
         raise failures[0]
-
-
-def _definition(crs: CoordinateSystem) -> str | None:
-    """The system as WKT, since GDAL would take some other definitions for the name of a file."""
-    if not crs.on_earth:
-        return None
-    return "EPSG:4326" if crs.definition in (None, WGS84.definition) else str(_parse(crs.definition).to_wkt())
 
 
 def _distinct_names(names: list[str]) -> list[str]:
