@@ -13,6 +13,7 @@ from odsp_cli.geometry.lines import Lines
 from odsp_cli.writers.maps import HALO, INK, BaseMap, line_width, printable, short_name
 
 _MAX_NAMED = 12
+_MIN_CROPPED = 1000  # Links. A smaller network is always drawn whole.
 _MAIN, _TRAP, _ZERO, _OUTLYING, _LOOSE = "#a9b1b9", "#e69f00", "#8ccbf0", "#7b2d9b", "#8a6a4a"
 _ORIGIN, _DESTINATION, _FAULT = "#1f3b57", "#0b6bcb", "#d0021b"
 _PIECES = ("#009e73", "#cc5fa0", "#6a5acd", "#9aa800", "#00a5c4")
@@ -20,8 +21,7 @@ _PIECES = ("#009e73", "#cc5fa0", "#6a5acd", "#9aa800", "#00a5c4")
 
 def draw_findings(placed: PlacedFindings) -> Figure:
     found, network = placed.found, placed.found.network
-    extent = placed.lines.xy if len(placed.lines.xy) else placed.node_xy
-    low, high = np.nanmin(extent, axis=0), np.nanmax(extent, axis=0)
+    low, high = _frame(placed)
     margin = (high - low).max() / 2  # A point that is further out would shrink the network to a dot.
     is_near = ((placed.zones.xy >= low - margin) & (placed.zones.xy <= high + margin)).all(axis=1)
     in_view = is_near | placed.zones.snapped
@@ -37,8 +37,24 @@ def draw_findings(placed: PlacedFindings) -> Figure:
         facts.append(f"{empty:,} of {plural(pairs, 'pair')} will be empty" if empty else "Every pair has a path")
     if unplaced := int((placed.lines.sizes == 0).sum()):
         facts.append(f"{plural(unplaced, 'link')} cannot be drawn, for want of coordinates")
+    first = placed.lines.ends()[0]
+    (left, right), (bottom, top) = base.axes.get_xlim(), base.axes.get_ylim()
+    if outside := int(((first < [left, bottom]) | (first > [right, top])).any(axis=1).sum()):
+        facts.append(f"Off the map: {plural(outside, 'distant link')}")
     base.titles(f"Check of {short_name(network.name)}", ". ".join(facts) + ".")
     return base.figure
+
+
+def _frame(placed: PlacedFindings) -> tuple[Floats, Floats]:
+    """The corners of the network, less any few far links that would halve the scale, as extracts often have."""
+    xy = placed.lines.xy if len(placed.lines.xy) else placed.node_xy
+    low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+    if np.count_nonzero(placed.lines.sizes) < _MIN_CROPPED:
+        return low, high
+    start, end = np.nanquantile(placed.lines.ends()[0], [0.05, 0.95], axis=0)
+    margin = 0.4 * (end - start).max()
+    start, end = np.maximum(low, start - margin), np.minimum(high, end + margin)
+    return (start, end) if 0 < (end - start).max() < (high - low).max() / 2 else (low, high)
 
 
 def _draw_links(base: BaseMap, placed: PlacedFindings) -> list[Any]:
