@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from odsp_cli.routes.result import Routes
     from odsp_cli.skims.result import Matrix
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Accessibility",

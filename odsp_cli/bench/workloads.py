@@ -55,7 +55,11 @@ def _node_coordinates(plan: Plan) -> Floats | None:
     if xy is None:
         return None
     xy = np.where(np.isnan(xy), np.nanmean(xy, axis=0), xy)
-    coordinates = np.empty((routing.graph.node_count, 2))
-    coordinates[: len(xy)] = coordinates[routing.end_node] = xy
-    coordinates[routing.graph.head[: len(arcs.head)]] = xy[arcs.head]
-    return coordinates
+    graph = routing.graph
+    coordinates = np.full((graph.node_count, 2), np.nan)
+    coordinates[: len(xy)] = coordinates[routing.base.end_node] = xy
+    coordinates[graph.head[: len(arcs.head)]] = xy[arcs.head]
+    for near, far in ((graph.tail, graph.head), (graph.head, graph.tail)):  # Other nodes take a neighbour's place.
+        unplaced = np.isnan(coordinates[near, 0]) & ~np.isnan(coordinates[far, 0])
+        coordinates[near[unplaced]] = coordinates[far[unplaced]]
+    return np.where(np.isnan(coordinates), xy.mean(axis=0), coordinates)

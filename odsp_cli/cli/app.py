@@ -23,4 +23,4 @@ from odsp_cli.cli.solve import solve
 )
 @click.version_option(__version__, prog_name="odsp", message="%(prog)s %(version)s")
 def app() -> None:
-    """Exact origin-destination cost matrices (skims) from the network files that you have."""
+    """Exact origin-destination cost matrices (skims), traffic flows and accessibility, from the files you have."""

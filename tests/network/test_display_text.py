@@ -32,7 +32,7 @@ def test_whether_a_run_has_zones_does_not_depend_on_the_summary(odsp, write, mon
     read_zones, make_od_set = od_set._read_zones, od_set.ODSet
     monkeypatch.setattr(od_set, "_read_zones", lambda network, options, _: read_zones(network, options, {}))
     monkeypatch.setattr(od_set, "ODSet", lambda *a, **k: make_od_set(*a, **k)._replace(summary_lines=zone_lines))
-    for module, name in ((od_set, "describe_blocking"), (build, "_describe_format"), (turns, "_describe_turns")):
+    for module, name in ((od_set, "describe_blocking"), (build, "_describe_format"), (turns, "_count_rules")):
         monkeypatch.setattr(module, name, lambda *_: "reworded")
     network, zones = [write("n.csv", LINKS), *OPTIONS], ["--origins", write("z.csv", "1\n2\n")]
     intrazonal = ["--pairs", write("p.csv", "origin,destination\n2,2\n"), "--intrazonal", 0.5]
