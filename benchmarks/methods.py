@@ -23,7 +23,7 @@ _COMPARISON_SECONDS = 1.5
 
 def against_scipy(workspace: Workspace) -> Iterator[Metric]:
     """Against `scipy.sparse.csgraph.dijkstra`, from a link table in memory to the matrix"""
-    for case, minimum in zip([*workspace.cities, workspace.tiled], (15, 80, 60, 300), strict=True):
+    for case, minimum in zip([*workspace.cities, workspace.million], (15, 80, 60, 300), strict=True):
         seconds, costs = best_of(partial(_from_table, case), budget=6)
         case.check(costs)
         yield speedup_target(case.title, minimum, seconds, _scipy_seconds(case, costs), sampled=True)
@@ -41,7 +41,7 @@ def against_scipy(workspace: Workspace) -> Iterator[Metric]:
 
 def bidirectional_on_roads(workspace: Workspace) -> Iterator[Metric]:
     """`bidirectional` against `dijkstra` on roads"""
-    for case in [*workspace.cities, workspace.tiled.with_random_zones(20, 1000)]:
+    for case in [*workspace.cities, workspace.million.with_random_zones(20, 1000)]:
         network = case.read()
         plain, expected = best_of(partial(_by_method, case, network, "dijkstra"), budget=1)
         seconds, costs = best_of(partial(_by_method, case, network, "bidirectional"), budget=1)
@@ -51,7 +51,7 @@ def bidirectional_on_roads(workspace: Workspace) -> Iterator[Metric]:
 
 def auto_against_the_best(workspace: Workspace) -> Iterator[Metric]:
     """`auto` against the best method, from a network that has been read"""
-    for whole in [*workspace.cities, workspace.tiled, workspace.random]:
+    for whole in [*workspace.cities, workspace.million, workspace.random]:
         network = whole.read()
         for case in [*(whole.with_random_zones(*shape) for shape in _SHAPES), whole]:
             yield _auto_result(case, network)

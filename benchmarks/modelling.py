@@ -60,7 +60,7 @@ def _turns(case: Case) -> Metric:
 
 
 def _partial_matrices(workspace: Workspace) -> Iterator[Metric]:
-    case, path = workspace.tiled, workspace.scratch / "large.parquet"
+    case, path = workspace.million, workspace.scratch / "large.parquet"
     network = case.read()
     case.with_random_zones(1, 1).solve(network, method="hierarchy").to_numpy()
     whole, costs = best_of(lambda: case.solve(network).to_numpy(), budget=3)

@@ -124,11 +124,3 @@ def _breadth_first(graph: Adjacency, roots: Ids, max_scanned: int, seen: Mask, f
                 found[count] = head
                 count += 1
     return count
-
-
-def strong_components(node_count: int, tail: Ids, head: Ids) -> Ids:
-    """Label each node with the number of its strongly connected component."""
-    from scipy.sparse import csgraph, csr_matrix  # Slow to import, and most runs do without.
-
-    arcs = csr_matrix((np.ones(len(tail), np.bool_), (tail, head)), shape=(node_count, node_count))
-    return ids(csgraph.connected_components(arcs, connection="strong")[1])

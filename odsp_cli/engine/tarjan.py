@@ -9,7 +9,7 @@ from odsp_cli.core.jit import int64, kernel
 from odsp_cli.engine.graph import adjacency
 
 
-class _DepthFirst(NamedTuple):
+class _TarjanSearch(NamedTuple):
     order: Ids  # By node: when it was reached, from 1. Zero until then.
     low: Ids  # By node: the least order that it is known to reach, among the nodes with no component yet.
     next_arc: Ids  # By node.
@@ -21,14 +21,14 @@ def strong_components(node_count: int, tail: Ids, head: Ids) -> Ids:
     """Label each node with the number of its strongly connected component."""
     graph = adjacency(node_count, ids(tail), ids(head), np.zeros(len(tail)))
     order, next_arc = np.zeros(node_count, np.uint32), graph.first_out.copy()
-    search = _DepthFirst(order, new_ids(node_count), next_arc, new_ids(node_count), new_ids(node_count))
+    search = _TarjanSearch(order, new_ids(node_count), next_arc, new_ids(node_count), new_ids(node_count))
     component = np.full(node_count, NONE, np.uint32)
     _label_components(graph.first_out, graph.head, search, component)
     return component
 
 
 @kernel
-def _label_components(first_out: Ids, head: Ids, search: _DepthFirst, component: Ids) -> None:
+def _label_components(first_out: Ids, head: Ids, search: _TarjanSearch, component: Ids) -> None:
     order, low, next_arc, path, waiting = search
     reached = found = waiting_count = 0
     for root in range(len(component)):

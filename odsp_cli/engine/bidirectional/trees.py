@@ -12,6 +12,7 @@ from odsp_cli.core.jit import int64, kernel, step, uint32
 from odsp_cli.engine.bidirectional.active import ActiveArcs
 from odsp_cli.engine.heap import Heap, new_heap, pop_min, push, replace_min
 from odsp_cli.engine.ties import (
+    MARGIN,
     MAX_CORRECTIONS,
     LabelQueue,
     compare,
@@ -36,12 +37,13 @@ class Trees(NamedTuple):
     radius: Floats  # Every node that is nearer than this is in the tree, with its exact cost.
     gamma_bound: Floats  # No path that leaves the tree by an inactive arc costs less.
     work: Ids  # The number of arcs revealed, or of rounds run.
+    may_tie: Mask  # False if no entry has a second path of the same cost.
 
     def subset(self, span: slice) -> "Trees":
         return Trees(*(array[span] for array in self))  # type: ignore[arg-type]
 
     def arcs_to_root(self, tree: int, entry: int) -> list[int]:
-        arcs = []
+        arcs: list[int] = []
         while entry and len(arcs) < self.size[tree]:
             arcs.append(self.arc[tree, entry])
             entry = self.parent[tree, entry]
@@ -51,7 +53,7 @@ class Trees(NamedTuple):
 def new_trees(count: int, size: int, skims: int) -> Trees:
     shape = (count, size)
     entries = new_ids(shape), np.empty(shape), new_ids(shape), new_ids(shape), np.empty((*shape, skims))
-    return Trees(*entries, new_ids(count), np.empty(count), np.empty(count), new_ids(count))
+    return Trees(*entries, new_ids(count), np.empty(count), np.empty(count), new_ids(count), np.ones(count, np.bool_))
 
 
 class Frontier(NamedTuple):
@@ -73,8 +75,14 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
     for tree in range(len(roots)):
         node, cost, gamma_bound = roots[tree], 0.0, INF
         size = queued = revealed = int64(0)
+        may_tie, highest_tie = (
+            False,
+            0.0,
+        )  # Arcs come in order of cost, so one can tie only if it ties with the last node.
         while True:
+            may_tie |= labelled[node] & (cost <= highest_tie)
             if not labelled[node]:
+                highest_tie = cost * (1 + 2 * MARGIN)
                 labelled[node] = True
                 trees.node[tree, size], trees.cost[tree, size] = node, cost
                 gamma_bound = min(gamma_bound, cost + arcs.gamma[node])
@@ -96,6 +104,7 @@ def grow(arcs: ActiveArcs, roots: Ids, limit: float, trees: Trees, frontier: Fro
                 queued = pop_min(heap, queued)
         trees.size[tree], trees.work[tree], trees.gamma_bound[tree] = size, revealed, gamma_bound
         trees.radius[tree] = min(gamma_bound, heap.key[1] if queued else INF)
+        trees.may_tie[tree] = may_tie or (queued > 0 and heap.key[1] <= highest_tie)
         for index in range(size):
             labelled[trees.node[tree, index]] = False
 
@@ -155,9 +164,10 @@ def _break_ties(arcs: ActiveArcs, skims: Floats, margins: Floats, trees: Trees, 
 def sum_skims(arcs: ActiveArcs, skims: Floats, margins: Floats, trees: Trees, scratch: TieScratch) -> None:
     """Give each entry the first of its cheapest paths within the tree, in the order of ties, and that path's skims."""
     for tree in range(len(trees.size)):
-        for entry in range(trees.size[tree]):
-            scratch.entry[trees.node[tree, entry]] = entry
         _sum_along_parents(skims, trees, tree)
-        _break_ties(arcs, skims, margins, trees, tree, scratch)
-        for entry in range(trees.size[tree]):
-            scratch.entry[trees.node[tree, entry]] = 0
+        if trees.may_tie[tree]:
+            for entry in range(trees.size[tree]):
+                scratch.entry[trees.node[tree, entry]] = entry
+            _break_ties(arcs, skims, margins, trees, tree, scratch)
+            for entry in range(trees.size[tree]):
+                scratch.entry[trees.node[tree, entry]] = 0
