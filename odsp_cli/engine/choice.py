@@ -35,7 +35,7 @@ def choose(query: Query, sources: int, targets: int) -> Choice:
     """Choose the method for this many distinct sources and targets."""
     graph = base_of(query.graph)
     searches = sources if query.cutoff.nearest else min(sources, targets)
-    kept = kept_hierarchy(graph) and kept_hierarchy(graph, without_negative_cycles(graph, query.skims)[0])
+    kept = kept_hierarchy(graph) and kept_hierarchy(graph, without_negative_cycles(graph, query.matrix_skims)[0])
     if kept and not kept.core_size:
         return Choice("hierarchy", "the network is already contracted")
     if searches * graph.arc_count < _SMALL_JOB:

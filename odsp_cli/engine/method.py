@@ -40,11 +40,16 @@ class Query:
     cutoff: Cutoff = field(default_factory=Cutoff)
     tree_size: int | None = None
     active_arcs: int | None = None
+    paths_only: bool = False  # Only `Method.paths` will be called, so nothing need be prepared for the skims.
 
     @property
     def layers(self) -> int:
         """The values per pair: the cost, then each skim. Skims are undefined where the cost is infinite."""
         return 1 + self.skims.shape[1]
+
+    @property
+    def matrix_skims(self) -> Floats:
+        return no_skims(self.graph) if self.paths_only else self.skims
 
     @cached_property
     def margins(self) -> Floats:

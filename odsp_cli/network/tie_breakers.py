@@ -1,7 +1,6 @@
 """The skims that choose a route, so that it depends on neither the method nor the order of the file's rows.
 
-After the user's own skims come the number of links, and then a hash of each link's node ids and link id. Prepared files
-hold a hierarchy for these values: a change to them makes `route` contract those networks again.
+After the user's own skims come the number of links, and then a hash of each link's node ids and link id.
 """
 
 from collections.abc import Callable

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from odsp_cli.core import events
-from odsp_cli.core.arrays import Floats, distinct
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.hierarchy.cache import hierarchy_of, skim_digests
 from odsp_cli.engine.method import no_skims
@@ -14,17 +13,11 @@ from odsp_cli.engine.negative_skims import without_negative_cycles
 from odsp_cli.errors import UsageError
 from odsp_cli.network.attributes import require_distinct_names
 from odsp_cli.network.model import NetworkData
-from odsp_cli.network.routing_graph import RoutingGraph
-from odsp_cli.network.tie_breakers import route_skims
 from odsp_cli.prepared.attributes import StoredAttributes, StoredSkim
 from odsp_cli.prepared.saving import Preparation, serialise_network
 from odsp_cli.readers.networks.source import ZoneKind
 from odsp_cli.writers.files import Target, atomic_output, check_output, is_folder
 from odsp_cli.zones.od_set import ODSet, ZoneOptions, read_optional_od_set
-
-_FEW_COSTS = 16
-_SMALL_NETWORK = 1000  # Arcs.
-_SAMPLE_SIZE = 10_000
 
 
 def store(
@@ -48,7 +41,8 @@ def store(
     skims = _evaluate_skims(network, skim)
     network = replace(_with_zones(network, od), snap=zone_options.snap or network.snap, zone_warnings=(*zone_warnings,))
     routing = network.routing_graph(od.blocked)
-    order = _order_of_ties(network, routing, skims)
+    values = np.column_stack([no_skims(routing.graph), *(routing.to_graph_arcs(skim.values) for skim, _ in skims)])
+    order = without_negative_cycles(routing.graph, values)[0]
     with Workers(threads) as workers:
         hierarchy = hierarchy_of(routing.graph, workers, order)
     if hierarchy.core_size:
@@ -83,15 +77,3 @@ def _with_zones(network: NetworkData, od: ODSet) -> NetworkData:
     zones = (od.origins, od.destinations) if od.has_zones else None
     centroids = network.centroids._replace(blocked=od.blocked)
     return replace(network, zones=zones, centroids=centroids, zone_kind=kind, replaced_zones=replaced)
-
-
-def _order_of_ties(network: NetworkData, routing: RoutingGraph, skims: Sequence[StoredSkim]) -> Floats:
-    """The skims to contract for. They serve `route` too, unless the links have only a few different costs.
-
-    Nearly all paths then tie, and breaking every tie would make the hierarchy larger and every matrix slower.
-    """
-    graph, weight = routing.graph, network.arcs.weight
-    values = np.column_stack([no_skims(graph), *(routing.to_graph_arcs(skim.values) for skim, _ in skims)])
-    if len(weight) > _SMALL_NETWORK and len(distinct(weight[:: len(weight) // _SAMPLE_SIZE + 1])) < _FEW_COSTS:
-        return without_negative_cycles(graph, values)[0]
-    return route_skims(network, graph, values, routing.to_graph_arcs)

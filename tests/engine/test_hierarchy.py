@@ -1,7 +1,6 @@
 """Tests specific to the contraction hierarchy: its core, its queries, and the validation of stored ones."""
 
 import pickle
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from odsp_cli.engine.hierarchy.cache import hierarchy_of, keep_hierarchy, skim_d
 from odsp_cli.engine.hierarchy.index import Hierarchy, HierarchyArcs, is_valid_hierarchy
 from odsp_cli.engine.hierarchy.queries import HierarchyMethod
 from odsp_cli.engine.method import Cutoff
-from odsp_cli.errors import OdspError
 from tests.support.engine_cases import (
     assert_close,
     assert_is_path,
@@ -167,6 +165,5 @@ def test_a_damaged_hierarchy_is_refused_or_harmless():
             )
             assert (solve("hierarchy", query, nodes, nodes)[0][0] >= 0).all()
             assert (solve_pairs("hierarchy", query, nodes[:5], nodes[-5:])[0] >= 0).all()
-            with suppress(OdspError):
-                assert len(find_paths("hierarchy", query, 0, nodes)) == len(nodes)
+            assert len(find_paths("hierarchy", query, 0, nodes)) == len(nodes)
     assert 100 < accepted < 500

@@ -43,11 +43,12 @@ def assert_exact(found, units, expected, *context):
 def check_every_method(shape, values, units, sources, targets, expected):
     for seed, (name, sizes) in enumerate(SETTINGS):
         graph, skims = scaled(shape, values, units, seed)
+        paths = find_paths(name, make_query(graph, skims, **sizes), sources[0], targets)
         query = make_query(graph, skims, **sizes)
         assert_exact(solve(name, query, sources, targets)[0], units, expected, name, sizes)
         assert_exact(solve_pairs(name, query, sources, targets), units, expected, name, sizes)
         sums = np.full((len(units), len(targets)), np.inf)
-        for column, path in enumerate(find_paths(name, query, sources[0], targets)):
+        for column, path in enumerate(paths):
             if path is not None:
                 assert_is_path(graph, path, sources[0], targets[column])
                 sums[:, column] = graph.weight[path].sum(), *skims[path].sum(axis=0)

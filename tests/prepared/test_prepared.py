@@ -56,7 +56,8 @@ def test_the_stored_hierarchy_is_used_if_it_breaks_ties_by_the_skims(stored, mon
     """That of version 1 is for the cost alone."""
     monkeypatch.setattr("odsp_cli.engine.hierarchy.cache.contract", None)
     assert odsp.solve(stored, skim="km").summary["Method"].endswith("already contracted") == (stored == "n.odsp")
-    assert odsp.route(stored).summary["Method"].endswith("already contracted") == (stored == "n.odsp")
+    assert odsp.route(stored).summary["Method"].endswith("already contracted")
+    assert len(odsp.route(stored).to_pandas())
     assert odsp.solve(stored).to_numpy().tolist() == [[7.5, 2], [4, 6]]
 
 

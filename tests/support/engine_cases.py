@@ -1,5 +1,7 @@
 """Test graphs for the engine, their true costs from NetworkX, and helpers that run a method."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
@@ -95,7 +97,7 @@ def solve_pairs(name, query, sources, targets, threads=1):
 
 def find_paths(name, query, source, targets):
     with Workers(1) as workers:
-        return METHODS[name](query, workers).paths(int(source), targets)
+        return METHODS[name](replace(query, paths_only=True), workers).paths(int(source), targets)
 
 
 def assert_close(found, expected, *context):

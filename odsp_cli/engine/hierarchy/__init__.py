@@ -9,5 +9,6 @@ upward               the upward search, which every fast query starts with
 rphast               matrices by RPHAST (Delling, Goldberg and Werneck, 2011)
 buckets              matrices under a cost limit, by buckets (Knopp et al., 2007)
 pairs                listed pairs, by the bidirectional query
+paths                the arcs of all the cheapest paths, for routes
 queries              the `hierarchy` method, which chooses among those queries
 """

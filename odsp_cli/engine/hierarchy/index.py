@@ -1,4 +1,4 @@
-"""A finished contraction hierarchy: its arrays, the skims and unpacking of its shortcuts, and its validation.
+"""A finished contraction hierarchy: its arrays, the skims of its shortcuts, and its validation.
 
 Nodes are numbered by rank, which is the order of contraction, from zero. The upward graph `up` holds the arcs that
 lead to a higher rank, and the downward graph `down` holds those that lead to a lower one, reversed. Nodes of rank
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsp_cli.core.arrays import INF, NONE, Floats, Ids, new_ids
-from odsp_cli.core.jit import int64, kernel, step
+from odsp_cli.core.jit import kernel, step
 from odsp_cli.engine.graph import Adjacency, Graph
 
 
@@ -67,34 +67,6 @@ def _sum_shortcuts(hierarchy: Hierarchy, skims: Floats, up: Floats, down: Floats
     for node in range(len(hierarchy.rank)):  # A shortcut's two arcs belong to a lower rank, so they are done.
         _sum_arcs(hierarchy.up, node, skims, up, down, up)
         _sum_arcs(hierarchy.down, node, skims, up, down, down)
-
-
-@kernel
-def unpack(hierarchy: Hierarchy, path: Ids, arcs: Ids) -> int:
-    """Expand a path's shortcuts into original arcs, in `arcs`. Return their number, or -1 if they do not fit.
-
-    In `path`, downward arcs are numbered after all the upward ones. The end of `arcs` serves as the stack.
-    """
-    up, down, down_offset = hierarchy.up, hierarchy.down, len(hierarchy.up.head)
-    count = 0
-    for arc in path:
-        top = len(arcs) - 1
-        arcs[top] = arc
-        while top < len(arcs):
-            if top <= count + 1:
-                return -1
-            at = int64(arcs[top])
-            first = up.first_arc[at] if at < down_offset else down.first_arc[at - down_offset]
-            second = up.second_arc[at] if at < down_offset else down.second_arc[at - down_offset]
-            if second == NONE:
-                arcs[count] = first
-                count += 1
-                top += 1
-            else:
-                arcs[top] = second
-                top -= 1
-                arcs[top] = down_offset + first
-    return count
 
 
 def is_valid_hierarchy(hierarchy: Hierarchy, graph: Graph) -> bool:

@@ -10,12 +10,12 @@ from odsp_cli.engine.dijkstra import Dijkstra
 from odsp_cli.engine.graph import Graph
 from odsp_cli.engine.hierarchy.buckets import bucket_rows
 from odsp_cli.engine.hierarchy.cache import hierarchy_of
-from odsp_cli.engine.hierarchy.index import shortcut_skims, unpack
+from odsp_cli.engine.hierarchy.index import shortcut_skims
 from odsp_cli.engine.hierarchy.pairs import pair_tasks
+from odsp_cli.engine.hierarchy.paths import tight_arcs
 from odsp_cli.engine.hierarchy.rphast import rphast_rows
 from odsp_cli.engine.hierarchy.upward import SearchGraph
 from odsp_cli.engine.method import Method, PreparedMethod, Query, Task
-from odsp_cli.errors import OdspError
 
 _SWEPT_ARCS_PER_SEARCHED_NODE = 300  # A sweep relaxes this many arcs per source while Dijkstra settles one node.
 
@@ -25,14 +25,13 @@ class _Subgraph(NamedTuple):
 
     dijkstra: Dijkstra
     node: Ids  # Maps the Graph's sources and targets to nodes of this graph.
-    arc: Ids  # The hierarchy's number for each arc, as `unpack` takes it.
 
 
 class HierarchyMethod(Method):
     def __init__(self, query: Query, workers: Workers) -> None:
         self.query = query
-        hierarchy = self._hierarchy = hierarchy_of(query.graph, workers, query.skims)
-        up_skims, down_skims = shortcut_skims(hierarchy, query.skims)
+        hierarchy = self._hierarchy = hierarchy_of(query.graph, workers, query.matrix_skims)
+        up_skims, down_skims = shortcut_skims(hierarchy, query.matrix_skims)
         self._up = SearchGraph(hierarchy.rank, hierarchy.up, up_skims, query.margins)
         self._down = SearchGraph(hierarchy.rank, hierarchy.down, down_skims, query.margins)
 
@@ -56,17 +55,16 @@ class HierarchyMethod(Method):
         return pair_tasks(self._up, self._down, sources, targets, out)
 
     def paths(self, source: int, targets: Ids) -> list[Ids | None]:
-        subgraph = self._subgraph(ids([source]), targets)
-        arcs = new_ids(2 * self.query.graph.node_count + 2)
-
-        def unpacked(path: Ids) -> Ids:
-            count = unpack(self._hierarchy, subgraph.arc[path], arcs)
-            if count < 0:
-                raise OdspError("The hierarchy is damaged: a path contains a cycle. Prepare the network again.")
-            return arcs[:count].copy()
-
-        found = subgraph.dijkstra.paths(subgraph.node[source], subgraph.node[targets])
-        return [None if path is None else unpacked(path) for path in found]
+        graph, skims, margins = self.query.graph, self.query.skims, self.query.margins
+        if self._hierarchy.core_size:
+            return Dijkstra(self.query).paths(source, targets)
+        arcs = tight_arcs(graph, self._hierarchy, source, targets)
+        ends = np.concatenate([ids([source]), targets, graph.tail[arcs], graph.head[arcs]])
+        nodes, number = np.unique(ends, return_inverse=True)
+        tail, head = np.split(number[1 + len(targets) :], 2)
+        tight = Graph(len(nodes), tail, head, graph.weight[arcs])
+        found = Dijkstra(Query(tight, skims[arcs]), margins=margins).paths(number[0], ids(number[1 : 1 + len(targets)]))
+        return [None if path is None else arcs[path] for path in found]
 
     def _subgraph(self, sources: Ids, targets: Ids) -> _Subgraph:
         rank, _, up, down = self._hierarchy
@@ -83,7 +81,7 @@ class HierarchyMethod(Method):
         for ends in (sources, targets):
             node[ends] = number[rank[ends]]
         dijkstra = Dijkstra(Query(graph, skims, self.query.cutoff), margins=self.query.margins)
-        return _Subgraph(dijkstra, node, ids(np.concatenate([ups, len(up.head) + downs])))
+        return _Subgraph(dijkstra, node)
 
 
 class _SubgraphRows(PreparedMethod):
