@@ -35,7 +35,9 @@ _DATASET = Topic(
     cls=Command,
     short_help="Compute the cost from each origin to each destination.",
     examples=[
-        "odsp solve network.graphml --origins o.csv --dest d.csv",
+        "odsp solve roads.gpkg --origins zones.shp -o distances.csv",
+        "odsp solve city.osm.pbf --mode bike --origins o.csv --dest d.csv --nearest 3",
+        "odsp solve model.net --mode C --skim length -o skims.omx",
         "odsp solve links.csv --origins z.csv --weight time --skim length -o s.omx",
     ],
 )
@@ -54,8 +56,8 @@ _DATASET = Topic(
 def solve(output: str | None, report: str | None, quiet: bool, **given: Any) -> None:
     """Compute the exact cost from each origin to each destination.
 
-    NETWORK is a link table (CSV, Parquet, xlsx), GraphML, a TNTP network, a GMNS folder, a file from odsp prepare,
-    or - for stdin.
+    NETWORK is a GIS layer, an OpenStreetMap extract, a Visum, Emme, MATSim or AequilibraE model, a GMNS folder, TNTP,
+    GraphML, a link table (CSV, Parquet, xlsx), a file from odsp prepare, or - for stdin.
     """
     from odsp_cli.cli.console import data_target, showing, wants_preview
     from odsp_cli.cli.preview import show_matrix
