@@ -15,10 +15,8 @@ class Nodes:
     """A network's node ids and places. Places that take work to find are found when they are first asked for."""
 
     def __init__(
-        self, labels: pa.Array, xy: Floats | None, crs: CoordinateSystem | bool = PLANE, from_geometry: bool = False
+        self, labels: pa.Array, xy: Floats | None, crs: CoordinateSystem = PLANE, from_geometry: bool = False
     ) -> None:
-        if isinstance(crs, bool):
-            crs = CoordinateSystem(lonlat=crs, simple_distances=True)
         self.labels = labels
         self.from_geometry = from_geometry  # odsp numbered them, so no id in a user's file refers to them.
         self._places: Places | Callable[[], Places] = xy, crs
@@ -46,9 +44,6 @@ class Nodes:
     @property
     def lonlat(self) -> bool:
         return self.crs.lonlat
-
-    def __iter__(self) -> Any:
-        return iter((self.labels, self.xy))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Nodes, (self.labels, self.xy, self.crs, self.from_geometry)
