@@ -57,7 +57,7 @@ class RouteTracer:
     def __init__(self, plan: Plan) -> None:
         self._plan, od, options = plan, plan.od, plan.options
         skims_in_order = route_skims(plan.network, plan.query.graph, plan.query.skims, plan.routing.to_graph_arcs)
-        self._query = replace(plan.query, skims=skims_in_order, cutoff=Cutoff())
+        self._query = replace(plan.query, skims=skims_in_order, cutoff=Cutoff(), paths_only=True)
         self.choice = choose_method(self._query, od, options)
         self._access = [access_costs(zones, options.access_cost) for zones in (od.origins, od.destinations)]
         self._places, self._network_arc = od.places(), plan.routing.network_arc
