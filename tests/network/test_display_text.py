@@ -18,7 +18,7 @@ def test_rewording_the_reasons_for_leaving_links_out_changes_only_the_summary(od
     for reason in Exclusion:
         monkeypatch.setitem(EXCLUSION_WORDS, reason, f"reworded {reason.name}")
     assert odsp("prepare", write("n.csv", LINKS), *OPTIONS, "-o", "n.odsp").status == 0
-    metadata, _ = unpack("n.odsp", Path("n.odsp").read_bytes())
+    _, metadata, _ = unpack("n.odsp", Path("n.odsp").read_bytes())
     assert metadata["left_out"] == {"looping": 2, "by --where": 1, "with an empty cell": 1, "closed": 1}
     for source in (["n.csv", *OPTIONS], ["n.odsp"]):
         report = json.loads(odsp("check", *source, "--json").out)
