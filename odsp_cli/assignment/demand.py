@@ -20,6 +20,7 @@ from odsp_cli.zones.od_set import ODSet, ZoneOptions, read_od_set
 from odsp_cli.zones.zone_graph import ZoneGraph
 
 _MAX_NAMED = 5
+_MAX_STRANDED = 20
 
 
 class Demand(NamedTuple):
@@ -116,24 +117,24 @@ def _refuse_unknown(
 
 
 def describe_unassigned(demand: Demand, od: ODSet, has_path: Mask) -> str:
-    """A warning that names the fewest zones that account for the trips with no path."""
+    """A warning that names the zones that account for the trips with no path, as few of them as it can."""
     pairs = np.flatnonzero(~has_path)
     ends = demand.origin[demand.trips.first.searchsorted(pairs, "right") - 1], demand.destination[pairs]
-    amount, labels = demand.trips.amount[pairs], (od.origins.labels, od.destinations.labels)
-    left, parts = np.ones(len(pairs), np.bool_), list[str]()
-    while left.any() and len(parts) < 2 * _MAX_NAMED:
-        counts = [np.bincount(end[left]) for end in ends]
+    labels, named = (od.origins.labels, od.destinations.labels), (list[str](), list[str]())
+    example = [quote(zones[int(end[0])].as_py()) for zones, end in zip(labels, ends, strict=True)]
+    while len(ends[0]) and len(named[0]) + len(named[1]) < _MAX_STRANDED:
+        counts = [np.bincount(end) for end in ends]
         side = int(counts[1].max() > counts[0].max())
-        named = left & (ends[side] == counts[side].argmax())
-        names = [quote(labels[at][int(ends[at][named.argmax()])].as_py()) for at in (0, 1)]
-        where = [f"from zone {names[0]}", f"to zone {names[1]}"][side]
-        parts.append(
-            f"{where if named.sum() > 1 else f'from zone {names[0]} to {names[1]}'} ({trip_count(amount[named].sum())})"
-        )
-        left &= ~named
-    if left.any():
-        parts.append(f"and in {plural(int(left.sum()), 'other pair')} ({trip_count(amount[left].sum())})")
+        named[side].append(quote(labels[side][int(zone := counts[side].argmax())].as_py()))
+        ends = ends[0][ends[side] != zone], ends[1][ends[side] != zone]
+    parts = [
+        f"{way} zone{'s' * (len(names) > 1)} {comma_list(names)}"
+        for way, names in zip(("from", "to"), named, strict=True)
+        if names
+    ]
+    parts += [f"in {plural(len(ends[0]), 'other pair')}"] if len(ends[0]) else []
+    where = f"from zone {example[0]} to zone {example[1]}" if len(pairs) == 1 else "; and ".join(parts)
     return (
-        f"No path serves {trip_count(amount.sum())} of the {trip_count(demand.total).split()[0]}, so they are not "
-        f"loaded: {', '.join(parts)}. odsp check shows why."
+        f"No path was found for {trip_count(demand.trips.amount[pairs].sum())}, out of {trip_count(demand.total)} in "
+        f"all. They are not loaded. They go {where}. odsp check shows why."
     )

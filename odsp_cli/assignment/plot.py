@@ -22,12 +22,15 @@ from odsp_cli.writers.maps import INK, KEY_LEFT, MAX_VECTORS, BaseMap, line_widt
 
 _VOC_BREAKS = (0.5, 0.7, 0.85, 1.0, 1.2)
 _VOC_COLOURS = ("#4f8fc0", "#8cc5b0", "#f2d45c", "#f29b3c", "#d7402b", "#7a1238")  # Safe for colour blindness.
+_QUIET = 0.02  # Of the greatest flow. Quieter links are left off the map if they would more than double its extent.
 _NO_VOC, _UNUSED = "#8896a4", "#d5d9dd"
 
 
 def draw_assignment(solution: Solution) -> Figure:
     plan, lines = solution.plan, arc_lines(solution.plan.network)
-    base = BaseMap(lines.xy, plan.network.nodes.crs, plan.network.credit)
+    busy = lines.take(np.flatnonzero(solution.flow >= _QUIET * solution.flow.max())).xy
+    is_cropped = len(busy) > 1 and 0 < np.ptp(busy, axis=0).max() < np.ptp(lines.xy, axis=0).max() / 2
+    base = BaseMap(busy if is_cropped else lines.xy, plan.network.nodes.crs, plan.network.credit)
     base.lines(lines, color=_UNUSED, linewidth=line_width(len(lines.sizes)) / 2, zorder=1)
 
     used = np.flatnonzero((solution.flow > 0) & (lines.sizes > 0))
@@ -42,7 +45,7 @@ def draw_assignment(solution: Solution) -> Figure:
     style: dict[str, Any] = {"capstyle": "round", "rasterized": len(used) > MAX_VECTORS, "zorder": 2}
     base.axes.add_collection(LineCollection(bands, colors=list(colours), linewidths=widths, **style))
 
-    _add_titles(base, solution)
+    _add_titles(base, solution, is_cropped)
     _add_keys(base, plan.has_capacity, not has_voc.all(), most, widest)
     if not plan.options.all_or_nothing:
         _draw_gaps(base.figure.add_axes((KEY_LEFT + 0.045, 0.09, 0.165, 0.2)), solution.gaps, plan.options.target_gap)
@@ -60,15 +63,17 @@ def _beside(lines: Lines, distance: Floats, stretch: float) -> Lines:
     return Lines(lines.xy + right * np.repeat(distance, lines.sizes)[:, None], lines.offsets)
 
 
-def _add_titles(base: BaseMap, solution: Solution) -> None:
+def _add_titles(base: BaseMap, solution: Solution, is_cropped: bool) -> None:
     plan = solution.plan
     loaded = trip_count(float(plan.demand.trips.amount[solution.loading.has_path].sum()))
     if plan.options.all_or_nothing:
         title, detail = "All-or-nothing flows", f"{loaded} on their cheapest paths at free flow"
     else:
         title = "Flows at user equilibrium" if solution.converged else "Flows, not yet at equilibrium"
-        detail = f"{loaded}, relative gap {solution.gaps[-1]:.1e} after {plural(len(solution.gaps), 'iteration')}"
-    base.titles(title, f"{short_name(plan.network.name)}: {detail}")
+        detail = f"{loaded}, relative gap {solution.gaps[-1]:.2g} after {plural(len(solution.gaps), 'iteration')}"
+    base.titles(
+        title, f"{short_name(plan.network.name)}: {detail}" + ". Quiet outskirts are not shown" * bool(is_cropped)
+    )
 
 
 def _add_keys(base: BaseMap, has_capacity: bool, some_lack_it: bool, most: float, widest: float) -> None:

@@ -105,7 +105,9 @@ def test_a_gap_that_is_not_reached_still_gives_flows(assign):
 def test_trips_with_no_path_are_counted_by_zone(assign):
     done = assign("-q", "--report", "r.json", trips="1,2,200\n2,1,30\n2,3,0.5\n3,1,4\n")
     assert (done.status, report()["unassigned_trips"]) == (0, 34.5)
-    assert "from zone '2' (30.5 trips), from zone '3' to '1' (4 trips)" in done.err
+    assert "34.5 trips" in done.err
+    assert "from zones '2', '3'." in done.err
+    assert "to zone '1'." in assign(trips="2,1,30\n3,1,4\n").err
 
 
 def test_no_trips_give_no_flow(assign):
@@ -211,3 +213,20 @@ def test_a_prepared_network_gives_the_same_flows_and_skims(assign, odsp, write):
     assert odsp("prepare", "n.csv", "--weight", "time", *turns, "-o", "n.odsp").status == 0
     assert odsp("assign", "n.odsp", "--demand", "trips.csv", *LINEAR, "--skims-out", "p.csv").rows == expected.rows
     assert Path("p.csv").read_bytes() == Path("m.csv").read_bytes()
+
+
+def test_the_pieces_of_a_line_share_its_fixed_cost_but_not_its_capacity(odsp, write):
+    lines = 'wkt,time,toll,capacity\n"LINESTRING (0 0, 250 0, 1000 0)",8,4,100\n"LINESTRING (250 0, 250 500)",1,0,100\n'
+    options = ["--zones", write("z.csv", "zone,x,y\nwest,0,0\neast,1000,0\n"), "--crs", "plane", "--fixed-cost", "toll"]
+    demand = write("trips.csv", "origin,destination,trips\nwest,east,100\n")
+    done = odsp("assign", write("n.csv", lines), "--demand", demand, "--weight", "time", *LINEAR, *options)
+    assert (column(done, "voc"), column(done, "cost")) == ([1, 0, 1, 0, 0, 0], [5, 3, 15, 9, 1, 1])
+
+
+def test_congested_skims_can_be_added_to_an_omx_file(assign):
+    import h5py
+
+    assert assign("--all-or-nothing", "--capacity", "inf", "--skims-out", "m.omx", "--name", "free").status == 0
+    assert assign(*LINEAR, "--skims-out", "m.omx", "--name", "peak", "--append").status == 0
+    with h5py.File("m.omx") as file:
+        assert (file["data/free"][0, 1], file["data/peak"][0, 1]) == pytest.approx((10, 20))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import odsp_cli as odsp
-from odsp_cli.engine.assignment import problem
+from odsp_cli.engine.assignment import equilibrium, problem
 from tests.assignment.oracle import check_flows
 
 DELAY = {"alpha": "steep", "beta": "power", "fixed_cost": "toll", "preload": "buses"}
@@ -116,3 +116,17 @@ def test_flows_do_not_depend_on_the_threads(options):
     case = next(case for seed in range(99) if len((case := random_case(seed, 250, 300))[1]) > 140)
     one, three = (assign_case(*case, threads=threads, **options).to_pandas() for threads in (1, 3))
     assert one.equals(three)
+
+
+def test_flows_that_cannot_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(equilibrium, "_SMALL_SIZE", 0)
+    monkeypatch.setattr(equilibrium, "usable_memory", lambda: 10)
+    with pytest.raises(odsp.OdspError, match="--all-or-nothing"):
+        assign_case(*random_case(1)).to_pandas()
+    assert assign_case(*random_case(1), all_or_nothing=True).to_pandas().flow.any()
+
+
+@pytest.mark.parametrize(("seed", "max_nodes"), [(18, 25), (205, 25), (292, 25), (911, 25), (1251, 25), (13, 120)])
+def test_hard_cases_converge_soon(seed, max_nodes):
+    """Steep links that many pairs share, flows too small to keep where beta is below 1, and traces with dead ends."""
+    assert assign_case(*random_case(seed, max_nodes), gap=1e-10, max_iterations=40).report["converged"]

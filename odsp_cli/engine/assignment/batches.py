@@ -24,7 +24,7 @@ class BatchScratch:
         self.loading = origin_flows.new_loading_scratch(self._nodes)
         self.flows = origin_flows.new_flows(LANES * self._arcs)  # Memory that is never touched costs nothing.
         self.by_arc, self.gained = np.zeros(self._arcs), new_ids(self._arcs + 1)
-        self.depth_first = tracing.new_depth_first(self._nodes)
+        self.cycle_search = tracing.new_cycle_search(self._nodes)
 
     @cached_property
     def segments(self) -> segments.SegmentScratch:
@@ -68,7 +68,7 @@ class OriginBatch:
 
     def remove_cycles(self, scratch: BatchScratch) -> None:
         self._move(scratch)
-        tracing.remove_cycles(scratch.graph, self.flows, scratch.by_arc, scratch.depth_first, scratch.flows)
+        tracing.remove_cycles(scratch.graph, self.flows, scratch.by_arc, scratch.cycle_search, scratch.flows)
         self.flows = scratch.flows.trimmed()
 
     def _move(self, scratch: BatchScratch) -> None:

@@ -13,6 +13,8 @@ import numpy as np
 
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Floats, Mask
+from odsp_cli.core.memory import usable_memory
+from odsp_cli.core.wording import byte_size
 from odsp_cli.core.workers import Scratch, Workers
 from odsp_cli.engine.assignment.batches import BatchScratch, OriginBatch, make_batches
 from odsp_cli.engine.assignment.origin_flows import add_up
@@ -20,10 +22,13 @@ from odsp_cli.engine.assignment.problem import AssignmentProblem, Loading
 from odsp_cli.engine.assignment.shifts import shift_flows
 from odsp_cli.engine.assignment.tracing import add_selected
 from odsp_cli.engine.assignment.trees import TreeGrower
+from odsp_cli.errors import OdspError
 
 T = TypeVar("T")
 
 _LOADING_STAGES = 4
+_SAMPLE = 16  # Batches, from which to estimate the memory.
+_SMALL_SIZE = 1 << 28  # Bytes.
 _SLOW = 0.6  # An iteration is slow if it leaves more than this of the gap.
 _ROUGH_GAP = 3e-4  # Above it, the many arcs that would save little are not worth tracing.
 _PATIENCE = 10  # Progress has stalled if this many iterations do not halve the gap.
@@ -58,6 +63,15 @@ def relative_gap(problem: AssignmentProblem, loading: Loading, workers: Workers)
     return run.gap(exact=True)
 
 
+def _require_memory(size: int) -> None:
+    """The system may grant more memory than it has, and then kill the process."""
+    if size > _SMALL_SIZE and size > (available := usable_memory()):
+        raise OdspError(
+            f"The origins' flows need about {byte_size(size)} of memory, and {byte_size(available)} is free. "
+            "Group the trips into fewer zones, or use --all-or-nothing, which keeps no flows by origin."
+        )
+
+
 class _Iterations:
     def __init__(self, problem: AssignmentProblem, workers: Workers) -> None:
         self._graph, self._delay, self._workers = problem.graph, problem.delay, workers
@@ -76,7 +90,11 @@ class _Iterations:
         arc_flows, stages = np.zeros(len(self._graph.tail)), min(_LOADING_STAGES, len(self._batches))
         for stage in range(stages):
             batches, search = self._batches[stage::stages], self._current_search()
-            self._each(lambda batch, scratch: batch.load(search, scratch), batches)  # noqa: B023
+            self._each(lambda batch, scratch: batch.load(search, scratch), batches[:_SAMPLE])  # noqa: B023
+            if stage == 0:
+                sizes = [batch.flows.arc.nbytes + batch.flows.flow.nbytes for batch in batches[:_SAMPLE]]
+                _require_memory(sum(sizes) * len(self._batches) // len(sizes))
+            self._each(lambda batch, scratch: batch.load(search, scratch), batches[_SAMPLE:])  # noqa: B023
             self._set_flows(arc_flows, batches)
 
     def measure(self, target: float, afresh: bool) -> float:
@@ -96,7 +114,7 @@ class _Iterations:
         ranks = search.ranks_above(self._ends)
         least = math.fsum(self._each(lambda batch, scratch: batch.least_cost(search, ranks, scratch), self._batches))
         total = float(np.sum(self.flow * self._delay.costs(self.flow))) + self.penalties
-        self._excess = max(total - least, 0.0)
+        self._excess = abs(total - least) if exact else max(total - least, 0.0)  # Lost flow must not pass for no gap.
         return self._excess / total if total else 0.0
 
     def shift(self, gap: float, was_slow: bool) -> None:

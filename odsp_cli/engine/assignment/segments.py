@@ -197,6 +197,10 @@ def _reserve_backward(s: SegmentScratch, first: int, last: int, crumb: float) ->
                 ratio = min(ratio, s.free[pairs.arc[index]] / s.wanted[pairs.arc[index]])
             reserved.backward[at] = ratio * reserved.forward[at]
             pairs.backward[pair] += reserved.backward[at]
+    for at in range(first, last):
+        if reserved.backward[at]:
+            for index in range(pairs.bounds[2 * reserved.pair[at] + 1], pairs.bounds[2 * reserved.pair[at] + 2]):
+                s.wanted[pairs.arc[index]] = 0.0
 
 
 @kernel
@@ -251,7 +255,7 @@ def find_pairs(
         _reserve_backward(s, s.reservations.first[lane], size, crumb)
         s.reservations.first[lane + 1] = size
         for at in range(np.uint64(flows.first[lane]), np.uint64(flows.first[lane + 1])):
-            s.free[flows.arc[at]] = s.wanted[flows.arc[at]] = 0.0
+            s.free[flows.arc[at]] = 0.0
     return count
 
 

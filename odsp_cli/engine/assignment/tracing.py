@@ -14,7 +14,7 @@ from odsp_cli.engine.lanes import LANES
 _NEW, _OPEN, _DONE = range(3)
 
 
-class DepthFirst(NamedTuple):
+class CycleSearch(NamedTuple):
     """Scratch for a depth-first search against the flow."""
 
     state: NDArray[np.uint8]  # By node: all new between uses.
@@ -23,12 +23,12 @@ class DepthFirst(NamedTuple):
     done: Ids  # Nodes, each after all those that feed it.
 
 
-def new_depth_first(nodes: int) -> DepthFirst:
-    return DepthFirst(np.zeros(nodes, np.uint8), new_ids(nodes), new_ids(nodes), new_ids(nodes))
+def new_cycle_search(nodes: int) -> CycleSearch:
+    return CycleSearch(np.zeros(nodes, np.uint8), new_ids(nodes), new_ids(nodes), new_ids(nodes))
 
 
 @step
-def _cancel_cycle(search: DepthFirst, node: int, depth: int, by_arc: Floats) -> int:
+def _cancel_cycle(search: CycleSearch, node: int, depth: int, by_arc: Floats) -> int:
     """Remove the flow round the cycle from `node` to the top of the stack. Go back to `node`, and return its depth."""
     bottom, amount = depth, by_arc[search.arc[depth]]
     while search.stack[bottom] != node:
@@ -41,7 +41,7 @@ def _cancel_cycle(search: DepthFirst, node: int, depth: int, by_arc: Floats) -> 
 
 
 @step
-def _search(graph: LinkGraph, start: int, by_arc: Floats, crumb: float, search: DepthFirst, count: int) -> int:
+def _search(graph: LinkGraph, start: int, by_arc: Floats, crumb: float, search: CycleSearch, count: int) -> int:
     depth = int64(0)
     search.stack[0], search.arc[0], search.state[start] = start, graph.first_in[start], _OPEN
     while depth >= 0:
@@ -62,7 +62,7 @@ def _search(graph: LinkGraph, start: int, by_arc: Floats, crumb: float, search: 
 
 
 @kernel
-def remove_cycles(graph: LinkGraph, flows: OriginFlows, by_arc: Floats, search: DepthFirst, out: OriginFlows) -> None:
+def remove_cycles(graph: LinkGraph, flows: OriginFlows, by_arc: Floats, search: CycleSearch, out: OriginFlows) -> None:
     """Copy the flows without any that go round in circles, each arc before those that feed it.
 
     `by_arc` must be zero, and is left so.

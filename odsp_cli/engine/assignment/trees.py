@@ -148,10 +148,10 @@ def _choose_parents(first_in: Ids, tail_rank: Ids, costs: Floats, rank: Ids, tre
             unsafe |= less(filled(0.0), own) & less(own, filled(INF)) & ~less(before, own)
             store(tile, index, 0, arc)
             store(tile, index, 1, own)
-        for lane in range(LANES):
-            for index in range(count):
-                trees.parent[lane, uint32(start + index)] = int64(tile[index, 0, lane])
-                trees.distance[lane, uint32(start + index)] = tile[index, 1, lane]
+        for lane in range(uint32(LANES)):
+            parent, distance = trees.parent[lane, start:], trees.distance[lane, start:]
+            for index in range(uint32(count)):
+                parent[index], distance[index] = int64(tile[index, 0, lane]), tile[index, 1, lane]
     return unsafe
 
 
