@@ -57,7 +57,7 @@ def feature_format(target: Target, chosen: str | None) -> str:
 def check_system(format: str | None, crs: CoordinateSystem, name: str, xy: Floats | None = None) -> None:
     """Raise an error if the format cannot hold the coordinates `xy` of the file `name`. Call this before the work."""
     if format == "geojson" and not crs.on_earth:
-        known = () if xy is None else xy[np.isfinite(xy).all(axis=1)]
+        known = np.empty((0, 2)) if xy is None else xy[np.isfinite(xy).all(axis=1)]
         example = " (one is {:.10g}, {:.10g})".format(*known[0]) if len(known) else ""
         raise InputError(
             f"GeoJSON is longitude and latitude, and the coordinates of {name} are not{example}. "
@@ -115,10 +115,13 @@ def _in_degrees(features: Features, crs: CoordinateSystem) -> Iterator[tuple[Any
     elif geometry.dtype == object:
         import shapely
 
-        shapes = [text and json.loads(text) for text in shapely.to_geojson(shapely.transform(geometry, convert))]
+        converted = shapely.transform(geometry, convert)
+        is_area = shapely.area(converted) > 0
+        converted[is_area] = shapely.reverse(shapely.normalize(converted[is_area]))  # Outer rings run anticlockwise.
+        shapes = [text and json.loads(text) for text in shapely.to_geojson(converted)]
     else:
         xy = convert(geometry)
-        points = zip(xy.tolist(), np.isfinite(xy).all(axis=1).tolist(), strict=True)
+        points = zip(xy.tolist(), np.isfinite(xy.sum(axis=1)).tolist(), strict=True)
         shapes = [{"type": "Point", "coordinates": point} if known else None for point, known in points]
     return zip(shapes, table.to_pylist(), strict=True)
 

@@ -18,7 +18,7 @@ from odsp_cli.core.arrays import Floats
 from odsp_cli.geometry.crs import CoordinateSystem
 from odsp_cli.geometry.lines import Lines
 
-INK, GREY, NO_VALUE = "#333b44", "#c3c9cf", "#9aa1a8"
+INK, GREY, NO_VALUE = "#333b44", "#c3c9cf", "#b4b4b4"
 KEY_LEFT = 0.77
 MAX_VECTORS = 20_000  # More shapes than this are drawn as an image, also in SVG and PDF.
 HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -113,7 +113,14 @@ class BaseMap:
         if len(places):
             size = float(np.clip(40_000 / len(places), 2, 110))
             self.axes.scatter(
-                *places.T, s=size, c=colours, edgecolors=INK, linewidths=edge, zorder=3, rasterized=raster
+                places[:, 0],
+                places[:, 1],
+                s=size,
+                c=colours,
+                edgecolors=INK,
+                linewidths=edge,
+                zorder=3,
+                rasterized=raster,
             )
 
     def _add_scale_bar(self, metres_per_point: float) -> None:
@@ -182,7 +189,9 @@ def _sequential(values: Floats) -> tuple[np.ndarray, list[str], list[str]]:
         rest = values[values > levels[0]] if has_floor else values
         breaks = _breaks(rest, _CLASSES - has_floor)
         classes = breaks.searchsorted(values, "right") + has_floor * (values > levels[0])
-        ranges = [f"{_number(low)} to {_number(high)}" for low, high in pairwise([rest.min(), *breaks, levels[-1]])]
+        edges = [rest.min(), *breaks]
+        ranges = [f"{_number(low)} to under {_number(high)}" for low, high in pairwise(edges)]
+        ranges.append(" to ".join(map(_number, np.unique([edges[-1], levels[-1]]))))
         labels = [_number(levels[0])] * has_floor + ranges
     return classes, labels, _palette("YlGnBu", np.linspace(0.92, 0.1, len(labels))[::-1])
 
@@ -191,9 +200,12 @@ def _diverging(values: Floats) -> tuple[np.ndarray, list[str], list[str]]:
     """Like `_sequential`, with a class for zero and the same breaks on both sides of it."""
     size = np.abs(values[values != 0])
     breaks = _breaks(size, 3) if len(size) else np.empty(0)
-    edges = list(pairwise([0, *breaks, size.max()])) if len(size) else []
-    falls = [f"-{_number(high)} to {'-' * bool(low)}{_number(low)}" for low, high in edges]
-    rises = [f"{'+' * bool(low)}{_number(low)} to +{_number(high)}" for low, high in edges]
+    edges = [0, *breaks] if len(size) else []
+    falls, rises = (
+        [f"{sign * bool(low)}{_number(low)} to {sign}{_number(high)}" for low, high in pairwise(edges)]
+        + [f"{sign}{_number(last)} or {further}" if last else f"{beyond} 0" for last in edges[-1:]]
+        for sign, further, beyond in (("-", "less", "under"), ("+", "more", "over"))
+    )
     classes = len(edges) + np.sign(values).astype(np.int64) * (1 + breaks.searchsorted(np.abs(values), "right"))
     depth = np.linspace(0.42, 0.14, len(edges))
     palette = [*_palette("RdBu", 0.5 + depth), "#f0f0f0", *_palette("RdBu", 0.5 - depth[::-1])]
