@@ -124,8 +124,6 @@ class Workspace:
         pq.write_table(roads.nodes, nodes := self.scratch / "million_nodes.parquet")
         return Case("A million nodes (synthetic)", links, "time", zones, zones, path, nodes=nodes)
 
-    tiled = property(lambda self: self.million)
-
     @cached_property
     def random(self) -> Case:
         no_zones = np.empty(0, np.int64)

@@ -1,6 +1,5 @@
 """The plan of `access`: the matrix to reduce, and the amounts to add up."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from odsp_cli.accessibility.amounts import read_amounts
 from odsp_cli.accessibility.measures import AccessOptions, Measure
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.arrays import INF, Floats
 from odsp_cli.core.wording import quote
 from odsp_cli.geometry.crs import CoordinateSystem
@@ -30,6 +29,7 @@ class AccessPlan(NamedTuple):
     zones_crs: CoordinateSystem | None
     warnings: list[str]
     seconds: float
+    compiled_before: float
 
     @property
     def columns(self) -> list[str]:
@@ -49,7 +49,7 @@ class AccessPlan(NamedTuple):
 
 
 def plan_access(network: Network, zone_options: ZoneOptions, options: AccessOptions, costs: SolveOptions) -> AccessPlan:
-    started, warnings = time.perf_counter(), network.warnings
+    started, compiled, warnings = clock.now(), clock.compile_seconds(), network.warnings
     with events.recording(warnings):
         od = read_od_set(network._data, replace(zone_options, value_columns=options.value_columns))
         amounts = dict(read_amounts(od.lists[1], name, "--opportunities") for name in options.opportunities)
@@ -67,7 +67,7 @@ def plan_access(network: Network, zone_options: ZoneOptions, options: AccessOpti
             else costs
         )
         matrix = make_plan(network._data, od, cut, with_skims=False)
-    seconds = network._seconds + time.perf_counter() - started
+    seconds = network._seconds + clock.now() - started
     opportunities = np.column_stack(list(amounts.values()))
     return AccessPlan(
         matrix,
@@ -80,4 +80,5 @@ def plan_access(network: Network, zone_options: ZoneOptions, options: AccessOpti
         zone_options.points_crs,
         warnings,
         seconds,
+        compiled,
     )

@@ -1,6 +1,5 @@
 """The result of `access`."""
 
-import time
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ from odsp_cli import __version__
 from odsp_cli.accessibility.geometry import origin_shapes
 from odsp_cli.accessibility.plan import AccessPlan
 from odsp_cli.accessibility.sums import AccessSums, sum_opportunities
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.arrow import to_arrow
 from odsp_cli.core.wording import plural
@@ -52,11 +51,10 @@ class Accessibility:
         with events.recording(plan.warnings):
             unreachable = explain_empty_pairs(plan.matrix, sums.empty_pairs, "path")
         with_none = int(np.isinf(sums.nearest).sum())
-        seconds = {"read": plan.seconds, "solve": self._solve_seconds, "total": plan.seconds + self._solve_seconds}
+        seconds = clock.with_total({"read": plan.seconds, "solve": self._solve_seconds}, plan.compiled_before)
         lines = {
             "Result": f"{plural(len(sums.nearest), 'origin')}, {with_none:,} with no opportunity in reach",
-            "Seconds": "read {read:.2f}, solve {solve:.2f}, total {total:.2f}".format(**seconds)
-            + f", on {plural(threads, 'thread')}",
+            "Seconds": clock.describe_seconds(seconds, threads),
         }
         return {
             "odsp": __version__,
@@ -127,9 +125,9 @@ class Accessibility:
 
     @cached_property
     def _sums(self) -> AccessSums:
-        plan, started = self._plan, time.perf_counter()
+        plan, started = self._plan, clock.now()
         sums = sum_opportunities(plan.matrix, plan.measures, plan.opportunities, plan.people, plan.max_cost)
-        self._solve_seconds = time.perf_counter() - started
+        self._solve_seconds = clock.now() - started
         return sums
 
     @property

@@ -1,11 +1,10 @@
 """`read_network`."""
 
-import time
 from collections.abc import Sequence
 from numbers import Real
 
 from odsp_cli.api.arguments import NetworkSource, TableSource, options_from
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.network.build import build_network
 from odsp_cli.network.model import Network, input_paths
 from odsp_cli.network.options import NetworkOptions
@@ -86,7 +85,7 @@ def read_network(
     if isinstance(close, list | tuple):
         close = " or ".join(f"({test})" for test in close) if len(close) > 1 else next(iter(close), None)
     options, file_options = options_from(NetworkOptions, locals()), options_from(FileOptions, locals())
-    started, warnings = time.perf_counter(), list[str]()
+    started, warnings = clock.now(), list[str]()
     with events.recording(warnings), events.task("Reading the network"):
         found = read_network_tables(source, file_options)
         if isinstance(found, PreparedFile):
@@ -95,7 +94,7 @@ def read_network(
             data = open_prepared(found, vars(options), input_paths(source))
         else:
             data = build_network(found, options, FileOptions(encoding=encoding, decimal_mark=decimal_mark, mode=mode))
-    return Network(data, tuple(warnings), time.perf_counter() - started)
+    return Network(data, tuple(warnings), clock.now() - started)
 
 
 def as_network(source: Network | NetworkSource) -> Network:

@@ -1,7 +1,6 @@
 """The first step of an assignment: read the zones, the trips and the delay functions, and pose the engine's problem."""
 
 import os
-import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 from odsp_cli.assignment.delay import read_delays
 from odsp_cli.assignment.demand import Demand, match_trips, read_trip_zones, trip_count
 from odsp_cli.assignment.options import AssignOptions
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.arrays import Floats, Mask
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.engine.assignment.problem import AssignmentProblem, LinkGraph, link_graph
@@ -39,19 +38,21 @@ class AssignmentPlan:
     files: tuple[Path, ...]
     warnings: list[str]  # Later steps append to it.
     read_seconds: float
+    compiled_before: float  # The process's seconds of compiling, when the plan was begun.
 
     def skim_request(self, costs: Floats) -> Request:
         """What `solve` would make of the network with these costs."""
         network = replace(self.network.without_cached_graphs(), arcs=self.network.arcs._replace(weight=costs))
         with events.recording(self.warnings):
             plan = make_plan(network, self.od._replace(files=self.files), self.skim_options)
-        return Request(plan, self.warnings, 0.0, 0.0)
+        return Request(plan, self.warnings, 0.0, 0.0, clock.compile_seconds())
 
 
 def plan_assignment(
     source: Network, zone_options: ZoneOptions, options: AssignOptions, skim_options: SolveOptions
 ) -> AssignmentPlan:
-    started, warnings, network = time.perf_counter(), source.warnings, source._data
+    started, compiled = clock.now(), clock.compile_seconds()
+    warnings, network = source.warnings, source._data
     if not len(network.arcs.weight):
         raise InputError(f"No link of {network.name} is open, so there is nothing to load the trips onto.")
     with events.recording(warnings):
@@ -91,7 +92,8 @@ def plan_assignment(
         summary_lines={title: text for title, text in lines.items() if text},
         files=(*network.files, *od.files, *input_paths(demand_file)),
         warnings=warnings,
-        read_seconds=source._seconds + time.perf_counter() - started,
+        read_seconds=source._seconds + clock.now() - started,
+        compiled_before=compiled,
     )
 
 

@@ -1,6 +1,5 @@
 """Run an assignment, and describe how it went."""
 
-import time
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from odsp_cli import __version__
 from odsp_cli.assignment.demand import describe_unassigned, trip_count
 from odsp_cli.assignment.plan import AssignmentPlan
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.wording import plural
 from odsp_cli.core.workers import Workers
 from odsp_cli.engine.assignment.all_or_nothing import all_or_nothing
@@ -23,7 +22,7 @@ class Solution:
 
     def __init__(self, plan: AssignmentPlan) -> None:
         self.plan, options, problem = plan, plan.options, plan.problem
-        started, self._gaps = time.perf_counter(), list[float]()
+        started, self._gaps = clock.now(), list[float]()
         with Workers(plan.skim_options.thread_count) as workers:
             if options.all_or_nothing:
                 self.loading = all_or_nothing(problem, plan.selected, workers)
@@ -34,7 +33,7 @@ class Solution:
         self.cost = problem.delay.costs(self.flow)
         self.voc = (self.flow + problem.delay.preload) / problem.delay.capacity
         self.converged = options.all_or_nothing or self._gaps[-1] <= options.target_gap
-        self._seconds = time.perf_counter() - started
+        self._seconds = clock.now() - started
         with events.recording(plan.warnings):
             self._warn()
 
@@ -51,7 +50,7 @@ class Solution:
         unassigned = float(demand.trips.amount[~self.loading.has_path].sum())
         assigned = float(demand.trips.amount[self.loading.has_path].sum())
         total_cost = float(np.sum(self.flow * self.cost)) + self.loading.penalties
-        seconds = {"read": plan.read_seconds, "assign": self._seconds, "total": plan.read_seconds + self._seconds}
+        seconds = clock.with_total({"read": plan.read_seconds, "assign": self._seconds}, plan.compiled_before)
         threads = plan.skim_options.thread_count
         loaded = [f"{trip_count(assigned)}" + (f" at a mean cost of {total_cost / assigned:,.6g}" if assigned else "")]
         loaded += [f"not {trip_count(demand.intrazonal)} within a zone"] if demand.intrazonal else []
@@ -61,8 +60,7 @@ class Solution:
             "Loaded": "; ".join(loaded),
             "Congestion": f"{over}; the highest voc is {self.voc.max():,.3g}" if plan.has_capacity else "",
             "Result": f"gap {gaps[-1]:.3g} after {plural(len(gaps), 'iteration')}",
-            "Seconds": "read {read:.2f}, assign {assign:.2f}, total {total:.2f}".format(**seconds)
-            + f", on {plural(threads, 'thread')}",
+            "Seconds": clock.describe_seconds(seconds, threads),
         }
         return {
             "odsp": __version__,

@@ -4,7 +4,8 @@ import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -13,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -73,6 +74,7 @@ class Screen(events.Listener):
         self.console, self.quiet = new_console(stderr=True), quiet
         self._said: set[str] = set()
         self._titles: set[str] = set()
+        self._compiling = ExitStack()
         self._bars: Any = None
         self._lock = threading.RLock()
 
@@ -92,9 +94,23 @@ class Screen(events.Listener):
 
     def compiling(self, cached: bool) -> None:
         if cached:
-            self.note("Compiling kernels for this machine. Later runs load them from the cache.")
+            self.note("Compiling the code that this run needs. Each feature is compiled once, on its first use.")
         else:
-            self.note("Compiling kernels. No cache folder is writable: set ODSP_CACHE_DIR to keep them.")
+            self.note("Compiling the code that this run needs. To keep it, set ODSP_CACHE_DIR to a writable folder.")
+        with self._lock:
+            self._show_bars(False)  # They cannot move meanwhile.
+            self._compiling.enter_context(self.task("Compiling", None))
+            if self._bars:
+                self._bars.tasks[-1].fields["seconds"] = clock.compile_seconds
+
+    def compiled(self) -> None:
+        with self._lock:
+            self._compiling.close()
+            self._show_bars(True)
+
+    def _show_bars(self, visible: bool) -> None:
+        for task in self._bars.tasks if self._bars else ():
+            task.visible = visible
 
     def _say_once(self, text: Text) -> None:
         with self._lock:
@@ -124,13 +140,19 @@ class Screen(events.Listener):
     def _start_bars(self) -> Any:
         from rich import progress
 
+        class Elapsed(progress.ProgressColumn):
+            def render(self, task: progress.Task) -> Text:
+                seconds = task.fields["seconds"]() if task.fields else task.elapsed or 0
+                return Text(str(timedelta(seconds=int(seconds))), "progress.elapsed")
+
         bars = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(bar_width=24),
             progress.TaskProgressColumn(),
-            progress.TimeElapsedColumn(),
+            Elapsed(),
             progress.TimeRemainingColumn(),
             console=self.console,
+            get_time=clock.now,
             transient=True,
             redirect_stdout=False,
             redirect_stderr=False,

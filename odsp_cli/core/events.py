@@ -22,6 +22,9 @@ class Listener:
     def compiling(self, cached: bool) -> None:
         """A kernel is being compiled. `cached` is false if no folder is writable to keep it for later runs."""
 
+    def compiled(self) -> None:
+        """That kernel is done."""
+
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _record: ContextVar[list[str] | None] = ContextVar("record", default=None)
@@ -61,6 +64,10 @@ def note(message: str) -> None:
 
 def compiling(cached: bool) -> None:
     _current().compiling(cached)
+
+
+def compiled() -> None:
+    _current().compiled()
 
 
 def warn(message: str) -> None:

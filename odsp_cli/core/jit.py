@@ -12,9 +12,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
-from odsp_cli.core.kernel_cache import attach_cache
+from odsp_cli.core import clock, events
+from odsp_cli.core.kernel_cache import attach_cache, is_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,11 +37,36 @@ _STEP_OPTIONS = {**_OPTIONS, **_known(forceinline=True, no_cpython_wrapper=True)
 int64, uint8, uint32 = cast(tuple[Callable[[Any], int], ...], (np.int64, np.uint8, np.uint32))
 
 
+class _CompileWatcher(event.Listener):
+    """Tells the clock and the listener when one of odsp's kernels is being compiled, with all that it calls."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Any] = set()
+        self._outermost: Any = None
+
+    def on_start(self, event: Any) -> None:
+        if self._outermost is None and event.data["dispatcher"] in self.kernels:
+            self._outermost = event.data["dispatcher"]
+            clock.start_compiling()
+            events.compiling(is_cached(self._outermost))
+
+    def on_end(self, event: Any) -> None:
+        if event.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            clock.stop_compiling()
+            events.compiled()
+
+
+_watcher = _CompileWatcher()
+event.register("numba:compile", _watcher)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT returns the function itself.
         attach_cache(dispatcher, function)
+        _watcher.kernels.add(dispatcher)
     return cast(Function, dispatcher)
 
 

@@ -20,8 +20,6 @@ from typing import Any
 import numba
 import platformdirs
 
-from odsp_cli.core import events
-
 try:
     from numba.core.caching import NullCache
     from numba.core.compiler import CompileResult
@@ -73,6 +71,10 @@ def cache_folder() -> Path | None:
     return None
 
 
+def is_cached(dispatcher: Any) -> bool:
+    return isinstance(getattr(dispatcher, "_cache", None), _KernelCache) and cache_folder() is not None
+
+
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Cache a dispatcher's machine code, if this release of Numba has the private parts that it takes."""
     if _HAS_INTERNALS and isinstance(getattr(dispatcher, "_cache", None), NullCache):
@@ -99,7 +101,6 @@ class _KernelCache(NullCache):
                     # Numba's own loader first imports the whole compiler, which takes half a second or more.
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(data[_CHECKSUM_BYTES:]))
-        events.compiling(cached=folder is not None)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

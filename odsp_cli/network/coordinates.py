@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from odsp_cli.core.arrays import Floats
-from odsp_cli.geometry.crs import PLANE, CoordinateSystem, could_be_lonlat  # noqa: F401
+from odsp_cli.geometry.crs import PLANE, CoordinateSystem
 
 Places = tuple[Floats | None, CoordinateSystem]
 

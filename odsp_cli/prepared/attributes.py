@@ -149,14 +149,6 @@ class StoredAttributes:
     def descriptions(self) -> dict[str, pa.Array]:
         return dict(self.described)
 
-    def shapes(self) -> tuple[pa.Array, Mask] | None:
-        if (lines := self.lines()) is None:
-            return None
-        arcs = self.links.arcs
-        points = np.split(lines.xy, lines.offsets[1:-1])
-        texts = text_array(f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in xy.tolist())})" for xy in points)
-        return take(texts, arcs.row[arcs.state == ArcState.OPEN]), arcs.reversed[arcs.state == ArcState.OPEN]
-
     def file_arcs(self) -> FileArcs:
         return self.links.arcs
 

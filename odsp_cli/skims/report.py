@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from odsp_cli import __version__
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.wording import plural
 from odsp_cli.skims.plan import Plan
 from odsp_cli.skims.request import Request
@@ -27,12 +27,9 @@ def make_report(request: Request, statistics: PassStatistics) -> dict[str, Any]:
     with events.recording(request.warnings):
         unreachable = explain_empty_pairs(plan, empty, "path")
     prepare = request.plan_seconds + statistics.prepare_seconds
-    seconds = {"read": request.read_seconds, "solve": prepare + statistics.pass_seconds - statistics.write_seconds}
-    seconds |= {
-        "write": statistics.write_seconds,
-        "total": request.read_seconds + prepare + statistics.pass_seconds,
-        "prepare": prepare,
-    }
+    solve = prepare + statistics.pass_seconds - statistics.write_seconds
+    steps = {"read": request.read_seconds, "solve": solve, "write": statistics.write_seconds}
+    seconds = clock.with_total(steps, request.compiled_before)
 
     result = [plural(pairs, "pair"), f"{unreachable:,} unreachable"]
     if options.has_cutoff:
@@ -48,8 +45,7 @@ def make_report(request: Request, statistics: PassStatistics) -> dict[str, Any]:
         "Search": "; ".join(search),
         "Result": ", ".join(result),
         "Verified": checked if options.verify else "",
-        "Seconds": "read {read:.2f}, solve {solve:.2f}, write {write:.2f}, total {total:.2f}".format(**seconds)
-        + f", on {plural(options.thread_count, 'thread')}",
+        "Seconds": clock.describe_seconds(seconds, options.thread_count),
     }
     return {
         "odsp": __version__,
@@ -62,7 +58,7 @@ def make_report(request: Request, statistics: PassStatistics) -> dict[str, Any]:
         "fallback_pairs": fallbacks,
         "verified_origins": verified,
         "threads": options.thread_count,
-        "seconds": seconds,
+        "seconds": {**seconds, "prepare": prepare},
         "summary": {**plan.summary_lines, **{title: text for title, text in lines.items() if text}},
         "warnings": list(request.warnings),
     }

@@ -1,6 +1,5 @@
 """The result of `solve`."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.arrays import Floats
 from odsp_cli.core.wording import byte_size, comma_list, did_you_mean, quote
 from odsp_cli.core.workers import Workers
@@ -208,17 +207,17 @@ class Matrix:
 
     def _get_solver(self) -> Solver:
         if self._solver is None:
-            started = time.perf_counter()
+            started = clock.now()
             with Workers(self._plan.options.thread_count) as workers:
                 self._solver = new_solver(self._plan, workers)
-            self._prepare_seconds = time.perf_counter() - started
+            self._prepare_seconds = clock.now() - started
         return self._solver
 
     @contextmanager
     def _timed_pass(self) -> Iterator[PassCounters]:
-        counters, started = PassCounters(), time.perf_counter() - self._prepare_seconds
+        counters, started = PassCounters(), clock.now() - self._prepare_seconds
         yield counters
-        seconds = time.perf_counter() - started - self._prepare_seconds
+        seconds = clock.now() - started - self._prepare_seconds
         remark = self._solver.remark if self._solver else ""
         self._statistics = PassStatistics(
             counters.counts, self._prepare_seconds, seconds, seconds * counters.writing_share, remark

@@ -1,7 +1,6 @@
 """One pass over a matrix on all threads: solve, apply the rules, encode, and hand the blocks over in order."""
 
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from functools import partial
 from operator import itemgetter
 from typing import TypeVar
 
-from odsp_cli.core import events
+from odsp_cli.core import clock, events
 from odsp_cli.core.arrays import Floats, spans
 from odsp_cli.core.workers import Job, Workers
 from odsp_cli.engine.method import Task
@@ -35,10 +34,10 @@ class PassCounters:
 
     @contextmanager
     def busy(self, kind: str) -> Iterator[None]:
-        started = time.perf_counter()
+        started = clock.now()
         yield
         with self._lock:
-            self._busy[kind] += time.perf_counter() - started
+            self._busy[kind] += clock.now() - started
 
     @property
     def writing_share(self) -> float:

@@ -192,3 +192,16 @@ def test_the_brief_help_shows_the_common_options(odsp):
     )
     assert len(brief) == 12 and set(brief) < set(whole) and len(whole) > 40
     assert odsp("diff", "-h").out == odsp("diff", "--help").out
+
+
+def test_compiling_has_its_own_seconds(tmp_path, examples):
+    command = [sys.executable, "-m", "odsp_cli", "solve", examples / "network.graphml", "--origins", examples / "o.csv"]
+    command += ["-o", tmp_path / "m.parquet", "--report", "-"]
+    environment = {**os.environ, "ODSP_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, encoding="utf-8", check=True) for _ in range(2)
+    )
+    seconds = json.loads(first.stdout)["seconds"]
+    assert seconds["compile"] > 0 and ", compile " in first.stderr
+    assert seconds["total"] == pytest.approx(sum(seconds[step] for step in ("read", "solve", "write", "compile")))
+    assert json.loads(second.stdout)["seconds"]["compile"] == 0 and "ompil" not in second.stderr
