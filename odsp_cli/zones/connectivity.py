@@ -130,13 +130,20 @@ class Connectivity:
         zones = [np.bincount(place, minlength=len(places)) for place in self._place]
         no_way_round = self._have_no_path(places, places, (zones[0] > 0) & (zones[1] > 0))
         counts = [-zones[1] * no_way_round, -zones[0] * no_way_round]  # Pairs at one place need no path.
+        starts = self._search_starts([count > 0 for count in zones])
         for side in (0, 1):
-            suspects = np.flatnonzero(self._stranded[side] & (zones[side] > 0))
-            for group, reached in self._searches(side, suspects, component[side]):
-                missed = ~reached[component[1 - side]] & (~self._stranded[0] if side else True)
+            for group, reached in self._searches(side, np.flatnonzero(starts[side]), component[side]):
+                missed = ~reached[component[1 - side]] & (~starts[0] if side else True)  # Each pair counts once.
                 counts[side][group] += zones[1 - side][missed].sum()
                 counts[1 - side] += missed * zones[side][group].sum()
         return [counts[side][self._place[side]] for side in (0, 1)]
+
+    def _search_starts(self, has_zone: list[Mask]) -> list[Mask]:
+        """By side, the places to search from: the stranded ones, or all of one side if that takes fewer searches."""
+        component, none = self._components.of_node, np.zeros_like(has_zone[0])
+        stranded = [self._stranded[side] & has_zone[side] for side in (0, 1)]
+        choices = stranded, [has_zone[0], none], [none, has_zone[1]]
+        return min(choices, key=lambda starts: sum(len(distinct(component[side][starts[side]])) for side in (0, 1)))
 
     def _have_no_path(self, start: Positions, end: Positions, included: Mask) -> Mask:
         """Which of the `included` pairs of places have no path."""
