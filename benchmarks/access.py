@@ -1,6 +1,7 @@
 """The time and memory of `odsp access`."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import odsp_cli as odsp
 from benchmarks.cases import THREADS, Case, Floats, Workspace, run_odsp
 from benchmarks.results import Metric, megabytes, slowdown_target, speedup_target
-from benchmarks.timing import TRIES, best_of, require
+from benchmarks.timing import TRIES, best_of_tries, require
 from odsp_cli.bench.chart import format_seconds
 
 
@@ -22,22 +23,18 @@ def _access(case: Case, **measures: Any) -> Floats:
     return result.to_arrow().column(1).to_numpy()
 
 
-def _best(call: Any) -> tuple[float, Any]:
-    return best_of(call, TRIES, budget=np.inf)
-
-
 def access(workspace: Workspace) -> Iterator[Metric]:
     """`access` against the matrix in memory, both from a link table in memory"""
     case = workspace.million
     jobs = _zones(case).jobs.to_numpy(float)
-    whole, costs = _best(lambda: case.solve().to_numpy())
+    whole, costs = best_of_tries(lambda: case.solve().to_numpy())
     near, middle = (round(float(cost)) + 0.0005 for cost in np.quantile(costs[::50], [0.02, 0.5]))
     for title, measures, weights in (
         ("exponential decay", {"decay": f"exponential:{1 / middle}"}, np.exp(-costs[:100] / middle)),
         ("`--within`, half of the pairs", {"within": middle}, costs[:100] <= middle),
         ("`--within`, 2% of the pairs", {"within": near}, costs[:100] <= near),
     ):
-        seconds, sums = _best(lambda measures=measures: _access(case, **measures))
+        seconds, sums = best_of_tries(lambda measures=measures: _access(case, **measures))
         require(np.allclose(sums[:100], weights @ jobs, rtol=1e-10), f"{title}: the sums differ")
         yield slowdown_target(f"{case.title}, {title}", 1.3, seconds, whole)
 
@@ -72,6 +69,6 @@ def against_pandana(workspace: Workspace) -> Iterator[Metric]:
         return result.to_arrow().column(1).to_numpy()
 
     for limit in (5, 15):
-        (seconds, sums), (other, expected) = _best(lambda: ours(limit)), _best(lambda: theirs(limit))  # noqa: B023
+        (seconds, sums), (other, expected) = (best_of_tries(partial(tool, limit)) for tool in (ours, theirs))
         require(np.isclose(sums, expected).mean() > 0.95, f"{limit} minutes: Pandana's sums differ")
         yield speedup_target(f"Bremen, {len(nodes):,} × {len(zones):,}, within {limit} minutes", 1, seconds, other)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from benchmarks.cases import THREADS, Case, Floats, Workspace, require_same, run_odsp, run_solve
 from benchmarks.reading import EXAMPLES
 from benchmarks.results import Metric, slowdown_target, speedup_target, time_target
-from benchmarks.timing import TRIES, best_of, require, run_python
+from benchmarks.timing import TRIES, best_of_tries, require, run_python
 
 _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.console, rich.progress, rich.table"
 
@@ -57,7 +57,7 @@ def _csv_result(case: Case, path: Path) -> Metric:
         path.unlink(missing_ok=True)  # odsp syncs to disk when it replaces a file, which would skew the time.
         case.solve(network).write(path) if ours else pyarrow.csv.write_csv(table, path)
 
-    theirs, seconds = (best_of(partial(write, ours), 3)[0] for ours in (False, True))
+    theirs, seconds = (best_of_tries(partial(write, ours))[0] for ours in (False, True))
     require_same(read_costs(path, case), costs, case.title)
     return slowdown_target(case.title, 1.5, seconds, theirs)
 

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from benchmarks.cases import Workspace, require_same, run_odsp, run_solve
 from benchmarks.commands import read_costs
 from benchmarks.results import Metric, megabytes, slowdown_target
-from benchmarks.timing import TRIES, best_of, require, run_python
+from benchmarks.timing import TRIES, best_of_tries, require, run_python
 from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
@@ -106,7 +106,7 @@ def to_parquet(workspace: Workspace) -> Iterator[Metric]:
         output.unlink()  # odsp syncs to disk when it replaces a file, which the plain write does not.
         seconds = min(seconds, run_solve(case.path, "-o", output).seconds)
     case.solve().to_numpy()  # Loads the kernels.
-    solving, costs = best_of(lambda: case.solve().to_numpy(), TRIES, math.inf)
+    solving, costs = best_of_tries(lambda: case.solve().to_numpy())
     require_same(read_costs(output, case), costs, case.title)
     data = output.read_bytes()
     writing = _best_after(output.unlink, lambda: output.write_bytes(data))

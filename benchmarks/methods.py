@@ -11,7 +11,7 @@ import odsp_cli as odsp
 from benchmarks.cases import Case, Floats, Workspace, require_same, without_cached_graphs
 from benchmarks.results import Metric, slowdown_target, speedup_target, versus
 from benchmarks.scipy_script import scipy_graph
-from benchmarks.timing import best_of, time_with_limit
+from benchmarks.timing import best_of, best_of_tries, time_with_limit
 from odsp_cli.bench.chart import format_ratio
 from odsp_cli.engine.choice import METHODS
 
@@ -21,20 +21,19 @@ _AUTO_MARGIN = 1.5
 _COMPARISON_SECONDS = 1.5
 
 
-def against_scipy(workspace: Workspace) -> Iterator[Metric]:
-    """Against `scipy.sparse.csgraph.dijkstra`, from a link table in memory to the matrix"""
-    for case, minimum in zip([*workspace.cities, workspace.million], (15, 80, 60, 300), strict=True):
-        seconds, costs = best_of(partial(_from_table, case), budget=6)
-        case.check(costs)
-        yield speedup_target(case.title, minimum, seconds, _scipy_seconds(case, costs), sampled=True)
-
+def bidirectional_on_a_dense_graph(workspace: Workspace) -> Iterator[Metric]:
+    """`bidirectional` against SciPy's Dijkstra, one thread each, from a link table in memory to the matrix"""
     case = workspace.random
-    seconds, costs = best_of(partial(_from_table, case, method="bidirectional"))
+
+    def solve(network: odsp.Network) -> Floats:
+        return odsp.solve(network, case.origins, case.destinations, method="bidirectional", threads=1).to_numpy()
+
+    seconds, costs = best_of_tries(lambda: solve(case.read()))
     theirs = _scipy_seconds(case, costs)
     yield speedup_target(f"{case.title}, `bidirectional`", 15, seconds, theirs, sampled=True)
     network = case.read()
-    case.solve(network, method="bidirectional").to_numpy()
-    seconds, again = best_of(lambda: case.solve(network, method="bidirectional").to_numpy())
+    solve(network)
+    seconds, again = best_of_tries(partial(solve, network))
     require_same(again, costs, case.title)
     yield speedup_target("The same, a second solve", 100, seconds, theirs, sampled=True)
 
@@ -78,10 +77,6 @@ def _auto_result(case: Case, network: odsp.Network) -> Metric:
     return Metric(case.title, target, measured, auto / seconds <= _AUTO_MARGIN, versus(auto, seconds))
 
 
-def _from_table(case: Case, method: str = "auto") -> Floats:
-    return case.solve(method=method).to_numpy()
-
-
 def _by_method(case: Case, network: odsp.Network, method: str) -> Floats:
     return case.solve(without_cached_graphs(network), method=method).to_numpy()
 
@@ -89,7 +84,7 @@ def _by_method(case: Case, network: odsp.Network, method: str) -> Floats:
 def _scipy_seconds(case: Case, ours: Floats) -> float:
     """SciPy's time, extrapolated from a sample of origins. Its costs for those must match `ours`."""
     links = case.links.to_pandas()
-    setup, (graph, ends) = best_of(lambda: scipy_graph(links, case.weight, case.destinations, case.centroids), 3, 1)
+    setup, (graph, ends) = best_of_tries(lambda: scipy_graph(links, case.weight, case.destinations, case.centroids))
     shuffled = np.random.default_rng(0).permutation(len(case.origins))
 
     def search(rows: np.ndarray) -> Floats:
@@ -97,7 +92,7 @@ def _scipy_seconds(case: Case, ours: Floats) -> float:
 
     seconds_per_origin = best_of(partial(search, shuffled[:2]), max_runs=1)[0] / 2
     rows = shuffled[: max(8, math.ceil(_SCIPY_SECONDS / seconds_per_origin))]
-    seconds, theirs = best_of(partial(search, rows), max_runs=2, budget=2 * _SCIPY_SECONDS)
+    seconds, theirs = best_of_tries(partial(search, rows))
     theirs[case.origins[rows, None] == case.destinations] = 0
     require_same(ours[rows], theirs, f"{case.title}, SciPy")
     return setup + seconds * len(case.origins) / len(rows)

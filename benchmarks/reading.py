@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from benchmarks.cases import Workspace, run_odsp
 from benchmarks.results import Metric, megabytes, speedup_target, time_target, versus
-from benchmarks.timing import ProcessRun, require, run_python
+from benchmarks.timing import TRIES, ProcessRun, require, run_python
 from odsp_cli.bench.chart import format_ratio
 from odsp_cli.generate.saving import OutputFile, save_network
 
@@ -42,8 +42,8 @@ def graphml(workspace: Workspace) -> Iterator[Metric]:
     """A 100 MB OSMnx file (copies of the Helsinki example), against `networkx.read_graphml`"""
     small, large = EXAMPLES / "network.graphml", workspace.scratch / "large.graphml"
     _repeat_graphml(small, large)
-    ours = _ReadMeasurement("odsp_cli", "read_network", small, large, runs=2)
-    theirs = _ReadMeasurement("networkx", "read_graphml", small, large, runs=1)
+    ours = _ReadMeasurement("odsp_cli", "read_network", small, large, runs=TRIES)
+    theirs = _ReadMeasurement("networkx", "read_graphml", small, large, runs=TRIES)
     require(ours.nodes == theirs.nodes, f"GraphML: {ours.nodes} nodes, not {theirs.nodes}")
     yield speedup_target("Time", 2, ours.seconds, theirs.seconds)
     share = ours.peak / theirs.peak

@@ -71,7 +71,7 @@ def prepared(workspace: Workspace) -> Iterator[Metric]:
     file, ours, theirs = (workspace.scratch / name for name in ("million.odsp", "prepared.csv", "plain.csv"))
     run_odsp("prepare", case.path, "--weight", case.weight, "--threads", THREADS, "-o", file, "-q")
     seconds = run_solve(file, *workspace.zone_arguments(case), "-o", ours, runs=3).seconds
-    plain = run_solve(case.path, *workspace.zone_arguments(case), "-o", theirs, runs=2).seconds
+    plain = run_solve(case.path, *workspace.zone_arguments(case), "-o", theirs, runs=3).seconds
     require_same(read_costs(ours, case), read_costs(theirs, case), case.title)
     yield speedup_target(f"{case.title}, the whole process", 5, seconds, plain)
 

@@ -11,7 +11,21 @@ from typing import Any
 
 import click
 
-from benchmarks import access, commands, gis, matrices, methods, modelling, models, osm, peers, reading, scale, snapping
+from benchmarks import (
+    access,
+    assignment,
+    commands,
+    gis,
+    matrices,
+    methods,
+    modelling,
+    models,
+    osm,
+    peers,
+    reading,
+    scale,
+    snapping,
+)
 from benchmarks.cases import THREADS, Workspace, all_layers, run_solve
 from benchmarks.release import against_release
 from benchmarks.results import Metric, markdown
@@ -22,12 +36,12 @@ from odsp_cli.engine.choice import METHODS
 from odsp_cli.writers.plots import save_plot
 
 GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
-    "scipy": methods.against_scipy,
     "peers": peers.against_peers,
     "scale": peers.at_scale,
     "release": against_release,
     "process": commands.whole_process,
     "csv": commands.csv_output,
+    "dense": methods.bidirectional_on_a_dense_graph,
     "bidirectional": methods.bidirectional_on_roads,
     "auto": methods.auto_against_the_best,
     "modelling": modelling.modelling,
@@ -43,6 +57,8 @@ GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "osm": osm.against_osrm,
     "osm-tiled": osm.tiled,
     "osm-agreement": osm.agreement,
+    "assign": assignment.regional_assignment,
+    "assign-warm": assignment.warm_assignment,
     "access": access.access,
     "pandana": access.against_pandana,
     "check": reading.check,
@@ -75,7 +91,7 @@ def main(data: Path, release: Path | None, only: tuple[str, ...], json_file: Pat
     failures = []
     with tempfile.TemporaryDirectory(prefix="odsp-targets-") as scratch:
         workspace = Workspace(data.resolve(), Path(scratch), release and release.resolve())
-        if not only or {"scipy", "auto", "modelling", "bidirectional", "csv"} & set(only):
+        if not only or {"dense", "auto", "modelling", "bidirectional", "csv"} & set(only):
             _compile(workspace)
         for name in only or GROUPS:
             started, results = perf_counter(), []

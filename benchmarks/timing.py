@@ -47,6 +47,11 @@ def best_of(call: Callable[[], T], max_runs: int = 7, budget: float = 2.0) -> tu
     return min(times), results[0]
 
 
+def best_of_tries(call: Callable[[], T]) -> tuple[float, T]:
+    """For a comparison with another tool: the same number of runs, however long they take."""
+    return best_of(call, TRIES, math.inf)
+
+
 class _TooSlow(BaseException):
     pass
 
