@@ -75,7 +75,7 @@ def _capacity(network: NetworkData, text: str | None) -> Floats:
             "as a column, a number or arithmetic such as '900 * lanes'. Or use --all-or-nothing, which needs none."
         )
     attributes = network.attributes
-    operand = _operand(attributes, text)
+    operand, otherwise = _operand(attributes, text), ""
     try:
         capacity, complaint = attributes.numbers(text, "--capacity"), "is not above zero"
     except InputError as error:  # If an empty cell is the fault, its usual remedy does not suit a capacity.
@@ -87,13 +87,14 @@ def _capacity(network: NetworkData, text: str | None) -> Floats:
             filled[0],
             "is empty" if (filled[0] != filled[1])[filled[0] <= 0].all() else "is empty or not above zero",
         )
+        otherwise = f" Otherwise fill them in, or give a default, as in coalesce({operand}, 900)."
         operand = f"coalesce({operand}, 0)"
     if (unusable := ~(capacity > 0)).any():
         remedy = (
             "A capacity must be above zero. If these links never congest, as centroid connectors do not, use "
             f'--capacity "{operand} if {operand} > 0 else inf". If they are shut, use --close "{operand} <= 0".'
         )
-        attributes.refuse(text, unusable, complaint, remedy)
+        attributes.refuse(text, unusable, complaint, remedy + otherwise)
     return np.maximum(capacity, 1 / _MAX_VALUE)
 
 

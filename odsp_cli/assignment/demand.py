@@ -119,6 +119,7 @@ def _refuse_unknown(
 def describe_unassigned(demand: Demand, od: ODSet, has_path: Mask) -> str:
     """A warning that names the zones that account for the trips with no path, as few of them as it can."""
     pairs = np.flatnonzero(~has_path)
+    ends: tuple[NDArray[np.integer], NDArray[np.integer]]
     ends = demand.origin[demand.trips.first.searchsorted(pairs, "right") - 1], demand.destination[pairs]
     labels, named = (od.origins.labels, od.destinations.labels), (list[str](), list[str]())
     example = [quote(zones[int(end[0])].as_py()) for zones, end in zip(labels, ends, strict=True)]
