@@ -132,6 +132,13 @@ def test_the_advice_for_a_bad_capacity_works(assign, cell):
     assert column(assign(*LINEAR, *shut, links=links)) == [200, 0]
 
 
+def test_the_advice_to_give_empty_capacities_a_default_works(assign):
+    links = TWO_WAYS.replace("300", "")
+    default = re.search(r"coalesce\(capacity, 900\)", assign(*LINEAR, links=links).err)[0]
+    filled_in = column(assign(*LINEAR, links=TWO_WAYS.replace("300", "900")))
+    assert column(assign(*LINEAR, "--capacity", default, links=links)) == filled_in
+
+
 @pytest.mark.parametrize(
     ("options", "trips", "status", "words"),
     [
