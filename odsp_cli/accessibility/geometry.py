@@ -17,7 +17,8 @@ def origin_shapes(plan: Plan, zones_crs: CoordinateSystem | None, purpose: str) 
     network, zones, listed = plan.network, plan.od.origins, plan.od.lists[0]
     crs = plan.od.crs or network.nodes.crs
     xy = zones.joins_at(network.nodes) if zones.xy is None else zones.xy
-    shapes = np.where(np.isfinite(xy).all(axis=1), shapely.points(np.nan_to_num(xy)), None)  # type: ignore[call-overload]
+    shapes: np.ndarray = shapely.points(np.nan_to_num(xy))
+    shapes[~np.isfinite(xy).all(axis=1)] = None
     if listed and (geometry := find_geometry(listed.table)):
         own, kind = (values[listed.rows] for values in parse_geometries(single_chunk(geometry.cells())))
         source = CoordinateSystem.stated(geometry.crs) or zones_crs

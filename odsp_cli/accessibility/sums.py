@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -28,15 +29,15 @@ def sum_opportunities(
     plan: Plan, measures: Sequence[Measure], opportunities: Floats, people: Floats | None, max_cost: float | None
 ) -> AccessSums:
     """`opportunities` is destinations × kinds. `max_cost` is the user's: the plan's own cut-off may be lower."""
-    wanted, counters = opportunities.any(axis=1), PassCounters()
+    wanted, counters = np.asarray(opportunities.any(axis=1)), PassCounters()
     with Workers(plan.options.thread_count) as workers:
         solver = new_solver(plan, workers)
         amounts = [opportunities] * len(measures)
         if people is not None:
-            competing = sum(
-                _reduced(solver, workers, lambda span, block: _competing(span, block, measures, people, len(wanted)))
-            )
-            amounts = [_divided(opportunities, competitors[:, None]) for competitors in np.asarray(competing)]
+            competing = np.zeros((len(measures), len(wanted)))
+            for part in _reduced(solver, workers, partial(_competing, measures, people, len(wanted))):
+                competing += part
+            amounts = [_divided(opportunities, competitors[:, None]) for competitors in competing]
 
         def reduce(span: slice, block: Block) -> tuple[Floats, Floats]:
             return _reached(span, block, measures, amounts), _nearest(span, block, wanted)
@@ -66,7 +67,7 @@ def _reached(span: slice, block: Block, measures: Sequence[Measure], amounts: Se
     return sums
 
 
-def _competing(span: slice, block: Block, measures: Sequence[Measure], people: Floats, width: int) -> Floats:
+def _competing(measures: Sequence[Measure], people: Floats, width: int, span: slice, block: Block) -> Floats:
     """Measures × destinations: the people of these origins who reach each, weighted by the measure."""
     weights = (measure.weights(block.values[0]) for measure in measures)
     if isinstance(block, PairBlock):

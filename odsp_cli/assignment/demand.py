@@ -119,15 +119,14 @@ def _refuse_unknown(
 def describe_unassigned(demand: Demand, od: ODSet, has_path: Mask) -> str:
     """A warning that names the zones that account for the trips with no path, as few of them as it can."""
     pairs = np.flatnonzero(~has_path)
-    ends: tuple[NDArray[np.integer], NDArray[np.integer]]
-    ends = demand.origin[demand.trips.first.searchsorted(pairs, "right") - 1], demand.destination[pairs]
+    ends = np.array([demand.origin[demand.trips.first.searchsorted(pairs, "right") - 1], demand.destination[pairs]])
     labels, named = (od.origins.labels, od.destinations.labels), (list[str](), list[str]())
     example = [quote(zones[int(end[0])].as_py()) for zones, end in zip(labels, ends, strict=True)]
     while len(ends[0]) and len(named[0]) + len(named[1]) < _MAX_STRANDED:
         counts = [np.bincount(end) for end in ends]
         side = int(counts[1].max() > counts[0].max())
         named[side].append(quote(labels[side][int(zone := counts[side].argmax())].as_py()))
-        ends = ends[0][ends[side] != zone], ends[1][ends[side] != zone]
+        ends = ends[:, ends[side] != zone]
     parts = [
         f"{way} zone{'s' * (len(names) > 1)} {comma_list(names)}"
         for way, names in zip(("from", "to"), named, strict=True)

@@ -93,10 +93,10 @@ def _run_in_subprocess(name: str, problem: Problem, settings: RunSettings) -> Me
 
 
 class _CompileListener(events.Listener):
-    compiled = False
+    has_compiled = False
 
     def compiling(self, cached: bool) -> None:
-        self.compiled = True
+        self.has_compiled = True
 
 
 def _time_repeats(
@@ -123,7 +123,7 @@ def _time_repeats(
                 break
     assert answer is not None and rows is not None
     return Measurement(
-        preparations, queries, rows, answer.values, answer.fallback_pairs, peak_memory(), listener.compiled
+        preparations, queries, rows, answer.values, answer.fallback_pairs, peak_memory(), listener.has_compiled
     )
 
 

@@ -56,8 +56,8 @@ _CELLS = options.FORMATTING.only("decimals", "raw_labels")
     cls=Command,
     short_help="Count the jobs, schools or people that each origin can reach.",
     examples=[
-        "odsp access city.osm.pbf --origins homes.csv --dest work.csv --opportunities jobs --within 900",
-        "odsp access links.csv --origins zones.gpkg --opportunities jobs --decay exponential:0.1 --plot jobs.png",
+        "odsp access city.osm.pbf --origins taz.csv --opportunities jobs --within 900",
+        "odsp access net.csv --origins taz.csv --opportunities jobs --decay linear:45",
     ],
 )
 @options.network_argument

@@ -67,8 +67,8 @@ _SKIM_FORMATTING = Topic(
     cls=Command,
     short_help="Load trips onto the network, for flows and congested skims.",
     examples=[
-        "odsp assign links.csv --demand trips.omx -o flows.csv --skims-out congested.omx",
-        "odsp assign roads.gpkg --zones zones.gpkg --demand trips.csv --capacity '900*lanes' --plot flows.png",
+        "odsp assign links.csv --demand trips.omx -o flows.csv --skims-out peak.omx",
+        'odsp assign roads.shp --zones taz.shp --demand od.csv --capacity "900*lanes"',
     ],
 )
 @options.network_argument

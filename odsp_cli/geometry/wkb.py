@@ -20,7 +20,7 @@ def to_wkb(geometries: Geometries) -> tuple[pa.Array, str]:
         sizes = geometries.sizes
         return _encode([_LINE_STRING, sizes[sizes > 0]], geometries.xy, sizes), "LineString"
     if geometries.dtype != object:
-        known = np.isfinite(geometries).all(axis=1)
+        known = np.asarray(np.isfinite(geometries).all(axis=1))
         return _encode([_POINT], geometries[known], known.astype(np.int64)), "Point"
     import shapely
 

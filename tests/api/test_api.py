@@ -108,7 +108,7 @@ def test_blocks_come_in_order_and_only_a_few_ahead(monkeypatch):
 
 def test_a_second_solve_does_not_prepare_again(network, monkeypatch):
     odsp.solve(network, ["a"], method="hierarchy").to_numpy()
-    monkeypatch.setattr("odsp_cli.engine.hierarchy.queries.contract", None)
+    monkeypatch.setattr("odsp_cli.engine.hierarchy.cache.contract", None)
     assert odsp.solve(network, ["b"], ["d"], method="hierarchy").to_numpy() == 6
 
 

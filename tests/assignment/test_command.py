@@ -135,8 +135,8 @@ def test_the_advice_for_a_bad_capacity_works(assign, cell):
 def test_the_advice_to_give_empty_capacities_a_default_works(assign):
     links = TWO_WAYS.replace("300", "")
     default = re.search(r"coalesce\(capacity, 900\)", assign(*LINEAR, links=links).err)[0]
-    filled_in = column(assign(*LINEAR, links=TWO_WAYS.replace("300", "900")))
-    assert column(assign(*LINEAR, "--capacity", default, links=links)) == filled_in
+    filled_in = assign(*LINEAR, links=TWO_WAYS.replace("300", "900"))
+    assert assign(*LINEAR, "--capacity", default, links=links).out == filled_in.out != ""
 
 
 @pytest.mark.parametrize(

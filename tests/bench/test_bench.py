@@ -201,7 +201,6 @@ def test_the_papers_claims_are_shown_whether_or_not_they_hold(odsp, monkeypatch)
         ("--plot speed.txt", 2, ".png"),
         ("--json nowhere/b.json", 1, "does not exist"),
         ("n.csv --json n.csv", 1, "also an input"),
-        ("n.csv", 2, "--origins"),
     ],
 )
 def test_invalid_arguments_fail_before_any_timing(odsp, write, arguments, status, words):

@@ -24,8 +24,9 @@ def test_each_value_has_the_colour_of_its_range(diverging, zeros):
     values = np.random.default_rng(1).normal(0, 900, 60).round()
     values = [*(values if diverging else abs(values)), *[0] * zeros]
     for value, label in zip(values, key(values, diverging), strict=True):
-        ends = [float(end.replace(",", "")) for end in label.split(" to ")]
-        assert ends[0] <= value <= ends[-1]
+        label = label.replace(",", "").replace("or more", "to inf").replace("or less", "to -inf")
+        ends = sorted(float(end) for end in label.replace("under ", "").split(" to "))
+        assert ends[0] <= value <= ends[-1] and not ("under" in label and value == ends[-1])
 
 
 def test_few_values_and_none():
