@@ -24,6 +24,7 @@ def show_matrix(matrix: Matrix, output_options: OutputOptions, as_pairs: bool) -
     """The whole matrix is solved, so that its report is complete."""
     if as_pairs:
         headings, rows = _first_rows(matrix.tables(), _MAX_ROWS)
+        headings[2:] = output_options.layer_names(headings[2:])
         _show_rows(headings, rows, output_options, "The first pairs", "pairs.csv")
         return
     corner: dict[str, list[list[float]]] = {}  # The first rows and columns of each layer.
@@ -32,11 +33,12 @@ def show_matrix(matrix: Matrix, output_options: OutputOptions, as_pairs: bool) -
             kept = corner.setdefault(name, [])
             kept += values[: max(5, _MAX_ROWS // len(layers)) - len(kept), :_MAX_COLUMNS].tolist()
     console, origins, destinations = new_console(stderr=False), matrix.origins, matrix.destinations
-    for name, kept in corner.items():
+    for name, kept in zip(output_options.layer_names(list(corner)), corner.values(), strict=True):
         cells = [[origin, *values] for origin, values in zip(origins, kept, strict=False)]
         columns = _print_fitting(console, [name, *destinations[:_MAX_COLUMNS]], cells, output_options, 1) - 1
     part = f"{len(kept):,} of {len(origins):,} origins, {columns:,} of {len(destinations):,} destinations"
-    console.print(plain(f"{part}. Save it all with -o matrix.csv\n", "dim"))
+    save = "Save it" if (len(kept), columns) == (len(origins), len(destinations)) else f"{part}. Save it all"
+    console.print(plain(f"{save} with -o matrix.csv\n", "dim"))
 
 
 def show_routes(routes: Routes, output_options: OutputOptions) -> None:

@@ -24,7 +24,12 @@ from odsp_cli.network.modes import open_to_mode
 from odsp_cli.network.node_tables import below_first_thru, check_node_ids, flagged_centroids, read_node_tables
 from odsp_cli.network.options import NetworkOptions
 from odsp_cli.network.turns import UnfilteredArcs, build_turns
-from odsp_cli.network.weight import default_weight, describe_default_weight, warn_of_disguised_closures
+from odsp_cli.network.weight import (
+    default_weight,
+    describe_default_weight,
+    refuse_missing_time,
+    warn_of_disguised_closures,
+)
 from odsp_cli.network.zones import Centroids, Zones
 from odsp_cli.readers.networks.source import OSM_CREDIT, NetworkTables, ZoneKind
 from odsp_cli.readers.options import FileOptions
@@ -54,6 +59,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
 
     weight = options.weight or default_weight(source, columns)
+    refuse_missing_time(weight, columns)
     allowed, mode_summary = open_to_mode(source, columns, options)
     evaluated = evaluate_costs(columns, weight, options, tail == head, allowed, source.share)
     state, costs, left_out = settle_doubted_rows(columns, tail, head, evaluated)
@@ -76,6 +82,7 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         "Coordinates": crs_summary,
         "Direction": "every link runs both ways (--undirected)" if options.undirected else layout.direction_summary,
         "Weight": weight if options.weight else describe_default_weight(weight, columns),
+        "Lengths": linework.length_summary,
         "Units": columns.describe_units(weight, options.where, options.close, options.forward, options.backward),
         "Left out": ", ".join(
             f"{plural(count, 'link')} {EXCLUSION_WORDS[reason]}" for reason, count in left_out.items()

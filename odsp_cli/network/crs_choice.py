@@ -73,7 +73,7 @@ def _lenient_choice(xy: Floats, clues: CrsClues, sample: LinkSample) -> ChosenCr
         if definition is None or usual:
             return _guess(xy, clues, sample)
         crs = CoordinateSystem(definition)
-        return ChosenCrs(crs, f"{crs.name}, with distances in its own units (--crs makes them metres)")
+        return ChosenCrs(crs, f"{crs.name}; snapping distances are in its own units (--crs makes them metres)")
     if usual or clues.named_lonlat:
         is_code = usual and re.fullmatch(r"(?i)epsg:\d+", definition or "")
         return ChosenCrs(CoordinateSystem(definition if is_code else None, lonlat=True), "longitude and latitude")

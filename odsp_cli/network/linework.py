@@ -45,6 +45,7 @@ class Linework:
         links = source.links
         self._made_nodes: Floats | None = None
         self._placer: NodePlacer | None = None
+        self.length_summary = ""  # The unit of `geom_length`, once a run has used it.
         given = None if options.crs is None else CoordinateSystem.from_option(options.crs, "--crs")
         self._is_layer = isinstance(links, Layer) and source.format not in _TABLES_AND_GRAPHS
         self._clues = clues = CrsClues(links.name, given, source.crs, False, source.format in _TABLES_AND_GRAPHS)
@@ -112,7 +113,10 @@ class Linework:
 
     def _with_lengths(self, links: Table, rows: Any, lengths: Callable[[], Floats]) -> list[TablePart]:
         def fetch(_: list[int]) -> list[pa.Array]:
-            self._geometry.chosen_crs.crs.warn_if_guessed(links.name, "the lengths of its lines")
+            crs = self._geometry.chosen_crs.crs
+            crs.warn_if_guessed(links.name, "the lengths of its lines")
+            unit = "metres" if crs.on_earth else "the coordinates' own units"
+            self.length_summary = f"{GEOMETRY_LENGTH} is in {unit}"
             return [to_arrow(lengths())]
 
         if own := links.find(GEOMETRY_LENGTH):  # It may be out of date, or in other units.

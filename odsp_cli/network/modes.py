@@ -3,7 +3,7 @@
 from odsp_cli.core import events
 from odsp_cli.core.arrays import Mask, distinct
 from odsp_cli.core.arrow import to_numpy
-from odsp_cli.core.wording import plural, quote
+from odsp_cli.core.wording import comma_list, plural, quote
 from odsp_cli.errors import InputError
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.options import NetworkOptions
@@ -32,7 +32,8 @@ def open_to_mode(source: NetworkTables, columns: ArcColumns, options: NetworkOpt
     """By arc: whether the mode may use it, or None if it may use all. Also the mode's line of the summary."""
     mode, name = options.mode, source.links.name
     if source.mode or mode is None:
-        return None if source.allowed is None else columns.by_arc(source.allowed), source.mode or ""
+        allowed = None if source.allowed is None else columns.by_arc(source.allowed)
+        return allowed, source.mode or _describe_unused_modes(source, columns)
     column = mode_column(columns)
     if column is None:
         if options.turns is None:  # A movement table may name modes where the links do not.
@@ -51,3 +52,20 @@ def open_to_mode(source: NetworkTables, columns: ArcColumns, options: NetworkOpt
     if empty:
         summary += f"; an empty cell is {'open to all' if is_uses else 'closed'} ({plural(empty, 'link')})"
     return sets.open_to(mode), summary
+
+
+def _describe_unused_modes(source: NetworkTables, columns: ArcColumns) -> str:
+    """Without --mode, cars take the footpaths. Say so where the links differ in their modes."""
+    try:
+        column = mode_column(columns)
+        if column is None or len(cells := columns.text(column).unique()) < 2:
+            return ""
+    except InputError:  # The run does not need the column, so its faults do not count.
+        return ""
+    if column in map(columns.find, _SYSTEMS):
+        names = ModeSets(cells).names
+    else:
+        names = ModeSets.detect(cells, "", source.use_groups if column in map(columns.find, _USES) else None).names
+    if not names:
+        return ""
+    return f"none chosen, so paths use any link. For one mode of {quote(column)}, add --mode: {comma_list(names, 12)}"

@@ -45,7 +45,8 @@ class StrandedZone(NamedTuple):
     pairs: int  # The number of pairs to or from it that have no path.
 
     def __str__(self) -> str:
-        at = "" if self.node is None or str(self.zone) == str(self.node) else f" (node {self.node})"
+        is_own_node = str(self.node) in (str(self.zone), f"zone {self.zone}")  # Visum's zone 7 is at "zone 7".
+        at = "" if self.node is None or is_own_node else f" (node {self.node})"
         return f"zone {self.zone if isinstance(self.zone, int) else quote(self.zone)}{at} {CAUSES[self.cause]}"
 
 

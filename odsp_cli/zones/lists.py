@@ -103,7 +103,7 @@ def _describe_snapping(lists: list[Zones], crs: CoordinateSystem, passed_over: i
     if len(distances):
         phrases[0] += f": median {np.median(distances):,.1f}, worst {distances.max():,.1f} {unit}"
     if passed_over:
-        phrases.append(f"{plural(passed_over, 'point')} passed over a scrap of the network")
+        phrases.append(f"{plural(passed_over, 'point')} passed over a scrap (a few links with no way in or out)")
     if unsnapped := sum(len(zones.node) for zones in lists) - len(distances):
         phrases.append(f"{plural(unsnapped, 'point')} unsnapped")
     return "; ".join(phrases)

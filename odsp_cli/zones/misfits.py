@@ -142,9 +142,11 @@ class PlacedPoints(NamedTuple):
 
     def too_far_error(self, far: Positions, distance: Floats, max_snap: float, cause: str, advice: str) -> InputError:
         """An error that lists the points beyond --max-snap. `advice` is for points whose coordinates seem right."""
+        furthest, (points, their) = distance[far].max(), ("point", "its") if len(far) == 1 else ("points", "their")
+        enough = f" to {np.ceil(furthest):.0f}" if furthest < INF else ""
         remedy = (
-            f"The limit is {max_snap:,g}{self.unit}. Move the point, raise --max-snap, or leave its cells empty with "
-            f"--unsnapped empty.{advice}"
+            f"The limit is {max_snap:,g}{self.unit}. Move the {points}, raise --max-snap{enough}, or leave {their} "
+            f"cells empty with --unsnapped empty.{advice}"
         )
         if len(far) == len(distance) and distance.min() > 20 * max(max_snap, DEFAULT_MAX_SNAP):
             option = "--zones-crs" if self.source is None and self.crs.on_earth else "--crs"

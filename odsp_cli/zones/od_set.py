@@ -216,7 +216,11 @@ def _uses_coordinates(network: NetworkData, listed: PairList, zone_options: Zone
 
 def _read_zones(network: NetworkData, zone_options: ZoneOptions, summary_lines: dict[str, str]) -> Placement:
     if zone_options.origins is None and not network.zones:
-        raise UsageError(f"{network.name} declares no zones. List them with --origins, or give --pairs.")
+        ids = "" if network.nodes.from_geometry else "node ids, "
+        raise UsageError(
+            f"{network.name} declares no zones. List them with --origins FILE: a table of {ids}zone,x,y or "
+            "zone,lon,lat, or a layer of points or polygons."
+        )
     sources = {"Origins": zone_options.origins, "Destinations": zone_options.destinations}
     lists = [None if source is None else read_zone_list(network, source, zone_options) for source in sources.values()]
     for warning in network.zone_warnings if zone_options.origins is None else ():

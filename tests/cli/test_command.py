@@ -186,6 +186,13 @@ def test_a_terminal_gets_the_first_pairs_of_a_list(small):
     assert b"add up to 0.3" in on_terminal("route", "n.csv", "--from", 1, "--to", 3)
 
 
+@posix_only
+@pytest.mark.parametrize("more", [[], ["--nearest", 1]])
+def test_a_terminal_gets_the_name_of_the_cost(small, more):
+    shown = on_terminal(*small, "--name", "minutes", "--skim", "links=1", *more)
+    assert b"minutes" in shown and b"links" in shown and b"2 of 2" not in shown
+
+
 def test_the_brief_help_shows_the_common_options(odsp):
     brief, whole = (
         [line for line in odsp("solve", flag).out.splitlines() if line.startswith("  -")] for flag in ("-h", "--help")

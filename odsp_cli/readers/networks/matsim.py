@@ -134,6 +134,7 @@ def read(file: NetworkFile) -> NetworkTables:
     hourly = re.fullmatch(r"|0?1:00(:00)?|3600", parser.capacity_period.strip())
     banned_paths = _banned_paths(links, mode) if mode and _RESTRICTIONS in parser.nested else None
     summary = {
+        "Times": f"{TRAVEL_TIME} is in seconds, with no congestion",
         "Capacity": "" if hourly else f"is for a period of {parser.capacity_period}, not an hour",
         "Restrictions": f"{len(banned_paths.offsets) - 1:,} in {_RESTRICTIONS}" if banned_paths else "",
     }

@@ -67,6 +67,7 @@ def read(file: NetworkFile) -> NetworkTables:
     summary = describe_mode(system, titles)
     if connectors:
         summary["Connectors"] = f"{len(connectors):,} of the links"
+    summary["Times"] = f"{TRAVEL_TIME} is in seconds, with no congestion"
     if missing:
         summary["Times"] = f"no {TRAVEL_TIME}, as the links have no {' or '.join(missing)}"
     return NetworkTables(
