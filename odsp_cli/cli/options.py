@@ -53,7 +53,7 @@ NETWORK = Topic(
     option(
         "--weight", metavar="EXPR", help="The cost to minimise: a column, or arithmetic such as 'time + 0.02*toll'."
     ),
-    option("--mode", metavar="NAME", help="For OpenStreetMap: car (default), bike or foot. Else the file's own name."),
+    option("--mode", metavar="NAME", help="For OpenStreetMap: car (default), bike or foot. Else a mode in the file."),
     option(
         "--where",
         metavar="EXPR",
