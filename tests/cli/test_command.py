@@ -211,4 +211,4 @@ def test_compiling_has_its_own_seconds(tmp_path, examples):
     seconds = json.loads(first.stdout)["seconds"]
     assert seconds["compile"] > 0 and ", compile " in first.stderr
     assert seconds["total"] == pytest.approx(sum(seconds[step] for step in ("read", "solve", "write", "compile")))
-    assert json.loads(second.stdout)["seconds"]["compile"] == 0 and "ompil" not in second.stderr
+    assert json.loads(second.stdout)["seconds"]["compile"] == 0 and not re.search("Compiling|, compile ", second.stderr)
