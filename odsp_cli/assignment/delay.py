@@ -75,7 +75,8 @@ def _capacity(network: NetworkData, text: str | None) -> Floats:
             "as a column, a number or arithmetic such as '900 * lanes'. Or use --all-or-nothing, which needs none."
         )
     attributes = network.attributes
-    operand, otherwise = _operand(attributes, text), ""
+    operand, otherwise, roomy = _operand(attributes, text), "", ""
+    bare = operand if attributes.find(text) else text
     try:
         capacity, complaint = attributes.numbers(text, "--capacity"), "is not above zero"
     except InputError as error:  # If an empty cell is the fault, its usual remedy does not suit a capacity.
@@ -87,12 +88,14 @@ def _capacity(network: NetworkData, text: str | None) -> Floats:
             filled[0],
             "is empty" if (filled[0] != filled[1])[filled[0] <= 0].all() else "is empty or not above zero",
         )
-        otherwise = f" Otherwise fill them in, or give a default, as in coalesce({operand}, 900)."
-        operand = f"coalesce({operand}, 0)"
+        otherwise = f" Otherwise fill them in, or give a default, as in coalesce({bare}, 900)."
+        roomy = f"coalesce({bare}, inf)" if complaint == "is empty" else ""
+        operand = f"coalesce({bare}, 0)"
     if (unusable := ~(capacity > 0)).any():
+        roomy = roomy or f"{operand} if {operand} > 0 else inf"
         remedy = (
             "A capacity must be above zero. If these links never congest, as centroid connectors do not, use "
-            f'--capacity "{operand} if {operand} > 0 else inf". If they are shut, use --close "{operand} <= 0".'
+            f'--capacity "{roomy}". If they are shut, use --close "{operand} <= 0".'
         )
         attributes.refuse(text, unusable, complaint, remedy + otherwise)
     return np.maximum(capacity, 1 / _MAX_VALUE)

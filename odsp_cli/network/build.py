@@ -10,7 +10,7 @@ from odsp_cli.core.arrow import to_arrow
 from odsp_cli.core.labels import factorize
 from odsp_cli.core.wording import plural, quote
 from odsp_cli.errors import InputError
-from odsp_cli.network.added_columns import with_added_columns
+from odsp_cli.network.added_columns import AddedColumns
 from odsp_cli.network.attributes import TableAttributes
 from odsp_cli.network.columns import ArcColumns
 from odsp_cli.network.coordinates import Nodes
@@ -39,10 +39,8 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
     """Number the nodes, turn the links into arcs with costs, and attach coordinates, centroids and turns."""
     node_tables = read_node_tables(source, options.nodes, file_options)
     linework = Linework(source, options, node_tables)
-    source = linework.tables
-    if options.attributes is not None:
-        source = with_added_columns(source, options.attributes, file_options)
-    layout, level_summary = separate_levels(source, link_layout(source, options))
+    source, layout = _with_layout(linework.tables, options, file_options)
+    layout, level_summary = separate_levels(source, layout)
     columns = ArcColumns.from_table(source.links, layout, source.use_groups, options.undirected)
     zone_ids = source.zones.nodes if source.zones else to_arrow(np.arange(1, source.zone_count + 1, dtype=np.int64))
     labels, (tail, head, zone_nodes, *positions) = factorize(
@@ -59,7 +57,8 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         tail, head = np.where(columns.reversed, head, tail), np.where(columns.reversed, tail, head)
 
     weight = options.weight or default_weight(source, columns)
-    refuse_missing_time(weight, columns)
+    if source.format != "aequilibrae":  # Its reader knows the units, and gives better advice.
+        refuse_missing_time(weight, columns)
     allowed, mode_summary = open_to_mode(source, columns, options)
     evaluated = evaluate_costs(columns, weight, options, tail == head, allowed, source.share)
     state, costs, left_out = settle_doubted_rows(columns, tail, head, evaluated)
@@ -107,6 +106,16 @@ def build_network(source: NetworkTables, options: NetworkOptions, file_options: 
         snap=source.snap,
         delay_defaults=source.delay_defaults,
     )
+
+
+def _with_layout(
+    source: NetworkTables, options: NetworkOptions, file_options: FileOptions
+) -> tuple[NetworkTables, LinkLayout]:
+    """The links with the columns of --attributes, and their layout. Each depends on the other."""
+    if options.attributes is None:
+        return source, link_layout(source, options)
+    added = AddedColumns(source, options.attributes, file_options)
+    return added.finish(link_layout(added.tables, options), options.undirected)
 
 
 def _own_zones(

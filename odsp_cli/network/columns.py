@@ -94,13 +94,18 @@ class ArcColumns:
                 rows = np.zeros(len(self.table), np.bool_)
                 rows[self.row[arcs]] = True
             values.append(self.by_arc(self.table.numbers(source, rows)))
-        return np.where(self.reads_ba, values[1], values[0]) if len(values) == 2 else values[0]
+        return np.where(self._reads_second(column), values[1], values[0]) if len(values) == 2 else values[0]
 
     def text(self, column: str) -> pa.Array:
         values = [self.by_arc(self.table.text(source)) for source in self.source_columns(column)]
-        return pc.if_else(to_arrow(self.reads_ba), values[1], values[0]) if len(values) == 2 else values[0]
+        return pc.if_else(to_arrow(self._reads_second(column)), values[1], values[0]) if len(values) == 2 else values[0]
 
     def flags(self, column: str) -> NDArray[np.int8] | None:
+        if column in self.layout.by_travel:
+            along, against = map(self.table.flags, self.source_columns(column))
+            if along is None or against is None:
+                return None
+            return np.where(self.reversed, self.by_arc(against), self.by_arc(along))
         flags = None if column in self.layout.directional else self.table.flags(column)
         return None if flags is None else self.by_arc(flags)
 
@@ -135,4 +140,8 @@ class ArcColumns:
         sources = self.source_columns(column)
         if len(sources) == 1:
             return [(column, arcs)]
-        return [(sources[0], arcs & ~self.reads_ba), (sources[1], arcs & self.reads_ba)]
+        second = self._reads_second(column)
+        return [(sources[0], arcs & ~second), (sources[1], arcs & second)]
+
+    def _reads_second(self, pair: str) -> Mask:
+        return self.reversed if pair in self.layout.by_travel else self.reads_ba

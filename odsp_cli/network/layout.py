@@ -38,6 +38,7 @@ class LinkLayout:
     structural: frozenset[str]  # Ids, ends and direction flags, which are never the default weight.
     direction_summary: str
     doubted_column: str | None = None  # It calls every row two-way, though most rows have their reverse listed.
+    by_travel: frozenset[str] = frozenset()  # The pairs that go by the direction of travel, even under --undirected.
 
 
 def link_layout(source: NetworkTables, options: NetworkOptions) -> LinkLayout:

@@ -66,3 +66,34 @@ def test_attributes_from_a_data_frame(network):
 def test_bad_attributes(odsp, network, write, table, words):
     done = odsp("solve", *network, "--attributes", write("s.csv", table), "--weight", "kph")
     assert done.status == 1 and words in done.err
+
+
+@pytest.mark.parametrize("direction", [["--undirected"], ["--backward", "1"]])
+def test_flows_that_come_back_as_attributes_keep_their_directions(odsp, network, write, direction):
+    network, trips = [*network[:-1], *direction], write("t.csv", "origin,destination,trips\n1,3,150\n3,1,10\n")
+    options = ["--weight", "km", "--demand", trips, "--capacity", 100, "--skims-out", "skims.csv", "-o", "flows.csv"]
+    assert odsp("assign", *network, *options).status == 0
+    pd.read_csv("flows.csv").drop(columns="link_id").to_csv("flows.csv", index=False)
+    done = odsp("solve", *network, "--attributes", "flows.csv", "--weight", "cost")
+    assert list(done.costs().values()) == pytest.approx(pd.read_csv("skims.csv").cost.tolist())
+    assert done.costs()["3", "1"] == pytest.approx(20.0003) and "each direction by its own row" in done.err
+
+
+@pytest.mark.parametrize(
+    "rows, expected",
+    [
+        ("2,1,5,yes\n", [15, 15, 10, 10]),
+        ("1,2,5,yes\n3,2,1,yes\n", [15, 15, 11, 11]),
+        ("1,2,5,yes\n2,1,7,no\n3,2,1,yes\n", [15, 10, 10, 11]),
+    ],
+)
+def test_a_two_way_link_is_matched_by_its_nodes_in_either_order(odsp, network, write, rows, expected):
+    table = write("s.csv", "from,to,delay,applies\n" + rows)
+    weight = "km + (delay if coalesce(applies, 0) else 0)"
+    costs = odsp("solve", *network, "--attributes", table, "--weight", weight).costs()
+    assert [costs[tuple(pair)] for pair in ("12", "21", "23", "32")] == expected
+
+
+def test_a_one_way_link_is_not_matched_backwards(odsp, network, write):
+    done = odsp("solve", *network[:-1], "--attributes", write("s.csv", "from,to,delay\n2,1,5\n"), "--weight", "km")
+    assert done.status == 1 and "No link has" in done.err
