@@ -48,9 +48,9 @@ def _jobs(workspace: Workspace) -> Iterator[tuple[str, list[Any]]]:
         title = "Bremen, 300 × 300, `dijkstra`" + ", with a skim" * bool(skim)
         yield title, ["solve", bremen.path, *few, *skim, "--method", "dijkstra", "-o", "few.csv", *quiet]
     zones = workspace.zone_arguments(million.with_random_zones(1000, 1000))
-    yield "A million nodes, 1,000 × 1,000", ["solve", million.path, *zones, "-o", "million.parquet", *quiet]
+    yield "A million nodes, 1,000 × 1,000", ["solve", million.path, *zones, "-o", "many.parquet", *quiet]
     yield "`prepare` of a million nodes", ["prepare", million.path, "--weight", "time", "-o", "{side}.odsp", *quiet]
-    yield "From that file, 1,000 × 1,000", ["solve", "{side}.odsp", *zones, "-o", "million.parquet", *quiet]
+    yield "From that file, 1,000 × 1,000", ["solve", "{side}.odsp", *zones, "-o", "many.parquet", *quiet]
 
 
 def _seconds(workspace: Workspace, tree: str, arguments: list[str]) -> float:
