@@ -4,9 +4,10 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from benchmarks.scipy_script import scipy_graph
 from benchmarks.timing import TRIES, require, run_python
 from odsp_cli.bench.chart import format_seconds
 from odsp_cli.readers.matrices.trips import read_trips
+
+T = TypeVar("T")
 
 _DECAY = 0.0638  # By unit of cost. It gives Chicago Regional's trips their published total cost.
 _BALANCING_ROUNDS = 60
@@ -97,14 +100,14 @@ def _sketch(workspace: Workspace) -> Study:
     return Study(path, rates, model, demand, square(pairs, model.zones))
 
 
-def _best_run(prepare: Callable[[], Any], run: str) -> tuple[float, Any]:
-    """Time the method `run` of a newly prepared assignment, after one untimed call that loads its code."""
+def _best_run(prepare: Callable[[], T], run: Callable[[T], Any]) -> tuple[float, Any]:
+    """Time `run` on a newly prepared assignment, after one untimed call that loads its code."""
     times = []
     for _ in range(1 + TRIES):
         assignment, started = prepare(), perf_counter()
-        getattr(assignment, run)()
+        flows = run(assignment)
         times.append(perf_counter() - started)
-    return min(times[1:]), assignment
+    return min(times[1:]), flows
 
 
 def warm_assignment(workspace: Workspace) -> Iterator[Metric]:
@@ -112,9 +115,10 @@ def warm_assignment(workspace: Workspace) -> Iterator[Metric]:
 
     def timed(study: Study, algorithm: str, **options: Any) -> tuple[float, Floats, float, Floats]:
         options |= {"fixed_cost": study.fixed_cost, "threads": THREADS}
-        ours, result = _best_run(partial(odsp.assign, study.path, study.demand, **options), "to_arrow")
-        theirs, peer = _best_run(partial(set_up, study.model, study.trips, algorithm, 1e-4, 1000, THREADS), "execute")
-        return ours, result.to_pandas().flow.to_numpy(), theirs, flows_of(peer, study.model)
+        ours, flows = _best_run(partial(odsp.assign, study.path, study.demand, **options), lambda run: run.to_arrow())
+        execute = methodcaller("execute", max_iterations=1000, rgap=1e-4, cores=THREADS)
+        theirs, results = _best_run(partial(set_up, study.model, study.trips, algorithm), execute)
+        return ours, flows["flow"].to_numpy(), theirs, flows_of(results, study.model)
 
     ours, flow, theirs, peer_flow = timed(sketch := _sketch(workspace), "bfw", gap=1e-10)
     gap, peer_gap = sketch.gap(flow), sketch.gap(peer_flow)

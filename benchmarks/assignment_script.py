@@ -37,48 +37,40 @@ def square(trips: pd.DataFrame, zones: int) -> np.ndarray:
     return cells
 
 
-def set_up(model: Model, trips: np.ndarray, algorithm: str, gap: float, max_iterations: int, threads: int) -> Any:
+def set_up(model: Model, trips: np.ndarray, algorithm: str) -> Any:
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass, vdf
 
     links, zones = model.links.rename(columns={"from": "a_node", "to": "b_node"}), np.arange(1, model.zones + 1)
-    graph = Graph()
-    graph.network = links.assign(link_id=np.arange(1, len(links) + 1), direction=1, time=links.time.clip(_LEAST_TIME))
-    graph.prepare_graph(zones)
-    graph.set_graph("time")
-    graph.set_skimming([])
-    graph.set_blocked_centroid_flows(model.blocked)
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=model.zones, matrix_names=["trips"], memory_only=True)
-    matrix.index[:], matrix.matrices[:, :, 0] = zones, trips
-    matrix.computational_view(["trips"])
-    cars = TrafficClass("cars", graph, matrix)
-    cars.set_fixed_cost("fixed")
-    assignment = TrafficAssignment()
-    assignment.set_classes([cars])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-    assignment.set_capacity_field("capacity")
-    assignment.set_time_field("time")
-    assignment.set_algorithm(algorithm)
-    assignment.set_cores(threads)
-    assignment.max_iter, assignment.rgap_target = max_iterations, gap
-    return assignment
+    links = links.assign(link_id=np.arange(1, len(links) + 1), direction=1, time=links.time.clip(_LEAST_TIME))
+    matrix = AequilibraeMatrix(zones)
+    matrix["trips"] = trips
+    blocking = {"block_centroid_flows": model.blocked}
+    cars = TrafficClass(mode="c", cost="time", demand=matrix, fixed_cost_field="fixed", graph_options=blocking)
+    return TrafficAssignment(
+        network=Network(links, centroids=zones),
+        classes=[cars],
+        time_field="time",
+        capacity_field="capacity",
+        vdf=vdf.bpr,
+        name_mapping={"alpha": "b", "beta": "power"},
+        algorithm=algorithm,
+    )
 
 
-def flows_of(assignment: Any, model: Model) -> np.ndarray:
+def flows_of(results: pd.DataFrame, model: Model) -> np.ndarray:
     """By link, in the file's order."""
-    return assignment.results()["PCE_tot"].reindex(np.arange(1, len(model.links) + 1)).fillna(0).to_numpy()
+    return results["PCE_tot"].reindex(np.arange(1, len(model.links) + 1)).fillna(0).to_numpy()
 
 
 def main(network: str, trips: str, output: str, *numbers: str) -> None:
     per_toll, per_length, gap, max_iterations, threads = map(float, numbers)
     model = read_model(network, per_toll, per_length)
-    cells = square(pd.read_parquet(trips), model.zones)
-    assignment = set_up(model, cells, "bfw", gap, int(max_iterations), int(threads))
-    assignment.execute()
-    pd.DataFrame({"flow": flows_of(assignment, model)}).to_csv(output, index=False)
+    assignment = set_up(model, square(pd.read_parquet(trips), model.zones), "bfw")
+    results = assignment.execute(max_iterations=int(max_iterations), rgap=gap, cores=int(threads))
+    pd.DataFrame({"flow": flows_of(results, model)}).to_csv(output, index=False)
     print(len(assignment.report()))
 
 

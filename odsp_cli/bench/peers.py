@@ -1,8 +1,9 @@
 """The peers: other shortest-path libraries, each called in the fastest way that its documentation describes."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from numpy.typing import NDArray
 from odsp_cli.bench.problem import Answer, PreparedSolver, Problem
 from odsp_cli.core.arrays import INF, Floats, Positions, spans
 from odsp_cli.core.memory import usable_memory
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_CELLS = 1 << 24  # SciPy returns a column for every node, so it is asked for a few rows at a time.
 _MAX_TOTAL_WEIGHT = 2**30  # Peers that add 32-bit integers must not overflow on any path.
@@ -188,7 +192,6 @@ def _are_split_centroids(problem: Problem) -> bool:
 def _aequilibrae(problem: Problem, threads: int) -> PreparedSolver:
     """AequilibraE skims between all centroids and blocks them itself, so split centroids are merged again."""
     import pandas as pd
-    from aequilibrae.paths import Graph
 
     node = np.arange(1, problem.node_count + 1)
     blocked = _are_split_centroids(problem)
@@ -197,21 +200,39 @@ def _aequilibrae(problem: Problem, threads: int) -> PreparedSolver:
     centroids = np.union1d(node[problem.sources], node[problem.targets])
     fields = {"cost": problem.weight, **{f"skim{index}": skim for index, skim in enumerate(problem.skims.T)}}
     ends = {"a_node": node[problem.tail], "b_node": node[problem.head]}
-    graph = Graph()
-    graph.network = pd.DataFrame({"link_id": np.arange(1, len(problem.tail) + 1), **ends, "direction": 1, **fields})
-    graph.prepare_graph(centroids)
-    graph.set_graph("cost")
-    graph.set_skimming(list(fields))
-    graph.set_blocked_centroid_flows(blocked)
+    links = pd.DataFrame({"link_id": np.arange(1, len(problem.tail) + 1), **ends, "direction": 1, **fields})
+    skim = _aequilibrae_skimmer(links, centroids, list(fields), blocked)
     sources, targets = (np.searchsorted(centroids, node[side]) for side in (problem.sources, problem.targets))
 
     def whole_rows(rows: Positions) -> Floats:
-        skims = graph.compute_skims(threads).results.skims.matrix_view
-        values = np.asarray(skims)[np.ix_(sources[rows], targets)].transpose(2, 0, 1)
+        values = np.stack([layer[np.ix_(sources[rows], targets)] for layer in skim(threads)])
         values[np.isnan(values)] = INF
         return values
 
     return _by_rows(problem, whole_rows, max_cells=len(sources) * len(targets))
+
+
+def _aequilibrae_skimmer(
+    links: "pd.DataFrame", centroids: Positions, fields: list[str], blocked: bool
+) -> Callable[[int], Iterable[Floats]]:
+    """Build the graph, and return a function of the threads that gives a matrix for each field."""
+    if find_spec("aequilibrae.routing"):
+        from aequilibrae.routing import Network
+
+        graph = Network(links, centroids=centroids).build_graph(
+            "c", "cost", skimming=fields, compact=True, remove_dead_ends=True, block_centroid_flows=blocked
+        )
+        return lambda threads: map(graph.compute_skims(threads).results.skims.__getitem__, fields)
+
+    from aequilibrae.paths import Graph  # Before version 2, which needs Python 3.11.
+
+    graph = Graph()
+    graph.network = links
+    graph.prepare_graph(centroids)
+    graph.set_graph("cost")
+    graph.set_skimming(fields)
+    graph.set_blocked_centroid_flows(blocked)
+    return lambda threads: np.moveaxis(np.asarray(graph.compute_skims(threads).results.skims.matrix_view), 2, 0)
 
 
 PEERS = {
@@ -219,9 +240,7 @@ PEERS = {
     "NetworkX": Peer("networkx", ("networkx",), _networkx),
     "igraph": Peer("igraph", ("igraph",), _igraph),
     "Pandana": Peer("pandana", ("pandana",), _pandana, threaded=True, integer_weights=True, uses_contraction=True),
-    "AequilibraE": Peer(
-        "aequilibrae", ("aequilibrae.paths",), _aequilibrae, threaded=True, skims=True, can_sample=False
-    ),
+    "AequilibraE": Peer("aequilibrae", ("aequilibrae",), _aequilibrae, threaded=True, skims=True, can_sample=False),
     "routingkit-cch": Peer(
         "routingkit-cch", ("routingkit_cch",), _routingkit, integer_weights=True, uses_contraction=True
     ),
