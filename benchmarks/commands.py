@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from benchmarks.cases import THREADS, Case, Floats, Workspace, require_same, run_odsp, run_solve
 from benchmarks.reading import EXAMPLES
 from benchmarks.results import Metric, slowdown_target, speedup_target, time_target
-from benchmarks.timing import TRIES, best_of_tries, require, run_python
+from benchmarks.timing import best_of_tries, best_to_new_file, require, run_python
 
 _LIBRARIES = "import click, numba, numpy, pyarrow.compute, pyarrow.csv, rich.console, rich.progress, rich.table"
 
@@ -29,12 +29,12 @@ def whole_process(workspace: Workspace) -> Iterator[Metric]:
     ours, theirs = workspace.scratch / "ours.parquet", workspace.scratch / "theirs.parquet"
     for case in (workspace.chicago, workspace.sydney):
         run_solve(case.path, "-o", ours)  # Compiles.
-        seconds = run_solve(case.path, "-o", ours, runs=TRIES).seconds
-        alone = run_odsp("solve", case.path, "-o", ours, "--threads", 1, "-q", runs=TRIES).seconds
+        seconds = best_to_new_file(ours, partial(run_solve, case.path, "-o", ours))
+        alone = best_to_new_file(ours, partial(run_odsp, "solve", case.path, "-o", ours, "--threads", 1, "-q"))
         yield slowdown_target(f"{case.title}, one thread against two", 2, alone, seconds)
         for name, tolerance in (("routingkit", 1e-3), ("scipy", 1e-9)):  # routingkit-cch rounds the costs.
             script = Path(__file__).with_name(f"{name}_script.py")
-            script_seconds = run_python(script, case.path, case.centroids, theirs, runs=TRIES).seconds
+            script_seconds = best_to_new_file(theirs, partial(run_python, script, case.path, case.centroids, theirs))
             same = np.allclose(read_costs(ours, case), read_costs(theirs, case), rtol=0, atol=tolerance)
             require(same, f"{case.title}: {script.name} differs")
             yield speedup_target(f"{case.title}, against `{script.name}`", 3, seconds, script_seconds)

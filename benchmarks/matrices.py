@@ -1,6 +1,5 @@
 """Benchmarks of matrices in and out: --append, the memory of diff, and a whole run to Parquet."""
 
-import math
 import os
 import shutil
 from collections.abc import Callable, Iterator
@@ -15,7 +14,7 @@ import pyarrow.parquet as pq
 from benchmarks.cases import Workspace, require_same, run_odsp, run_solve
 from benchmarks.commands import read_costs
 from benchmarks.results import Metric, megabytes, slowdown_target
-from benchmarks.timing import TRIES, best_of_tries, require, run_python
+from benchmarks.timing import TRIES, best_of_tries, best_to_new_file, require, run_python
 from odsp_cli.writers.blocks import MatrixHeader, RowBlock
 from odsp_cli.writers.matrix import open_matrix
 from odsp_cli.writers.options import OutputOptions
@@ -101,10 +100,7 @@ def to_parquet(workspace: Workspace) -> Iterator[Metric]:
     """From a TNTP file to Parquet, the whole process, against its imports, its solve and a plain write of its bytes"""
     case, output = workspace.sydney, workspace.scratch / "whole.parquet"
     run_solve(case.path, "-o", output)  # Compiles.
-    seconds = math.inf
-    for _ in range(TRIES):
-        output.unlink()  # odsp syncs to disk when it replaces a file, which the plain write does not.
-        seconds = min(seconds, run_solve(case.path, "-o", output).seconds)
+    seconds = best_to_new_file(output, lambda: run_solve(case.path, "-o", output))
     case.solve().to_numpy()  # Loads the kernels.
     solving, costs = best_of_tries(lambda: case.solve().to_numpy())
     require_same(read_costs(output, case), costs, case.title)

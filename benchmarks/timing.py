@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from os import environ
+from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, TypeVar
 
@@ -89,3 +90,12 @@ def run_python(*arguments: Any, runs: int = 1, environment: Mapping[str, str] | 
         require(done.returncode == 0, f"{' '.join(command[4:])} failed: {done.stderr}")
         results.append(ProcessRun(*json.loads(done.stdout)))
     return min(results)
+
+
+def best_to_new_file(output: Path, run: Callable[[], ProcessRun]) -> float:
+    """The best time of a process that writes `output`. Replacing a file would add a wait for the disk to odsp's."""
+    times = []
+    for _ in range(TRIES):
+        output.unlink(missing_ok=True)
+        times.append(run().seconds)
+    return min(times)
