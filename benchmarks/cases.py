@@ -100,6 +100,7 @@ class Workspace:
     data: Path
     scratch: Path
     release: Path | None = None  # The source tree of an earlier version.
+    routingkit: Path | None = None  # RoutingKit's source tree.
     chart: dict[str, list[Timing]] = field(default_factory=dict)  # Timings to plot, by network.
 
     @cached_property

@@ -1,7 +1,11 @@
-"""The engine against other Python packages, from numbered arrays in memory to the matrix."""
+"""The engine against other libraries, from numbered arrays in memory to the matrix."""
 
+import subprocess
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from benchmarks.cases import THREADS, Case, Workspace
 from benchmarks.results import Metric, speedup_target
@@ -15,6 +19,7 @@ from odsp_cli.bench.workloads import problem_from_matrix
 
 _SETTINGS = RunSettings(THREADS, repeats=TRIES, budget=0.7, time_limit=200, all_repeats=True)
 _MARGIN = 3
+_ROUTINGKIT_SOURCES = ("contraction_hierarchy", "bit_vector", "graph_util", "timer")
 
 
 def against_peers(workspace: Workspace) -> Iterator[Metric]:
@@ -27,6 +32,29 @@ def against_peers(workspace: Workspace) -> Iterator[Metric]:
 def at_scale(workspace: Workspace) -> Iterator[Metric]:
     """The same on a million nodes, against the packages that can solve a sample of origins"""
     yield from _compare(workspace, workspace.million, ["SciPy", "igraph", "Pandana", "routingkit-cch"])
+
+
+def against_routingkit(workspace: Workspace) -> Iterator[Metric]:
+    """The engine against the C++ hierarchy in the source tree that --routingkit names, on one thread each"""
+    if (tree := workspace.routingkit) is None:
+        return
+    case, program = workspace.bremen, workspace.scratch / "routingkit_matrix"  # Its costs are whole numbers.
+    sources = [Path(__file__).with_name("routingkit_matrix.cpp")]
+    sources += [tree / "src" / f"{name}.cpp" for name in _ROUTINGKIT_SOURCES]
+    flags = ["-O3", "-DNDEBUG", "-march=native", "-I", tree / "include"]
+    subprocess.run(["c++", *flags, *sources, "-o", program], check=True)
+
+    links = np.column_stack([case.links[name] for name in ("from", "to", case.weight)])
+    numbers = [links[:, :2].max() + 1, len(links), len(case.origins), *links.ravel(), *case.origins]
+    times = []
+    for _ in range(TRIES):
+        done = subprocess.run([program], input=" ".join(map(str, numbers)), stdout=subprocess.PIPE, encoding="utf-8")
+        seconds, total = done.stdout.split()
+        require(int(total) == case.known_sum, f"RoutingKit's costs sum to {total}")
+        times.append(float(seconds))
+    problem = problem_from_matrix(case.solve())
+    ours = run_benchmark(case.name, problem, [problem.best_method()], _SETTINGS._replace(threads=1, budget=60))
+    yield speedup_target(case.title, _MARGIN, min(ours.results[0].totals), min(times))
 
 
 def _compare(workspace: Workspace, case: Case, peers: list[str], **options: Any) -> Iterator[Metric]:

@@ -38,6 +38,7 @@ from odsp_cli.writers.plots import save_plot
 GROUPS: dict[str, Callable[[Workspace], Iterator[Metric]]] = {
     "peers": peers.against_peers,
     "scale": peers.at_scale,
+    "routingkit": peers.against_routingkit,
     "release": against_release,
     "process": commands.whole_process,
     "csv": commands.csv_output,
@@ -77,10 +78,18 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @click.command()
 @click.argument("data", type=_FOLDER)
 @click.option("--release", type=_FOLDER, help="The source tree of an earlier version, for the `release` group.")
+@click.option("--routingkit", type=_FOLDER, help="RoutingKit's source tree, for the `routingkit` group.")
 @click.option("--only", type=click.Choice(list(GROUPS)), multiple=True, help="Run only this group. Repeatable.")
 @click.option("--json", "json_file", type=_FILE, help="Save the results, versions and hardware.")
 @click.option("--plot", type=_FILE, help="Plot the `peers` group, as in docs/speed.png.")
-def main(data: Path, release: Path | None, only: tuple[str, ...], json_file: Path | None, plot: Path | None) -> None:
+def main(
+    data: Path,
+    release: Path | None,
+    routingkit: Path | None,
+    only: tuple[str, ...],
+    json_file: Path | None,
+    plot: Path | None,
+) -> None:
     """Measure the speed and memory targets on two threads, checking the answers. For Linux and macOS.
 
     DATA holds tntp/ChicagoRegional_*, tntp/Sydney_* and the other networks that docs/figures.md lists.
@@ -90,7 +99,7 @@ def main(data: Path, release: Path | None, only: tuple[str, ...], json_file: Pat
     record = {"hardware": hardware(), "threads": THREADS, "versions": packages, "groups": (groups := {})}
     failures = []
     with tempfile.TemporaryDirectory(prefix="odsp-targets-") as scratch:
-        workspace = Workspace(data.resolve(), Path(scratch), release and release.resolve())
+        workspace = Workspace(data.resolve(), Path(scratch), release and release.resolve(), routingkit)
         if not only or {"dense", "auto", "modelling", "bidirectional", "csv"} & set(only):
             _compile(workspace)
         for name in only or GROUPS:
