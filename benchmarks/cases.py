@@ -118,7 +118,7 @@ class Workspace:
 
     @cached_property
     def million(self) -> Case:
-        """As from `odsp generate road --nodes 1000000 --zones 10000`."""
+        """As from `odsp generate road --nodes 1000000`, with a list of 10,000 zones."""
         roads, zones = road_network(1_000_000), np.sort(sample_zones(np.arange(1_000_000), 10_000))
         links, path = roads.links.select(["from", "to", "time", "length"]), self.scratch / "million.parquet"
         pq.write_table(links, path)

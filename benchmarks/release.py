@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 import odsp_cli
 from benchmarks.cases import THREADS, Workspace
 from benchmarks.reading import EXAMPLES
 from benchmarks.results import Metric, slowdown_target
 from benchmarks.timing import require
 
-_RUNS = 5
+_RUNS = 10
 _MARGIN, _SKIM_MARGIN = 1.1, 1.3
 
 
@@ -22,11 +24,13 @@ def against_release(workspace: Workspace) -> Iterator[Metric]:
     if workspace.release is None:
         return
     trees = os.path.dirname(os.path.dirname(odsp_cli.__file__)), str(workspace.release)
+    order = np.random.default_rng(0)
     for title, arguments in _jobs(workspace):
         times: list[list[float]] = [[], []]
-        for _ in range(_RUNS + 1):  # The first run compiles. The two versions take turns, to share the noise.
-            for side, tree in enumerate(trees):
-                times[side].append(_seconds(workspace, tree, [str(word).format(side=side) for word in arguments]))
+        for _ in range(_RUNS + 1):  # The first run compiles.
+            for side in order.permutation(2):  # In strict turns, noise that has a period would fall on one side.
+                words = [str(word).format(side=side) for word in arguments]
+                times[side].append(_seconds(workspace, trees[side], words))
         yield slowdown_target(title, _SKIM_MARGIN if "--skim" in arguments else _MARGIN, *map(min, times))
 
 
