@@ -81,7 +81,7 @@ def diff_memory(workspace: Workspace) -> Iterator[Metric]:
     """The peak memory of `odsp diff`, where a quarter of the pairs change"""
     before, after, changes = (workspace.scratch / f"{name}.parquet" for name in ("before", "after", "changes"))
     runs = []
-    for zones in (3200, 6400):
+    for zones in (3200, 12_800):
         _save_random(before, zones, 1)
         _save_random(after, zones, 2)
         runs.append(run_odsp("diff", before, after, "-o", changes))
@@ -91,9 +91,8 @@ def diff_memory(workspace: Workspace) -> Iterator[Metric]:
     small, large = (run.peak_memory for run in runs)
     measured = f"{megabytes(large)} against {megabytes(small)}"
     detail = f"{runs[1].seconds:.1f} against {runs[0].seconds:.1f}"
-    yield Metric(
-        "41 million pairs against 10 million", "at most 1.25× the memory", measured, large <= 1.25 * small, detail
-    )
+    work = "164 million pairs against 10 million"
+    yield Metric(work, "at most 1.5× the memory", measured, large <= 1.5 * small, detail)
 
 
 def to_parquet(workspace: Workspace) -> Iterator[Metric]:

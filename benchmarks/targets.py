@@ -81,7 +81,7 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @click.option("--routingkit", type=_FOLDER, help="RoutingKit's source tree, for the `routingkit` group.")
 @click.option("--only", type=click.Choice(list(GROUPS)), multiple=True, help="Run only this group. Repeatable.")
 @click.option("--json", "json_file", type=_FILE, help="Save the results, versions and hardware.")
-@click.option("--plot", type=_FILE, help="Plot the `peers` group, as in docs/speed.png.")
+@click.option("--plot", type=_FILE, help="Plot the groups `peers` and `scale`, as in docs/speed.png.")
 def main(
     data: Path,
     release: Path | None,
@@ -116,7 +116,7 @@ def main(
             print(f"{name} took {perf_counter() - started:.0f} s", file=sys.stderr)
             if json_file:
                 json_file.write_text(json.dumps({**record, "peers": workspace.chart}, indent=2), encoding="utf-8")
-            if plot and name == "peers" and workspace.chart:
+            if plot and name in ("peers", "scale") and workspace.chart:
                 save_plot(draw_times(workspace.chart, THREADS), plot)
     if failures:
         raise click.ClickException("\n".join(failures))
