@@ -50,10 +50,12 @@ class Accessibility:
         od, threads = plan.matrix.od, plan.matrix.options.thread_count
         with events.recording(plan.warnings):
             unreachable = explain_empty_pairs(plan.matrix, sums.empty_pairs, "path")
-        with_none = int(np.isinf(sums.nearest).sum())
+        snapped = od.origins.snapped
+        with_none = int(np.isinf(sums.nearest[snapped]).sum())
+        unsnapped = "" if snapped.all() else f"{np.count_nonzero(~snapped):,} unsnapped, "
         seconds = clock.with_total({"read": plan.seconds, "solve": self._solve_seconds}, plan.compiled_before)
         lines = {
-            "Result": f"{plural(len(sums.nearest), 'origin')}, {with_none:,} with no opportunity in reach",
+            "Result": f"{plural(len(snapped), 'origin')}, {unsnapped}{with_none:,} with no opportunity in reach",
             "Seconds": clock.describe_seconds(seconds, threads),
         }
         return {

@@ -53,9 +53,8 @@ def check(as_json: bool, output: str | None, plot: str | None, quiet: bool, **gi
         click.echo(json.dumps(diagnosis.report, indent=2))
     else:
         _show(diagnosis.report)
-    if saved := {title: name for title, name in (("Output", output), ("Plot", plot)) if name}:
-        with showing(quiet) as screen:
-            screen.summary({title: f"saved as {name}" for title, name in saved.items()})
+    with showing(quiet) as screen:
+        screen.saved(output, plot)
 
 
 def _show(report: dict[str, Any]) -> None:

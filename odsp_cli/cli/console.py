@@ -85,6 +85,10 @@ class Screen(events.Listener):
         if new and not self.quiet:
             print_summary(self.console, new)
 
+    def saved(self, output: str | None, plot: str | None) -> None:
+        files = {"Output": output, "Plot": plot}
+        self.summary({title: f"saved as {name}" for title, name in files.items() if name not in (None, "-")})
+
     def warn(self, message: str) -> None:
         self._say_once(Text.assemble(("Warning: ", "bold yellow"), plain(message)))
 

@@ -89,6 +89,7 @@ def diff(before: str, after: str, output: str | None, plot: str | None, quiet: b
         else:
             if preview or not quiet:
                 _show(new_console(stderr=False) if preview else screen.console, difference.report, preview)
+        screen.saved(output, plot)
     if fails:
         click.get_current_context().exit(1)
 

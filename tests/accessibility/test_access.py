@@ -131,6 +131,7 @@ def test_an_unsnapped_origin_has_empty_cells(odsp, write, examples):
     points = write("z.csv", "zone,lon,lat\nin,24.9414,60.1709\nout,25.5,60.5\n")
     done = odsp("access", examples / "network.graphml", "--origins", points, "--within", 9, "--unsnapped", "empty")
     assert done.out.splitlines()[1:] == ["in,1,0", "out,,"]
+    assert "2 origins, 1 unsnapped, 0 with no opportunity" in done.err
 
 
 def test_an_empty_amount_counts_as_none_with_a_warning(odsp, town, write):

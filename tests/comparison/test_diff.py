@@ -87,6 +87,7 @@ def test_changes_summary_and_plot(odsp, write):
     assert (
         "4 of 6 pairs Better 1, by 1.5 on average Worse 1, by 0.0678 on average Newly cut off 1 Newly joined 1" in words
     )
+    assert words.endswith("Plot saved as p.png")
     assert words.index("a b 5 3.5 -1.5") < words.index("b c 1,234.5 1,234.6 +0.0678") < words.index("a 3 2 -1.5")
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     assert odsp("diff", "before.csv", "-", "-q", "--exit-code", stdin=AFTER) == (1, CHANGES, "")
