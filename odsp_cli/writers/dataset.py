@@ -125,8 +125,9 @@ def _prepare_folder(folder: Path, manifest: Manifest, resume: bool) -> dict[int,
     recorded = names & {previous.part_name(index) for index in records} if previous else set()
     written = _own_parts(folder, previous, names, recorded) if previous else set()
     if previous and written and not resume:
-        advice = "Name another folder, or remove this one." if previous.complete else "Add --resume to finish it."
-        raise OutputError(f"{folder} already holds {'a' if previous.complete else 'an unfinished'} matrix. {advice}")
+        if previous.complete and len(written) == previous.parts:
+            raise OutputError(f"{folder} already holds a matrix. Name another folder, or remove this one.")
+        raise OutputError(f"{folder} already holds an unfinished matrix. Add --resume to finish it.")
     if previous and resume and previous._replace(complete=False) != manifest:
         raise OutputError(
             f"{folder} was started with other inputs or options, so --resume cannot finish it. "

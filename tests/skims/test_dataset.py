@@ -92,6 +92,16 @@ def test_only_a_whole_run_is_marked_complete(write):
     assert not complete()
 
 
+def test_the_advice_for_a_deleted_part_restores_it(write):
+    run()
+    whole = parts_of(contents())
+    os.remove("out/part-00001.parquet")
+    with pytest.raises(OutputError, match="Add --resume"):
+        run()
+    assert run(resume=True) == [1]
+    assert parts_of(contents()) == whole
+
+
 def test_damaged_parts_are_solved_again(write):
     run()
     whole, warnings = parts_of(contents()), []
