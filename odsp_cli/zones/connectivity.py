@@ -23,7 +23,7 @@ from odsp_cli.zones.od_set import ODSet
 from odsp_cli.zones.zone_graph import attach_places, routing_graph_for
 
 CAUSES = {
-    "no_link": "has no link at all",
+    "no_link": "has no link that it can use",
     "island": "is on an island, which no link joins to the main network",
     "no_way_in": "has no way in from the main network",
     "no_way_out": "has no way out to the main network",

@@ -19,6 +19,7 @@ from odsp_cli.readers.lists.zones import ZoneList, read_zones
 from odsp_cli.readers.networks.source import ZoneKind
 from odsp_cli.zones.misfits import PlacedPoints, working_system
 from odsp_cli.zones.options import ZoneOptions
+from odsp_cli.zones.places import number_places
 
 
 class Placement(NamedTuple):
@@ -104,6 +105,22 @@ def _describe_snapping(lists: list[Zones], crs: CoordinateSystem, passed_over: i
         phrases[0] += f": median {np.median(distances):,.1f}, worst {distances.max():,.1f} {unit}"
     if passed_over:
         phrases.append(f"{plural(passed_over, 'point')} passed over a scrap (a few links with no way in or out)")
+    if merged := _count_merged_points(lists):
+        phrases.append(f"{merged:,} points snap to the same place as another, with no cost on the network between them")
     if unsnapped := sum(len(zones.node) for zones in lists) - len(distances):
         phrases.append(f"{plural(unsnapped, 'point')} unsnapped")
     return "; ".join(phrases)
+
+
+def _count_merged_points(lists: list[Zones]) -> int:
+    """The points that join the network at the same place as a point with other coordinates."""
+    numbers = number_places(lists[0], lists[-1])
+    located = [(zones, place) for zones, place in zip(lists, numbers[:2], strict=False) if zones.xy is not None]
+    if not located:
+        return 0
+    place = np.concatenate([place[zones.snapped] for zones, place in located])
+    xy = np.concatenate([zones.xy[zones.snapped] for zones, _ in located if zones.xy is not None])
+    _, first, group = np.unique(place, return_index=True, return_inverse=True)
+    is_merged = np.zeros(len(first), np.bool_)
+    is_merged[group[(xy != xy[first[group]]).any(axis=1)]] = True
+    return int(is_merged[group].sum())

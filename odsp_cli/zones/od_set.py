@@ -103,7 +103,7 @@ def read_od_set(network: NetworkData, zone_options: ZoneOptions, prefer_zones: b
     # A path never passes through a point on a link, so it needs no blocking, even where it falls on a node.
     at_nodes = [zones.node[zones.node >= 0] for zones in placement.zones if zones.on_links is None]
     blocked = network.blocked_nodes(zone_options.block_centroids, np.concatenate([NO_NODES, *at_nodes]))
-    summary_lines["Centroids"] = describe_blocking(network, blocked, zone_options.block_centroids)
+    summary_lines["Centroids"] = describe_blocking(network, blocked, zone_options.block_centroids, not at_nodes)
     if origins.labels.type != destinations.labels.type:
         first, second = alike(origins.labels, destinations.labels)
         origins, destinations = origins._replace(labels=first), destinations._replace(labels=second)
@@ -174,11 +174,14 @@ def _check_point_options(
             )
 
 
-def describe_blocking(network: NetworkData, blocked: Positions, block_centroids: bool | None) -> str:
+def describe_blocking(
+    network: NetworkData, blocked: Positions, block_centroids: bool | None, all_on_links: bool = False
+) -> str:
     if not len(blocked):
-        if block_centroids:
+        if block_centroids or (all_on_links and not len(network.centroids.declared)):
             return "none to block, since paths never pass through a point on a link"
-        return "not blocked, so paths may pass through zones"
+        is_open_choice = block_centroids is None and not network.centroids.prepared
+        return f"not blocked, so paths may pass through zones{' (see --block-centroids)' if is_open_choice else ''}"
     why = (
         "--block-centroids"
         if block_centroids

@@ -137,6 +137,13 @@ class Snapper:
                 f"Points pass over the scraps of {network.name}, and the rest holds only {better:,} of {linked:,} "
                 f"nodes. {ONE_WAY_HINT if looks_one_way(network) else 'See why with odsp check.'}"
             )
+        elif 2 * passed.sum() > len(passed) and 4 * better < 3 * linked:
+            events.warn(
+                f"Most points of {name} ({name_labels(labels, np.flatnonzero(passed))}) are nearest to a part of "
+                f"{network.name} with no way in or out, and snap up to {snaps.distance[passed].max():,.0f}"
+                f"{points.unit} away instead. That can make trips cheaper. See why with odsp check, or keep the "
+                "points in place with a lower --max-snap."
+            )
         if not self.to_links and self._options.snap is None:
             far = np.flatnonzero(within & ~passed & (snaps.distance > _FAR_NODE))
             reach = self._distances_to_long_links(points.xy[far], _FAR_NODE)

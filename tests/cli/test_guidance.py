@@ -97,7 +97,7 @@ def test_no_zones_says_what_a_list_holds(odsp, write, command):
 
 
 def test_a_visum_zone_is_named_once(odsp, write):
-    assert "zone 102 has no link at all" in odsp("solve", write("m.net", VISUM)).err
+    assert "zone 102 has no link that it can use" in odsp("solve", write("m.net", VISUM)).err
 
 
 @pytest.mark.parametrize("more", [[], ["--close", "geom_length > 350"], ["--max-snap", 12, "--unsnapped", "empty"]])
@@ -105,3 +105,14 @@ def test_check_says_where_every_kind_of_point_joins(odsp, write, more):
     points = write("z.csv", SITES + "end,529980,180000\n")
     done = odsp("check", write("n.csv", LINES), "--origins", points, "--crs", "plane", *more)
     assert re.search(r"\na +link ", done.out) and "None" not in done.out
+
+
+def test_the_default_length_names_a_second_length_and_a_speed(odsp, write):
+    links = write("n.csv", "from,to,LENGTH,DISTANCE,free_speed\n1,2,6,8,2\n")
+    arguments = ["solve", links, "--undirected", "--origins", write("z.csv", "node\n1\n2\n")]
+    default = odsp(*arguments)
+    assert "add --weight DISTANCE" in default.err and "divide by free_speed" in default.err
+    costs = [odsp(*arguments, "--weight", weight).costs()["1", "2"] for weight in ("DISTANCE", "LENGTH / free_speed")]
+    assert (default.costs()["1", "2"], *costs) == (6, 8, 3)
+    write("n.csv", "from,to,LENGTH\n1,2,6\n")
+    assert "second length" not in odsp(*arguments).err

@@ -45,7 +45,13 @@ def test_odd_links_are_counted(odsp, town):
 
 def test_the_text_says_the_same(odsp, town):
     text = odsp("check", *town).out
-    for words in ("from 'from' to 'to'", "0 to 99999", "zone 15 has no link at all", "2 -> 12 (99999)", "1, ignored"):
+    for words in (
+        "from 'from' to 'to'",
+        "0 to 99999",
+        "zone 15 has no link that it can use",
+        "2 -> 12 (99999)",
+        "1, ignored",
+    ):
         assert words in text
 
 

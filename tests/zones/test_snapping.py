@@ -90,6 +90,28 @@ def test_a_point_passes_over_a_scrap_within_the_limits(odsp, street, snap, gap, 
     assert ("1 point passed over a scrap" in done.err) == passes
 
 
+def test_a_warning_comes_when_most_points_leave_a_large_one_way_part(odsp, street):
+    town = "".join(f"{node},{node + 1},100\n{node + 1},{node},100\n" for node in (1, 2, 3))
+    links, places = f"from,to,length\n{town}4,5,200\n5,6,300\n", [0, 100, 200, 300, 500, 800]
+    arguments = ["solve", *street(links, places, a=(450, 2), b=(700, 2)), "--snap", "link"]
+    moved, kept = odsp(*arguments), odsp(*arguments, "--max-snap", 10)
+    assert (moved.costs()["a", "b"], "a lower --max-snap" in moved.err) == (0, True)
+    assert (kept.costs()["a", "b"], "a lower --max-snap" in kept.err) == (250, False)
+    few = odsp("solve", *street(links, places, a=(50, 2), b=(700, 2)), "--snap", "link")
+    assert "Warning" not in few.err
+
+
+@pytest.mark.parametrize("snap", ["node", "link"])
+def test_the_summary_counts_different_points_that_snap_to_one_place(odsp, street, snap):
+    def run(**points):
+        return odsp("solve", *street("from,to,length\n1,2,100\n", [0, 100], **points), "--undirected", "--snap", snap)
+
+    beyond = run(a=(0, 0), b=(150, 0), c=(190, 20))
+    assert (beyond.costs()["b", "c"], "2 points snap to the same place" in beyond.err) == (0, True)
+    assert "same place" not in run(a=(0, 0), b=(150, 0), c=(150, 0)).err
+    assert ("see --block-centroids" in beyond.err) == (snap == "node")
+
+
 def test_a_point_on_a_scrap_goes_to_its_own_town_rather_than_a_nearer_one_across_water(odsp, street):
     ring = [f"{first + n},{first + (n + 1) % 50},1\n" for first in (1, 51) for n in range(50)]
     places = [(-3000, n) for n in range(50)] + [(2000, n) for n in range(50)] + [0]
